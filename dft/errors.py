@@ -1,0 +1,119 @@
+"""What can go wrong, one class for each exit status."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from difflib import get_close_matches
+from typing import Literal
+from unicodedata import combining, east_asian_width
+from unicodedata import name as character_name
+
+_EXCERPT_WIDTH = 100
+
+
+@dataclass(frozen=True)
+class Diagnostic:
+    """A complaint about one place in a file. Lines and columns count from 1."""
+
+    severity: Literal["error", "warning"]
+    message: str
+    file: str
+    line: int
+    column: int
+    length: int = 1
+    text: str = ""  # The whole line.
+    hint: str = ""
+
+    def __str__(self) -> str:
+        lines = [f"{self.file}:{self.line}:{self.column}: {self.severity}: {printable(self.message)}"]
+        if self.text.strip():
+            first = max(0, self.column - 1 - _EXCERPT_WIDTH // 2) if len(self.text) > _EXCERPT_WIDTH else 0
+            shown = printable(self.text[first : first + _EXCERPT_WIDTH].replace("\t", " "))
+            at = self.column - 1 - first
+            carets = "^" * max(1, display_width(shown[at : at + self.length]))
+            number = str(self.line)
+            lines.append(f"  {number} | {shown}")
+            lines.append(f"  {' ' * len(number)} | {' ' * display_width(shown[:at])}{carets}")
+        if self.hint:
+            lines.append(f"  hint: {printable(self.hint)}")
+        return "\n".join(lines)
+
+
+class DftError(Exception):
+    """Anything that dftc refuses to do. The message says why, and what to try."""
+
+    exit_status = 1
+
+
+class ModelError(DftError):
+    """The model is wrong. `diagnostics` holds every mistake found, in the order of the file."""
+
+    def __init__(self, diagnostics: Iterable[Diagnostic]) -> None:
+        self.diagnostics = tuple(diagnostics)
+        super().__init__(self.diagnostics)
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.diagnostics))
+
+
+class UsageError(DftError, ValueError):
+    """An argument is wrong."""
+
+    exit_status = 2
+
+
+class LimitError(DftError):
+    """A stated limit was hit."""
+
+    exit_status = 3
+
+
+class NoExactMethodError(DftError):
+    """The model is valid, but the measure cannot be computed exactly."""
+
+    exit_status = 3
+
+
+def printable(text: str) -> str:
+    """Keep control characters in users' text from steering the terminal."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else " " if c.isspace() else "\ufffd" for c in text)
+
+
+def display_width(text: str) -> int:
+    if text.isascii():
+        return len(text)
+    return sum(0 if combining(c) else 2 if east_asian_width(c) in "WF" else 1 for c in text)
+
+
+_LATIN_TWINS = str.maketrans(
+    "АВЕКМНОРСТХУІЈЅаеорсухіјѕΑΒΕΖΗΙΚΜΝΟΡΤΥΧον", "ABEKMHOPCTXYIJSaeopcyxijsABEZHIKMNOPTYXov"
+)
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """Return a hint naming what `word` was probably meant to be, or an empty string."""
+    names = list(known)
+    disguised = word.translate(_LATIN_TWINS)
+    for name in names:
+        if name != word and name.translate(_LATIN_TWINS) == disguised:
+            written, declared = next((a, b) for a, b in zip(word, name, strict=True) if a != b)
+            return (
+                f"it only looks like '{name}': here it has a {character_name(written).title()}, "
+                f"there a {character_name(declared).title()}"
+            )
+    folded = {name.casefold(): name for name in names if abs(len(name) - len(word)) <= 8}
+    nearest = get_close_matches(word.casefold()[:200], folded, n=1)
+    return f"did you mean '{folded[nearest[0]]}'?" if nearest else ""
+
+
+def unknown_choice(kind: str, word: str, known: Iterable[str]) -> UsageError:
+    names = list(known)
+    hint = suggestion(word, names) or (f"choose from {listing(names)}" if names else "the model has none")
+    return UsageError(f"there is no {kind} '{word}'; {hint}")
+
+
+def listing(names: Iterable[str], most: int = 12) -> str:
+    shown = list(names)
+    rest = f" and {len(shown) - most} more" if len(shown) > most else ""
+    return ", ".join(shown[:most]) + rest

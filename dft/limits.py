@@ -1,0 +1,35 @@
+"""Every stated limit. docs/limits.md explains them."""
+
+from dataclasses import dataclass
+
+from dft.errors import LimitError, UsageError
+
+FILE_BYTES = 64 * 2**20
+NESTING = 100  # Levels inside one expression. Gates may stand on each other to any depth.
+EVENTS = 1_000_000
+GATE_INPUTS = 20_000_000  # In all gates together, with arrays written out.
+LOCAL_STATES = 100_000  # Of one component: phases times repair counts.
+TIME_POINTS = 100_000
+SWEEP_POINTS = 10_000
+ERRORS_SHOWN = 100
+ZERO_TIME_ROUNDS = 1_000
+CALENDAR_TICKS = 200_000
+
+
+@dataclass(frozen=True)
+class Limits:
+    """How large the work may grow before it stops with advice."""
+
+    states: int = 10_000_000  # In one chain.
+    memory: int = 4 * 2**30  # Bytes, for one chain or decision diagram.
+
+    def __post_init__(self) -> None:
+        if self.states < 1 or self.memory < 1:
+            raise UsageError("limits on states and memory must be positive")
+
+    def check_memory(self, needed: float, what: str, advice: str) -> None:
+        if needed > self.memory:
+            raise LimitError(
+                f"{what} outgrows the memory limit of {self.memory / 2**20:,.0f} MB; "
+                f"raise it with --max-memory, or {advice}"
+            )

@@ -1,0 +1,1 @@
+"""The checker, and the immutable model that every later stage trusts."""

@@ -1,0 +1,221 @@
+"""Evaluates arithmetic, keeping track of time units."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from typing import NamedTuple
+
+from dft.errors import suggestion
+from dft.syntax import tree
+from dft.syntax.source import AlreadyReported, Mistake, Span, decimal_comma_hint
+
+SECONDS = {"s": 1, "min": 60, "h": 3600, "day": 86_400, "year": 8760 * 3600}
+UNITS = (*SECONDS, "FIT")
+_SPELLINGS = {
+    spelling: unit
+    for unit, spellings in {
+        "s": "s second seconds",
+        "min": "min minute minutes",
+        "h": "h hour hours",
+        "day": "day days",
+        "year": "year years",
+        "FIT": "fit",
+    }.items()
+    for spelling in spellings.split()
+}
+_UNARY: dict[str, Callable[[float], float]] = {"exp": math.exp, "ln": math.log, "sqrt": math.sqrt}
+FUNCTIONS = (*_UNARY, "min", "max")
+_SMALLEST = 2.3e-308  # Below this a float loses digits.
+
+
+class Quantity(NamedTuple):
+    value: float  # In the model's unit.
+    power: float = 0  # Of time: 1 for a duration, -1 for a rate, 0 for a bare number.
+
+
+def unit_named(word: str) -> str | None:
+    return _SPELLINGS.get(word.lower())
+
+
+def in_unit(amount: Fraction, given: str, unit: str) -> Quantity:
+    """Convert exactly, so that 30 min and 0.5 h are the same instant."""
+    if given == "FIT":
+        return Quantity(float(amount * SECONDS[unit] / (3600 * 10**9)), -1)
+    return Quantity(float(amount * SECONDS[given] / SECONDS[unit]), 1)
+
+
+@dataclass(frozen=True)
+class Scope:
+    """The names that an expression may use. A value of None marks a name whose mistake is on record."""
+
+    text: str
+    values: Mapping[str, Quantity | None]
+    unit: str | None = None
+    other_names: Mapping[str, str] = field(default_factory=dict)  # What each is instead of a number.
+    local: Mapping[str, float] = field(default_factory=dict)
+
+    def having(self, **local: float) -> "Scope":
+        return replace(self, local={**self.local, **local})
+
+    def evaluate(self, expression: tree.Expression) -> Quantity:
+        try:
+            result = self._evaluate(expression)
+        except ZeroDivisionError:
+            raise Mistake(expression.span, "this divides by zero") from None
+        except ValueError:
+            raise Mistake(expression.span, "this has no real value", "check the signs in it") from None
+        except OverflowError:
+            result = Quantity(math.inf)
+        if not math.isfinite(result.value):
+            raise Mistake(expression.span, "this number is too large", "the limit is about 1e308")
+        return result
+
+    def bare(self, expression: tree.Expression, what: str) -> float:
+        value, power = self.evaluate(expression)
+        if power:
+            hint = "give a unit to every rate and duration in it, so that they cancel"
+            raise Mistake(expression.span, f"{what} takes a plain number, but this has a time unit", hint)
+        return value
+
+    def whole(self, expression: tree.Expression, what: str, least: int | None = None) -> int:
+        value = self.bare(expression, what)
+        if abs(value - round(value)) > 1e-12 * abs(value):
+            raise Mistake(expression.span, f"{what} must be a whole number, but is {value:.15g}")
+        if least is not None and round(value) < least:
+            raise Mistake(expression.span, f"{what} must be at least {least}, but is {value:g}")
+        return round(value)
+
+    def fraction(self, expression: tree.Expression, what: str) -> float:
+        value = self.bare(expression, what)
+        if not 0 <= value <= 1:
+            hint = f"for {value:g}%, write {value / 100:g}" if 2 < value <= 100 else ""
+            raise Mistake(expression.span, f"{what} must be between 0 and 1, but is {value:.15g}", hint)
+        return value
+
+    def factor(self, expression: tree.Expression, what: str) -> float:
+        return _not_negative(self.bare(expression, what), expression.span, what)
+
+    def rate(self, expression: tree.Expression, what: str) -> float:
+        value, power = self.evaluate(expression)
+        if power not in (0, -1):
+            written = self.text[expression.span.start : expression.span.end]
+            hint = f"for a mean time, write exponential(mean = {written})"
+            kind = "a duration" if power == 1 else "not one"
+            raise Mistake(expression.span, f"{what} takes a rate, but this is {kind}", hint)
+        return _not_negative(value, expression.span, what)
+
+    def duration(self, expression: tree.Expression, what: str) -> float:
+        value, power = self.evaluate(expression)
+        if power not in (0, 1):
+            kind = "a rate" if power == -1 else "not one"
+            raise Mistake(expression.span, f"{what} takes a duration, but this is {kind}", "write 1 / rate")
+        return _not_negative(value, expression.span, what)
+
+    def _evaluate(self, expression: tree.Expression) -> Quantity:
+        match expression:
+            case tree.Number():
+                return self._number(expression)
+            case tree.Reference(index=None, state=None):
+                return self._named(expression.name)
+            case tree.Prefix(operator="-" | "+"):
+                value, power = self.evaluate(expression.operand)
+                return Quantity(0.0 - value if expression.operator == "-" else value, power)
+            case tree.Operation() if not expression.operators[0].isalpha():
+                result = self.evaluate(expression.operands[0])
+                for operator, operand in zip(expression.operators, expression.operands[1:], strict=True):
+                    result = _combine(operator, result, self.evaluate(operand), expression.span)
+                return result
+            case tree.Call():
+                return self._call(expression)
+        raise Mistake(expression.span, "a number belongs here, but this is a condition")
+
+    def _number(self, number: tree.Number) -> Quantity:
+        value = float(number.text)
+        if value < _SMALLEST and number.text.lower().partition("e")[0].strip("0."):
+            raise Mistake(number.span, "this number is too small", "the limit is about 1e-307")
+        if number.unit is None or math.isinf(value):
+            return Quantity(value)
+        given = unit_named(number.unit.text)
+        if given is None:
+            hint = f"units are {', '.join(UNITS)}; to multiply, write {number.text} * {number.unit.text}"
+            raise Mistake(number.unit.span, f"'{number.unit.text}' is not a unit", hint)
+        if self.unit is None:
+            raise _needs_unit(number.unit.span)
+        return in_unit(Fraction(repr(value)), given, self.unit)
+
+    def _named(self, name: tree.Name) -> Quantity:
+        if name.text in self.local:
+            return Quantity(float(self.local[name.text]))
+        if name.text in self.values:
+            known = self.values[name.text]
+            if known is None:
+                raise AlreadyReported
+            return known
+        word = name.text.lower()
+        if word in self.local:
+            return Quantity(float(self.local[word]))
+        given = unit_named(word) if len(word) > 1 or name.text == word else None
+        if given and self.unit:
+            return in_unit(Fraction(1), given, self.unit)
+        if name.text in self.other_names:
+            message = f"a number belongs here, but '{name.text}' is {self.other_names[name.text]}"
+            raise Mistake(name.span, message)
+        if given and len(word) > 1:
+            raise _needs_unit(name.span)
+        hint = {
+            "index": "'index' is known only in the attributes of an array",
+            "repairs": "'repairs' is known only inside an event's fail, repair and coverage",
+            "inf": "numbers must be finite; for no delay, write repair = instant",
+            "nan": "numbers must be finite",
+        }.get(word) or suggestion(name.text, self.values)
+        hint = hint or f"declare it: param {name.text} = …"
+        raise Mistake(name.span, f"there is no parameter '{name.text}'", hint)
+
+    def _call(self, call: tree.Call) -> Quantity:
+        name, given = call.name.text.lower(), call.arguments.positional
+        if name not in FUNCTIONS:
+            hint = suggestion(name, FUNCTIONS) or f"the functions are {', '.join(FUNCTIONS)}"
+            raise Mistake(call.name.span, f"'{call.name.text}' is not a function of numbers", hint)
+        if call.arguments.keywords or not given or (name in _UNARY and len(given) > 1):
+            takes = "one number" if name in _UNARY else "a list of numbers"
+            raise Mistake(call.span, f"{name} takes {takes}", decimal_comma_hint(self.text, call.span))
+        values = [self.evaluate(argument) for argument in given]
+        if name in _UNARY:
+            value, power = values[0]  # The logarithm of a time is taken in the model's unit.
+            if name == "exp" and power:
+                raise Mistake(call.span, "exp takes a plain number, but this has a time unit")
+            return Quantity(_UNARY[name](value), power / 2 if name == "sqrt" else 0)
+        pick = min if name == "min" else max
+        return Quantity(pick(value for value, _ in values), _common_power(values, call.span))
+
+
+def _needs_unit(span: Span) -> Mistake:
+    return Mistake(span, "numbers can carry units only if the model has one", "add a line: unit h")
+
+
+def _not_negative(value: float, span: Span, what: str) -> float:
+    if value < 0:
+        raise Mistake(span, f"{what} cannot be negative, but is {value:g}")
+    return value
+
+
+def _common_power(quantities: list[Quantity], span: Span) -> float:
+    powers = {power for _, power in quantities if power}
+    if len(powers) > 1:
+        raise Mistake(span, "this mixes a rate and a duration")
+    return powers.pop() if powers else 0
+
+
+def _combine(operator: str, left: Quantity, right: Quantity, span: Span) -> Quantity:
+    if operator == "^":
+        if right.power:
+            raise Mistake(span, "an exponent cannot have a time unit")
+        return Quantity(math.pow(left.value, right.value), left.power * right.value)
+    # Decimal arithmetic keeps 3 * 0.1 on the same calendar as 0.3.
+    a, b = Fraction(repr(left.value)), Fraction(repr(right.value))
+    if operator == "*":
+        return Quantity(float(a * b), left.power + right.power)
+    if operator == "/":
+        return Quantity(float(a / b), left.power - right.power)
+    return Quantity(float(a + b if operator == "+" else a - b), _common_power([left, right], span))

@@ -1,0 +1,76 @@
+"""Gives every parameter its value, with the user's replacements."""
+
+import math
+from dataclasses import replace
+from graphlib import CycleError, TopologicalSorter
+from numbers import Real
+
+from dft.errors import DftError, UsageError, unknown_choice
+from dft.model.attributes import Reader
+from dft.model.model import Overrides
+from dft.model.numbers import Quantity, Scope
+from dft.syntax import tree
+from dft.syntax.parser import parse_expression
+from dft.syntax.source import AlreadyReported, Mistake, Span, decimal_comma_hint
+
+
+def evaluate_parameters(
+    declared: dict[str, tuple[Span, tree.Expression]], overrides: Overrides, scope: Scope, reader: Reader
+) -> Scope:
+    """Return `scope` with the parameters added. They may be declared in any order."""
+    for name in overrides:
+        if name not in declared and name not in scope.values:
+            raise unknown_choice("parameter", name, declared)
+    formulas = {name: formula for name, (_, formula) in declared.items()}
+    formulas |= {name: _override(name, value) for name, value in overrides.items() if name in declared}
+    uses = {
+        name: {used.text for used in tree.names_in(formulas[name])} & formulas.keys() for name in formulas
+    }
+    values: dict[str, Quantity | None] = {**scope.values, **dict.fromkeys(declared)}
+    scope = replace(scope, values=values)
+    while True:
+        try:
+            order = list(TopologicalSorter(uses).static_order())
+            break
+        except CycleError as error:
+            cycle = error.args[1][::-1]
+            message = f"these parameters are defined by each other, in a cycle: {' -> '.join(cycle)}"
+            if any(name in overrides for name in cycle):
+                raise UsageError(message) from None
+            reader.error(declared[cycle[0]][0], message, "give one of them a plain value")
+            uses |= {name: set() for name in cycle}
+    for name in order:
+        try:
+            values[name] = scope.evaluate(formulas[name])
+        except Mistake as mistake:
+            if name in overrides:
+                raise _bad_override(name, overrides[name], mistake.message) from None
+            reader.findings.record(reader.source, mistake)
+        except AlreadyReported:
+            continue
+    return scope
+
+
+def override_value(name: str, value: float | str) -> float:
+    """A replacement's value in a format that has no units."""
+    try:
+        return Scope("", {}).evaluate(_override(name, value)).value
+    except Mistake as mistake:
+        raise _bad_override(name, value, mistake.message) from None
+
+
+def _override(name: str, value: float | str) -> tree.Expression:
+    if not isinstance(value, str) and not (isinstance(value, Real) and math.isfinite(value)):
+        raise _bad_override(name, value, "it is not a finite number")
+    text = value if isinstance(value, str) else repr(float(value))
+    try:
+        expression = parse_expression(text)
+    except DftError:
+        expression = None
+    if expression is None:
+        raise _bad_override(name, value, decimal_comma_hint(text, Span(0, len(text))) or "it is not a number")
+    return expression
+
+
+def _bad_override(name: str, value: float | str, reason: str) -> UsageError:
+    return UsageError(f"cannot set {name} to '{str(value)[:80]}': {reason}")

@@ -1,0 +1,212 @@
+"""Components, the gates over them, and the ties between them: a model without its text."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import cached_property
+from typing import NamedTuple
+
+from dft.model.behaviour import Behaviour, Fixed, Law, stays_true
+
+NONE = -1
+AT_START = "(start)"  # Stands in for an event's name as the cause of what is true at time 0.
+
+
+class Op(StrEnum):
+    LEAF = "leaf"
+    AND = "and"  # With no inputs: true.
+    OR = "or"  # With no inputs: false.
+    NOT = "not"
+    XOR = "xor"
+    VOTE = "vote"
+    SPARE = "spare"
+    PAND = "pand"
+    POR = "por"
+
+
+DYNAMIC = frozenset({Op.SPARE, Op.PAND, Op.POR})
+PRIORITY = frozenset({Op.PAND, Op.POR})
+NEGATING = frozenset({Op.NOT, Op.XOR})
+
+
+class Node(NamedTuple):
+    op: Op
+    inputs: tuple[int, ...] = ()
+    k: int = 0  # A vote's threshold, or a spare gate's need.
+    strict: bool = False  # A priority gate for which a tie is out of order.
+    item: int = NONE  # A leaf reads this item …
+    state: str = ""  # … or one named state of it.
+    claims: tuple[int, ...] = ()  # A spare gate's module for each input.
+    within: int = NONE  # The module whose activation a spare gate passes on.
+    name: str = ""
+
+
+TRUE, FALSE = Node(Op.AND), Node(Op.OR)
+
+
+class Item(NamedTuple):
+    name: str
+    behaviour: Behaviour
+    module: int = NONE  # It is dormant while this module is.
+
+
+class Link(NamedTuple):
+    items: tuple[int, ...]
+    condition: int
+    load: float = 1.0
+    repair: float = 1.0
+
+
+class Trigger(NamedTuple):
+    items: tuple[int, ...]
+    condition: int
+    probability: float = 1.0
+    name: str = ""
+
+
+class Crew(NamedTuple):
+    items: tuple[int, ...]  # Repairable events only.
+    size: int
+    name: str
+
+
+class Inspection(NamedTuple):
+    items: tuple[int, ...]
+    every: Law
+    name: str
+    first: float | None = None
+    false_alarm: float = 0.0
+    miss: float = 0.0
+    restart: bool = False
+
+    @property
+    def keeps_calendar(self) -> bool:
+        return isinstance(self.every, Fixed) and not self.restart
+
+
+class Restriction(NamedTuple):
+    members: tuple[int, ...]  # Nodes.
+    exclusive: bool  # A mutex; otherwise a sequence.
+    name: str = ""
+
+
+Tie = Link | Trigger | Crew | Inspection | Restriction
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """Nodes come after their inputs, and settle in that order. All else is in the order written."""
+
+    items: tuple[Item, ...]
+    nodes: tuple[Node, ...]
+    links: tuple[Link, ...] = ()
+    triggers: tuple[Trigger, ...] = ()
+    crews: tuple[Crew, ...] = ()
+    inspections: tuple[Inspection, ...] = ()
+    restrictions: tuple[Restriction, ...] = ()
+
+    @cached_property
+    def parents(self) -> list[list[int]]:
+        found: list[list[int]] = [[] for _ in self.nodes]
+        for index, node in enumerate(self.nodes):
+            for child in node.inputs:
+                found[child].append(index)
+        return found
+
+    @cached_property
+    def leaves(self) -> list[list[int]]:
+        """For each item, the nodes that read it."""
+        found: list[list[int]] = [[] for _ in self.items]
+        for index, node in enumerate(self.nodes):
+            if node.op is Op.LEAF:
+                found[node.item].append(index)
+        return found
+
+    @cached_property
+    def claimants(self) -> dict[int, list[tuple[int, int]]]:
+        """For each module, the spare gates that may hold it, with its position among their inputs."""
+        found: dict[int, list[tuple[int, int]]] = {}
+        for index, node in enumerate(self.nodes):
+            for position, module in enumerate(node.claims):
+                found.setdefault(module, []).append((index, position))
+        return found
+
+    @cached_property
+    def permanent(self) -> list[bool]:
+        """For each node, whether it stays true once it is true."""
+        found: list[bool] = []
+        for node in self.nodes:
+            if node.op is Op.LEAF:
+                found.append(stays_true(self.items[node.item].behaviour, node.state))
+            else:
+                found.append(node.op not in NEGATING and all(found[child] for child in node.inputs))
+        return found
+
+    @cached_property
+    def ties(self) -> list[tuple[Tie, Sequence[int]]]:
+        """Every tie, with the items whose behaviour it changes."""
+        direct = (*self.links, *self.triggers, *self.crews, *self.inspections)
+        restricted = [(rule, sorted(self.items_below(rule.members))) for rule in self.restrictions]
+        return [*((tie, tie.items) for tie in direct), *restricted]
+
+    @cached_property
+    def ties_of(self) -> dict[int, list[int]]:
+        """For each item that has any, its positions in `ties`."""
+        found: dict[int, list[int]] = {}
+        for index, (_, items) in enumerate(self.ties):
+            for item in items:
+                found.setdefault(item, []).append(index)
+        return found
+
+    def ties_acting_on(self, items: Iterable[int]) -> "System":
+        """A system that has only those ties."""
+        found = sorted({index for item in items for index in self.ties_of.get(item, ())})
+        return System.tied((), (), [self.ties[index][0] for index in found])
+
+    @classmethod
+    def tied(cls, items: Sequence[Item], nodes: Sequence[Node], ties: Sequence[Tie]) -> "System":
+        return cls(
+            tuple(items),
+            tuple(nodes),
+            tuple([tie for tie in ties if isinstance(tie, Link)]),
+            tuple([tie for tie in ties if isinstance(tie, Trigger)]),
+            tuple([tie for tie in ties if isinstance(tie, Crew)]),
+            tuple([tie for tie in ties if isinstance(tie, Inspection)]),
+            tuple([tie for tie in ties if isinstance(tie, Restriction)]),
+        )
+
+    def tie_conditions(self) -> Iterator[int]:
+        """The nodes that links, triggers and restrictions look at."""
+        yield from (link.condition for link in self.links)
+        yield from (trigger.condition for trigger in self.triggers)
+        yield from (member for restriction in self.restrictions for member in restriction.members)
+
+    def below(self, roots: Iterable[int], stop_at: frozenset[Op] = frozenset()) -> set[int]:
+        """The roots and all nodes under them, not looking inside gates of the kinds `stop_at`."""
+        seen = set(roots)
+        waiting = list(seen)
+        while waiting:
+            node = self.nodes[waiting.pop()]
+            if node.op not in stop_at:
+                for child in node.inputs:
+                    if child not in seen:
+                        seen.add(child)
+                        waiting.append(child)
+        return seen
+
+    def items_below(self, roots: Iterable[int]) -> set[int]:
+        return {self.nodes[index].item for index in self.below(roots)} - {NONE}
+
+    def describe(self, index: int, depth: int = 2) -> str:
+        """A node's name, or a short rendering of it if it has none."""
+        node = self.nodes[index]
+        if node.op is Op.LEAF:
+            return self.items[node.item].name + (f".{node.state}" if node.state else "")
+        if node.name:
+            return node.name
+        if not node.inputs:
+            return "true" if node.op is Op.AND else "false"
+        inputs = [self.describe(child, depth - 1) for child in node.inputs[:3]] if depth else []
+        inputs += ["…"] * (len(inputs) < len(node.inputs))
+        word = {Op.VOTE: f"{node.k} of ", Op.AND: "all", Op.OR: "any"}.get(node.op, node.op.value)
+        return f"{word}({', '.join(inputs)})"

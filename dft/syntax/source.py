@@ -1,0 +1,124 @@
+"""A model's text, and the diagnostics that point into it."""
+
+import re
+from bisect import bisect_right
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from dft import limits
+from dft.errors import Diagnostic, LimitError, ModelError
+
+
+class Span(NamedTuple):
+    """Offsets of characters in a source's text; `end` is just past the last one."""
+
+    start: int
+    end: int
+
+
+@dataclass(frozen=True)
+class Source:
+    """Text in composed Unicode with plain line ends."""
+
+    name: str
+    text: str
+    path: Path | None = None
+    guessed_encoding: str = ""
+
+    @cached_property
+    def _line_starts(self) -> list[int]:
+        return [0, *(match.end() for match in re.finditer("\n", self.text))]
+
+    def line_of(self, offset: int) -> int:
+        return bisect_right(self._line_starts, offset)
+
+    def offset_of(self, line: int, column: int) -> int:
+        starts = self._line_starts
+        return min(len(self.text), starts[min(max(line, 1), len(starts)) - 1] + max(column, 1) - 1)
+
+    def diagnostic(
+        self, severity: Literal["error", "warning"], span: Span, message: str, hint: str = ""
+    ) -> Diagnostic:
+        line = self.line_of(span.start)
+        start = self._line_starts[line - 1]
+        end = self._line_starts[line] - 1 if line < len(self._line_starts) else len(self.text)
+        length = max(1, min(span.end, end) - span.start)
+        column = span.start - start + 1
+        return Diagnostic(severity, message, self.name, line, column, length, self.text[start:end], hint)
+
+
+class Place(NamedTuple):
+    source: Source
+    span: Span
+
+    def __str__(self) -> str:
+        found = self.source.diagnostic("error", self.span, "")
+        return f"{found.file}:{found.line}:{found.column}"
+
+    @property
+    def line(self) -> int:
+        return self.source.line_of(self.span.start)
+
+
+class Mistake(Exception):
+    """Abandons the construct being read. The reader records it and goes on with the next one."""
+
+    def __init__(self, span: Span, message: str, hint: str = "") -> None:
+        super().__init__(span, message, hint)
+        self.span, self.message, self.hint = span, message, hint
+
+
+class AlreadyReported(Exception):
+    """Abandons a construct that depends on one whose mistake is on record."""
+
+
+class Findings:
+    """Collects all of a model's errors and warnings, so that one run shows them together."""
+
+    def __init__(self) -> None:
+        self.errors: list[Diagnostic] = []
+        self.warnings: list[Diagnostic] = []
+
+    def error(self, place: Place, message: str, hint: str = "") -> None:
+        if len(self.errors) == limits.ERRORS_SHOWN:
+            message, hint = f"stopping here, after {limits.ERRORS_SHOWN} errors", ""
+            last = place.source.diagnostic("error", place.span, message)
+            raise ModelError([*_in_file_order(self.errors), last])
+        self.errors.append(place.source.diagnostic("error", place.span, message, hint))
+
+    def record(self, source: Source, mistake: Mistake) -> None:
+        self.error(Place(source, mistake.span), mistake.message, mistake.hint)
+
+    def warn(self, place: Place, message: str, hint: str = "") -> None:
+        if len(self.warnings) == limits.ERRORS_SHOWN:
+            message, hint = f"further warnings are left out, after {limits.ERRORS_SHOWN}", ""
+        if len(self.warnings) <= limits.ERRORS_SHOWN:
+            self.warnings.append(place.source.diagnostic("warning", place.span, message, hint))
+
+    def raise_errors(self) -> None:
+        if self.errors:
+            raise ModelError(_in_file_order(self.errors))
+
+    def sorted_warnings(self) -> tuple[Diagnostic, ...]:
+        return tuple(_in_file_order(self.warnings))
+
+
+def _in_file_order(diagnostics: list[Diagnostic]) -> list[Diagnostic]:
+    return sorted(dict.fromkeys(diagnostics), key=lambda found: (found.file, found.line, found.column))
+
+
+def over_limit(place: Place, message: str, hint: str = "") -> LimitError:
+    return LimitError(str(place.source.diagnostic("error", place.span, message, hint)))
+
+
+_DECIMAL_COMMA = re.compile(r"(?<![\w.])([0-9]+),([0-9]+(?:[eE][-+]?[0-9]+)?)")
+
+
+def decimal_comma_hint(text: str, span: Span) -> str:
+    """Return advice if a number written like 0,5 touches `span`, or else an empty string."""
+    for match in _DECIMAL_COMMA.finditer(text, max(0, span.start - 40), span.end + 40):
+        if match.start() <= span.end and span.start < match.end():
+            return f"numbers take a decimal point, not a comma: write {match[1]}.{match[2]}"
+    return ""
