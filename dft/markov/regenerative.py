@@ -1,0 +1,58 @@
+"""The long run of a chain with one fixed clock that some transitions set back to 0.
+
+Whenever the clock starts anew, the future depends on the state alone. Those moments form a chain of
+their own, and between them the process is an ordinary chain that runs for at most one period.
+"""
+
+import math
+
+import numpy as np
+
+from dft.arrays import Bools, Floats
+from dft.errors import LimitError
+from dft.markov.chain import Chain
+from dft.markov.evolve import DENSE_STATES, Evolver
+from dft.markov.longrun import LongRun, Passage
+from dft.markov.sparse import Sparse
+
+
+class Regenerative:
+    def __init__(self, chain: Chain, period: float, first: float) -> None:
+        if chain.size >= DENSE_STATES:
+            raise LimitError(
+                f"a chain with a restarting inspection has {chain.size:,} states, over the limit of "
+                f"{DENSE_STATES:,}; use dftc simulate"
+            )
+        assert chain.restarts is not None
+        self._restarts, self._jump = chain.restarts.dense(), chain.jumps[0].dense()
+        rates = np.pad(chain.rates.dense(), (0, 1))  # The extra state stands for a restart.
+        rates[:-1, -1] = chain.restarts.row_sums
+        self._evolver = Evolver(Sparse.from_dense(rates))
+        self._at_tick, self._times, moves = self._one_period(period)
+        _, first_times, first_moves = self._one_period(first)
+        self._opening_times, self._start = chain.start @ first_times, chain.start @ first_moves
+        self._lengths = self._times.sum(axis=1)
+        np.fill_diagonal(moves, 0.0)
+        # With these rates, each state is held for as long as the stretches that begin in it last.
+        self._embedded = LongRun(Sparse.from_dense(moves / self._lengths[:, None]), self._start)
+
+    def limit(self) -> tuple[Floats, Floats]:
+        """The share of time in each state, and the rate of ticks that find the chain in it."""
+        beginnings = self._embedded.limit / self._lengths
+        return beginnings @ self._times, beginnings @ self._at_tick
+
+    def passage(self, target: Bools) -> Passage | None:
+        """None if it may or may not happen, when the mean time has no exact method."""
+        ever, never, _ = self._embedded.passage(target)
+        if never:
+            return None if ever else Passage(0.0, 1.0, math.nan)
+        times = self._opening_times.copy()
+        passing = ~target & (self._embedded.classes < 0)
+        if self._start[passing].any():
+            times += (self._embedded.times_in(passing, self._start) / self._lengths) @ self._times
+        return Passage(1.0, 0.0, float(times[~target].sum()))
+
+    def _one_period(self, period: float) -> tuple[Floats, Floats, Floats]:
+        """From each state: where the tick finds it, its mean times, and where the clock next starts."""
+        at_tick, times = (matrix[:-1, :-1] for matrix in self._evolver.over(period))
+        return at_tick, times, times @ self._restarts + at_tick @ self._jump
