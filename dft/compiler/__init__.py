@@ -1,0 +1,1 @@
+"""Model to components and gates, to independent parts, to reduced Markov chains."""

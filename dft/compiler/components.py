@@ -1,0 +1,264 @@
+"""Lowers every event, mode, user chain and inspection to one thing: a table of local states."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import IntEnum
+from functools import lru_cache
+from typing import NamedTuple
+
+from dft import limits
+from dft.errors import LimitError, ModelError
+from dft.model.behaviour import INSTANT, Behaviour, Erlang, Event, Law, Mode, Stage, UserChain
+from dft.model.system import Inspection
+
+Branches = tuple[tuple[int, float], ...]  # Target states, with probabilities.
+Action = Mapping[int, Branches]  # It does nothing in the states that it leaves out.
+
+
+class Drive(IntEnum):
+    """What scales a clock's speed."""
+
+    WEAR = 0  # Dormancy and links' load.
+    REPAIR = 1  # Links' repair factor, and waiting for a crew.
+    FREE = 2
+
+
+class Edge(NamedTuple):
+    source: int
+    target: int
+    rate: float
+    drive: Drive
+    failure: bool = False  # Sequences and mutexes may forbid it.
+    inspects: bool = False
+
+
+class Timer(NamedTuple):
+    """A clock that is not exponential. It runs in the states that have a law."""
+
+    attribute: str
+    drive: Drive
+    laws: Mapping[int, Law]
+    action: Action
+    failure: bool = False
+    inspects: bool = False
+    first: float | None = None  # Replaces the law for its first run.
+
+
+@dataclass(frozen=True, eq=False)
+class Component:
+    """It starts in state 0."""
+
+    names: tuple[str, ...]
+    truth: Mapping[str, frozenset[int]]  # Where the component ("") and each named state is true.
+    edges: tuple[Edge, ...]
+    timers: tuple[Timer, ...] = ()
+    in_repair: frozenset[int] = frozenset()  # Waiting for a crew, or being repaired.
+    strike: Action = field(default_factory=dict)  # A failure from a coin or a trigger.
+    instant: Action = field(default_factory=dict)  # Repairs that take no time.
+    take_out: Mapping[int, int] = field(default_factory=dict)  # Where an inspection sends it.
+    beyond: frozenset[int] = frozenset()  # Stands for all repair counts past the end of the table.
+
+    def inspected(self, false_alarm: float, miss: float) -> Action:
+        hidden = self.truth["hidden"]
+        return {
+            state: _possible((target, 1 - miss), (state, miss))
+            if state in hidden
+            else _possible((target, false_alarm), (state, 1 - false_alarm))
+            for state, target in self.take_out.items()
+        }
+
+
+@lru_cache(maxsize=256)
+def lower(behaviour: Behaviour, repair_horizon: int = 0) -> Component:
+    """An event that ages without limit gets a table up to `repair_horizon` repairs."""
+    if isinstance(behaviour, Event):
+        return _EventTable(behaviour, repair_horizon).component()
+    return _lower_mode(behaviour) if isinstance(behaviour, Mode) else _lower_chain(behaviour)
+
+
+def lower_inspection(inspection: Inspection) -> Component:
+    law = inspection.every
+    if not isinstance(law, Erlang) or inspection.first is not None:
+        timer = Timer("every", Drive.FREE, {0: law}, {}, inspects=True, first=inspection.first)
+        return Component(("",), {}, (), (timer,))
+    _check_size(law.phases)
+    last = law.phases - 1
+    edges = [
+        Edge(i, (i + 1) % law.phases, law.rate, Drive.FREE, inspects=i == last) for i in range(law.phases)
+    ]
+    return Component(tuple(f"phase {i + 1}" if i else "" for i in range(law.phases)), {}, tuple(edges))
+
+
+def _lower_chain(chain: UserChain) -> Component:
+    edges = [Edge(e.source, e.target, e.fail, Drive.WEAR, failure=True) for e in chain.edges if e.fail]
+    edges += [Edge(e.source, e.target, e.repair, Drive.REPAIR) for e in chain.edges if e.repair]
+    truth = {name: frozenset({state}) for state, name in enumerate(chain.states)}
+    return Component(chain.states, {"": chain.down, **truth}, tuple(edges))
+
+
+def _lower_mode(mode: Mode) -> Component:
+    halves = [("off", mode.off), ("on", mode.on)][:: -1 if mode.starts_on else 1]
+    sizes = [law.phases if isinstance(law, Erlang) else 1 for _, law in halves]
+    _check_size(sum(sizes))
+    names: list[str] = []
+    edges, timers = [], []
+    for (word, law), size in zip(halves, sizes, strict=True):
+        for phase in range(size):
+            state, following = len(names), (len(names) + 1) % sum(sizes)
+            names.append(f"{word}, phase {phase + 1}" if phase else word)
+            if isinstance(law, Erlang):
+                edges.append(Edge(state, following, law.rate, Drive.FREE))
+            elif law is not None:
+                timers.append(Timer(word, Drive.FREE, {state: law}, {state: ((following, 1.0),)}))
+    on = frozenset(state for state, name in enumerate(names) if name.startswith("on"))
+    return Component(tuple(names), {"": on}, tuple(edges), tuple(timers))
+
+
+class _Status(IntEnum):
+    WORKING = 0
+    BEYOND = 1
+    HIDDEN = 2
+    IN_REPAIR = 3
+    UNSAFE = 4
+    FAILED = 5  # Safely, and for good.
+
+
+class _Local(NamedTuple):
+    status: _Status
+    repairs: int = 0
+    phase: int = 0  # Of `fail`, or of `repair`.
+    hidden_phase: int = 0
+
+
+_Outcomes = list[tuple[_Local, float]]
+
+
+class _EventTable:
+    """Walks an event's local states from the new item onwards."""
+
+    def __init__(self, event: Event, repair_horizon: int) -> None:
+        self.event, self.horizon = event, repair_horizon
+        self.stages: dict[int, Stage] = {0: event.stage(0)}
+        self.edges: list[tuple[_Local, _Local, float, Drive, bool]] = []
+        self.laws: dict[str, dict[_Local, Law]] = {"fail": {}, "hidden": {}, "repair": {}}
+        self.actions: dict[str, dict[_Local, _Outcomes]] = {
+            name: {} for name in ("fail", "hidden", "repair", "instant", "take out")
+        }
+        self.seen = {_Local(_Status.WORKING)}
+        self.waiting = list(self.seen)
+        while self.waiting:
+            _check_size(len(self.seen))
+            self._expand(self.waiting.pop())
+
+    def component(self) -> Component:
+        states = sorted(self.seen)  # Failed states come last, so one comparison finds them.
+        number = {local: index for index, local in enumerate(states)}
+
+        def action(name: str) -> Action:
+            return {
+                number[local]: tuple((number[target], chance) for target, chance in outcomes)
+                for local, outcomes in self.actions[name].items()
+            }
+
+        def having(*statuses: _Status) -> frozenset[int]:
+            return frozenset(number[local] for local in states if local.status in statuses)
+
+        spent = {number[local] for local in states if local.repairs == self.event.restorations}
+        timers = [
+            Timer(
+                name,
+                Drive.REPAIR if name == "repair" else Drive.WEAR,
+                {number[local]: law for local, law in laws.items()},
+                action(name),
+                failure=name != "repair",
+            )
+            for name, laws in self.laws.items()
+            if laws
+        ]
+        return Component(
+            tuple(map(self._name, states)),
+            {
+                "": having(_Status.HIDDEN, _Status.IN_REPAIR, _Status.UNSAFE, _Status.FAILED),
+                "hidden": having(_Status.HIDDEN),
+                "unsafe": having(_Status.UNSAFE),
+                "exhausted": having(_Status.HIDDEN, _Status.FAILED) & spent,
+            },
+            tuple(Edge(number[edge[0]], number[edge[1]], *edge[2:]) for edge in self.edges),
+            tuple(timers),
+            in_repair=having(_Status.IN_REPAIR),
+            strike=action("fail"),
+            instant=action("instant"),
+            take_out={state: branches[0][0] for state, branches in action("take out").items()},
+            beyond=having(_Status.BEYOND),
+        )
+
+    def _expand(self, local: _Local) -> None:
+        if local.status is _Status.IN_REPAIR:
+            law, renewed = self.stages[local.repairs].repair, [(self._renewed(local), 1.0)]
+            name = "instant" if law == INSTANT else "repair"
+            self._clock(name, local, None if law == INSTANT else law, "phase", renewed)
+        elif local.status in (_Status.WORKING, _Status.HIDDEN):
+            stage = self.stages[local.repairs]
+            status = _Status.IN_REPAIR if stage.repair and self._has_restoration(local) else _Status.FAILED
+            down = _Local(status, local.repairs)
+            self._clock("fail", local, stage.fail, "phase", self._covered(down, stage))
+            self._clock("take out", local, None, "", [(down, 1.0)])
+            if local.status is _Status.WORKING and self.event.hidden:
+                unseen = _Local(_Status.HIDDEN, local.repairs, local.phase)
+                self._clock("hidden", local, self.event.hidden, "hidden_phase", self._covered(unseen, stage))
+
+    def _clock(self, name: str, local: _Local, law: Law | None, phase: str, outcomes: _Outcomes) -> None:
+        self.actions[name][local] = outcomes
+        targets = [target for target, _ in outcomes]
+        drive = Drive.REPAIR if name == "repair" else Drive.WEAR
+        if isinstance(law, Erlang) and getattr(local, phase) + 1 < law.phases:
+            targets.append(local._replace(**{phase: getattr(local, phase) + 1}))
+            self.edges.append((local, targets[-1], law.rate, drive, False))
+        elif isinstance(law, Erlang):
+            self.edges += [(local, to, law.rate * chance, drive, name != "repair") for to, chance in outcomes]
+        elif law is not None:
+            self.laws[name][local] = law
+        for target in targets:
+            if target not in self.seen:
+                self.seen.add(target)
+                self.waiting.append(target)
+
+    def _has_restoration(self, local: _Local) -> bool:
+        return local.repairs != self.event.restorations
+
+    def _covered(self, safe: _Local, stage: Stage) -> _Outcomes:
+        outcomes = [(safe, stage.coverage), (_Local(_Status.UNSAFE), 1 - stage.coverage)]
+        return [outcome for outcome in outcomes if outcome[1] > 0]
+
+    def _renewed(self, local: _Local) -> _Local:
+        repairs = local.repairs + 1 if self.event.counts_repairs else 0
+        if self.event.endless_ageing and repairs > self.horizon:
+            return _Local(_Status.BEYOND, repairs)
+        try:
+            self.stages.setdefault(repairs, self.event.stage(repairs))
+        except ModelError:  # Only a mistake if a run gets this far; the simulator then asks again.
+            return _Local(_Status.BEYOND, repairs)
+        return _Local(_Status.WORKING, repairs)
+
+    def _name(self, local: _Local) -> str:
+        exhausted = local.status is _Status.FAILED and local.repairs == self.event.restorations
+        words = {_Status.HIDDEN: ["hidden"], _Status.UNSAFE: ["unsafe"], _Status.WORKING: []}.get(
+            local.status, ["exhausted" if exhausted else "down"]
+        )
+        if local.repairs and not exhausted:
+            words.append(f"repaired {local.repairs}x")
+        words += [f"phase {local.phase + 1}"] * bool(local.phase)
+        words += [f"hidden phase {local.hidden_phase + 1}"] * bool(local.hidden_phase)
+        return ", ".join(words)
+
+
+def _possible(*branches: tuple[int, float]) -> Branches:
+    return tuple(branch for branch in branches if branch[1] > 0)
+
+
+def _check_size(states: int) -> None:
+    if states > limits.LOCAL_STATES:
+        raise LimitError(
+            f"one component has more than the limit of {limits.LOCAL_STATES:,} local states; "
+            "give it fewer phases or restorations"
+        )

@@ -1,0 +1,129 @@
+"""Says where each piece of a state lives.
+
+A batch of states is a matrix with one column for each state. Its first rows are the state itself.
+The rows after them are scratch: they follow from the state, or count what happens in one step.
+"""
+
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dft.arrays import Ints
+from dft.compiler.components import Component, lower, lower_inspection
+from dft.model.behaviour import Event, has_coin
+from dft.model.relevance import has_queue, lingering_modules
+from dft.model.system import NONE, PRIORITY, Op, System
+
+
+class Slot(NamedTuple):
+    """A failure that can be pending: a trigger's dependent, or one that a restriction holds back."""
+
+    item: int
+    trigger: int = NONE
+    timer: int = NONE  # Which of the item's timers has run out. With no trigger either: its coin.
+
+
+def can_die(system: System) -> list[bool]:
+    """For each node, whether failures in the wrong order can leave it false for ever."""
+    found: list[bool] = []
+    for index, node in enumerate(system.nodes):
+        if node.op in PRIORITY:
+            found.append(system.permanent[index])
+        else:
+            found.append(node.op in (Op.AND, Op.OR, Op.VOTE) and any(found[i] for i in node.inputs))
+    return found
+
+
+class Layout:
+    def __init__(
+        self, system: System, watched: Sequence[int], latches: bool = False, repair_horizon: int = 0
+    ) -> None:
+        self.system, self.watched = system, list(watched)
+        self.sizes: list[int] = []  # How many values each row can take.
+        self.owned: dict[Hashable, list[int]] = {}  # The stored rows of each vertex of the symmetry graph.
+        self.components: list[Component] = [
+            lower(item.behaviour, repair_horizon if _ages_endlessly(item.behaviour) else 0)
+            for item in system.items
+        ] + [lower_inspection(inspection) for inspection in system.inspections]
+        self.names = [item.name for item in system.items] + [check.name for check in system.inspections]
+        for index, component in enumerate(self.components):  # A component's row is its index.
+            self._add([("component", index)], len(component.names))
+        self.crews = [crew for crew in system.crews if has_queue(crew)]
+        self.places = [self._add([("component", i) for i in c.items], len(c.items) + 1) for c in self.crews]
+        self.holds = {
+            index: self._add([("claim", index, position) for position in range(len(node.inputs))])
+            for index, node in enumerate(system.nodes)
+            if node.op is Op.SPARE
+        }
+        self.lingering_modules = sorted(lingering_modules(system))
+        self.lingers = self._add([("module", module) for module in self.lingering_modules])
+        self.order_bits = {
+            index: self._add([("node", index)] * (len(node.inputs) - 1))
+            for index, node in enumerate(system.nodes)
+            if node.op in PRIORITY
+        }
+        mortal = [index for index, dies in enumerate(can_die(system)) if dies] if latches else []
+        self.dead = {index: self._add([("node", index)]).start for index in mortal}
+        self.ended = self._add([None], len(self.components) + 2).start  # 1 + the cause, once stopped.
+        self.slots = self._slots()
+        owners = [
+            ("component", s.item) if s.trigger == NONE else ("slot", s.trigger, s.item) for s in self.slots
+        ]
+        if system.restrictions:
+            self.pending = self._add(owners)
+        self.stored = len(self.sizes)
+        if not system.restrictions:  # Nothing is left pending between steps.
+            self.pending = self._scratch(len(owners))
+        self.refused = self._scratch(len(self.slots) if system.restrictions else 0)
+        self.link_values = self._scratch(len(system.links))
+        self.trigger_values = self._scratch(len(system.triggers))
+        self.member_values = [self._scratch(len(rule.members)) for rule in system.restrictions]
+        self.watched_values = self._scratch(len(watched))
+        self.tracked = slice(self.link_values.start, self.watched_values.stop)
+        self.tracked_nodes = np.array([*system.tie_conditions(), *watched], dtype=np.intp)
+        self.armed = self._scratch(len(system.triggers))  # Each trigger's condition when last looked at.
+        self.observed = self._scratch(len(watched))  # The watched nodes when last looked at.
+        self.renewed = self.alarmed = slice(0, 0)
+
+    def count_repairs(self) -> None:
+        """Add rows that count each item's finished repairs and false alarms within a step."""
+        self.renewed = self._scratch(len(self.system.items))
+        self.alarmed = self._scratch(len(self.system.items))
+
+    @property
+    def counts_repairs(self) -> bool:
+        return self.renewed.stop > 0
+
+    @property
+    def dtype(self) -> type[np.unsignedinteger]:
+        widest = max([*self.sizes, *(len(node.inputs) + 1 for node in self.system.nodes)])
+        return np.uint8 if widest < 2**8 else np.uint16 if widest < 2**16 else np.uint32
+
+    def blank(self, count: int = 1) -> Ints:
+        """Before time 0: all is new, and each spare gate holds its first inputs."""
+        state = np.zeros((len(self.sizes), count), dtype=self.dtype)
+        for gate, rows in self.holds.items():
+            state[rows.start : rows.start + self.system.nodes[gate].k] = 1
+        return state
+
+    def _slots(self) -> list[Slot]:
+        system, slots = self.system, []
+        for item in sorted(system.items_below(m for rule in system.restrictions for m in rule.members)):
+            slots += [Slot(item)] * has_coin(system.items[item].behaviour)
+            slots += [Slot(item, timer=i) for i, t in enumerate(self.components[item].timers) if t.failure]
+        return slots + [Slot(item, index) for index, t in enumerate(system.triggers) for item in t.items]
+
+    def _add(self, owners: Sequence[Hashable], size: int = 2) -> slice:
+        for owner in owners:
+            self.owned.setdefault(owner, []).append(len(self.sizes))
+            self.sizes.append(size)
+        return slice(len(self.sizes) - len(owners), len(self.sizes))
+
+    def _scratch(self, count: int) -> slice:
+        self.sizes += [2] * count
+        return slice(len(self.sizes) - count, len(self.sizes))
+
+
+def _ages_endlessly(behaviour: object) -> bool:
+    return isinstance(behaviour, Event) and behaviour.endless_ageing is not None

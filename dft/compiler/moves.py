@@ -1,0 +1,110 @@
+"""Changes components' local states, and keeps the crews' queues in step with them."""
+
+import numpy as np
+
+from dft.arrays import Bools, Ints
+from dft.compiler.batch import Batch, Chance
+from dft.compiler.components import Action
+from dft.compiler.layout import Layout
+from dft.model.system import NONE
+
+
+class Moves:
+    """A place in a queue is 0 outside it; places up to the crew's size are being served."""
+
+    def __init__(self, layout: Layout, order_in_service: bool) -> None:
+        self.layout, self.order_in_service = layout, order_in_service
+        components = layout.components
+        sizes = [len(component.names) for component in components]
+        self._offset = np.cumsum([0, *sizes])
+        self._in_repair = np.array([s in c.in_repair for c in components for s in range(len(c.names))])
+        self._crew = np.full(len(components), NONE)
+        self._place = np.zeros(len(components), dtype=np.intp)
+        for index, (crew, rows) in enumerate(zip(layout.crews, layout.places, strict=True)):
+            self._crew[list(crew.items)] = index
+            self._place[list(crew.items)] = np.arange(rows.start, rows.stop)
+        self._restarts = {
+            check.items[0]: len(layout.system.items) + index
+            for index, check in enumerate(layout.system.inspections)
+            if check.restart and check.items
+        }
+        self._actions: list[tuple[int, Action]] = []
+
+    def define(self, component: int, action: Action) -> int:
+        """Register an action. Call `seal` after the last one."""
+        self._actions.append((component, action))
+        return len(self._actions) - 1
+
+    def seal(self) -> None:
+        sizes = [len(self.layout.components[component].names) for component, _ in self._actions]
+        self._actor = np.array([component for component, _ in self._actions], dtype=np.intp)
+        self._first = np.cumsum([0, *sizes])
+        self._targets = np.zeros((2, sum(sizes)), dtype=self.layout.dtype)
+        self._chances = np.zeros((2, sum(sizes)))
+        self._applies = np.zeros(sum(sizes), dtype=np.bool_)
+        for first, (_, action) in zip(self._first, self._actions, strict=False):
+            for state, branches in action.items():
+                self._applies[first + state] = True
+                for branch, (target, chance) in enumerate(branches):
+                    self._targets[branch, first + state] = target
+                    self._chances[branch, first + state] = chance
+        self._branches = bool(self._chances[1].any())
+
+    def applies(self, state: Ints, actions: Ints) -> Bools:
+        """For each action and column, whether the action would do anything."""
+        applies: Bools = self._applies[self._first[actions, None] + state[self._actor[actions]]]
+        return applies
+
+    def is_served(self, state: Ints, item: int) -> Bools | bool:
+        crew = self._crew[item]
+        return True if crew == NONE else state[self._place[item]] <= self.layout.crews[crew].size
+
+    def act(self, batch: Batch, columns: Ints, actions: Ints | int, chance: Chance) -> Batch:
+        """Apply one action to each of the columns. Further branches become columns at the end."""
+        chosen = np.broadcast_to(actions, columns.shape)
+        actors = self._actor[chosen]
+        entries = self._first[chosen] + batch.state[actors, columns]
+        applies = self._applies[entries]
+        if not applies.all():
+            columns, actors, entries = columns[applies], actors[applies], entries[applies]
+        branch: Ints | int = 0
+        if self._branches:
+            batch, columns, branch, position = chance.branch(batch, columns, self._chances[:, entries])
+            actors, entries = actors[position], entries[position]
+        self.move(batch.state, columns, actors, self._targets[branch, entries])
+        return batch
+
+    def move(self, state: Ints, columns: Ints, components: Ints, targets: Ints) -> None:
+        """Put one component of each of the columns into a new local state."""
+        flat, cells = state.reshape(-1), components * state.shape[1] + columns
+        assert flat.base is not None, "a batch is contiguous, so this is a view"
+        if self.layout.crews or self._restarts or self.layout.counts_repairs:
+            offset = self._offset[components]
+            was, now = self._in_repair[offset + flat[cells]], self._in_repair[offset + targets]
+            done, broken = np.flatnonzero(was > now), np.flatnonzero(now > was)
+            self._finish_repairs(state, columns[done], components[done])
+            self._join_queues(state, columns[broken], components[broken])
+        flat[cells] = targets
+
+    def _finish_repairs(self, state: Ints, columns: Ints, items: Ints) -> None:
+        if self.layout.counts_repairs:
+            state[self.layout.renewed.start + items, columns] += 1
+        for item, inspection in self._restarts.items():
+            state[inspection, columns[items == item]] = 0
+        for index, rows in enumerate(self.layout.places):
+            mine = np.flatnonzero(self._crew[items] == index)
+            if mine.size:
+                cells = self._place[items[mine]], columns[mine]
+                left_at = np.full(state.shape[1], rows.stop - rows.start, dtype=state.dtype)
+                left_at[columns[mine]] = state[cells]
+                state[cells] = 0
+                state[rows] -= state[rows] > left_at
+
+    def _join_queues(self, state: Ints, columns: Ints, items: Ints) -> None:
+        for index, (crew, rows) in enumerate(zip(self.layout.crews, self.layout.places, strict=True)):
+            mine = np.flatnonzero(self._crew[items] == index)
+            if mine.size:
+                place = (state[rows] > 0).sum(axis=0, dtype=state.dtype)[columns[mine]] + 1
+                if not self.order_in_service:  # All who are being served share the last such place.
+                    place = np.maximum(place, crew.size)
+                state[self._place[items[mine]], columns[mine]] = place

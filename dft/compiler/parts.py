@@ -1,0 +1,267 @@
+"""Splits a system into independent parts, under a skeleton of static gates."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+from dft.compiler.reductions import Reductions
+from dft.compiler.rewrite import or_for_triggers, vote_for_hot_spares
+from dft.compiler.simplify import extract, relevant, simplify
+from dft.compiler.space import Part
+from dft.compiler.symmetry import find_symmetries
+from dft.errors import listing
+from dft.model.relevance import looks_at
+from dft.model.system import DYNAMIC, NONE, Inspection, Node, Op, System
+
+_MIXED = -2
+_MANY_OUTPUTS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """In the skeleton a leaf's `item` is a part, and its `k` is one of that part's watched nodes."""
+
+    parts: tuple[Part, ...]
+    skeleton: tuple[Node, ...]
+    roots: tuple[int, ...]
+
+
+def prepare(system: System, roots: Sequence[int], reductions: Reductions) -> tuple[System, list[int]]:
+    """Simplify, and apply the reductions that work on the whole system."""
+    if reductions.rewrite:
+        system, roots = or_for_triggers(vote_for_hot_spares(system), roots)
+    system, roots = simplify(system, roots)
+    if reductions.split:
+        size = len(system.nodes)
+        system, roots = relevant(system, roots)
+        if len(system.nodes) < size:  # Gates that have lost a parent may merge into the other.
+            system, roots = simplify(system, roots)
+    return system, list(roots)
+
+
+def whole(system: System, roots: Sequence[int], name: str, stops: bool = False) -> Plan:
+    """One chain for everything."""
+    part = Part(system, tuple(roots), tuple(roots), name, stops)
+    return Plan(
+        (part,), tuple(Node(Op.LEAF, k=k, item=0) for k in range(len(roots))), tuple(range(len(roots)))
+    )
+
+
+def plan_states(system: System, roots: Sequence[int], names: Sequence[str], reductions: Reductions) -> Plan:
+    """Parts whose states at one time give the roots' values at that time."""
+    if not reductions.split:
+        return whole(system, roots, listing(names, 3))
+    return _Splitter(system, roots, names).plan(reductions)
+
+
+def plan_first_passage(system: System, root: int, name: str, reductions: Reductions) -> Plan:
+    """Parts whose states at one time tell whether the root has ever been true.
+
+    What can turn false again needs a chain that stops. That factors only across an `or` at the top.
+    """
+    if not reductions.split:
+        return whole(system, [root], name, stops=True)
+    splitter = _Splitter(system, [root], [name])
+    if not system.permanent[root]:
+        splitter.stop_where_needed(root)
+    return splitter.plan(reductions)
+
+
+def plan_reading(system: System, roots: Sequence[int], read: Sequence[int]) -> tuple[Plan, dict[int, Node]]:
+    """Parts that give the joint values of the `read` nodes, up to symmetries that keep the roots.
+
+    Return also the skeleton's leaf for each of them.
+    """
+    splitter = _Splitter(system, roots, [])
+    plan = splitter.plan(Reductions(symmetry=False), read)
+    return plan, {node: splitter.leaves[node] for node in read}
+
+
+class _Sets:
+    """Disjoint sets over the nodes and, after them, the items."""
+
+    def __init__(self, size: int) -> None:
+        self.parent = list(range(size))
+
+    def find(self, member: int) -> int:
+        parent = self.parent
+        while parent[member] != member:
+            parent[member] = member = parent[parent[member]]
+        return member
+
+    def join(self, members: Iterable[int]) -> None:
+        roots = [self.find(member) for member in members]
+        for root in roots:
+            self.parent[root] = roots[0]
+
+
+class _Splitter:
+    def __init__(self, system: System, roots: Sequence[int], names: Sequence[str]) -> None:
+        self.system, self.roots = system, list(roots)
+        self.names = dict(zip(reversed(roots), reversed(names), strict=False))
+        self.nodes = list(system.nodes)
+        self.sets = _Sets(len(system.items))
+        self.anchor = [NONE] * len(self.nodes)  # An item below each node.
+        for index, node in enumerate(self.nodes):
+            self.anchor[index] = max(node.item, *[self.anchor[child] for child in node.inputs], NONE)
+        self.tied: set[int] = set()
+        self.stopping: set[int] = set()
+        self.leaves: dict[int, Node] = {}
+        self._join_ties()
+
+    def stop_where_needed(self, root: int) -> None:
+        system, top = self.system, self.nodes[root]
+        branches = top.inputs if top.op is Op.OR else (root,)
+        connected = _Sets(0)
+        connected.parent = list(self.sets.parent)
+        for node in system.below(branches):
+            connected.join(self._anchors(self.nodes[node].inputs))
+        groups: dict[int, list[int]] = {}
+        for branch in branches:
+            groups.setdefault(connected.find(self.anchor[branch]), []).append(branch)
+        inputs = []
+        for group in groups.values():
+            if all(system.permanent[branch] for branch in group):
+                inputs += group
+            else:
+                inputs.append(self._add(Node(Op.OR, tuple(group))) if len(group) > 1 else group[0])
+                self._tie(inputs[-1:])
+                self.stopping.add(inputs[-1])
+        self.roots = [self._add(Node(Op.OR, tuple(inputs))) if len(inputs) > 1 else inputs[0]]
+        self.names[self.roots[0]] = self.names[root]
+
+    def plan(self, reductions: Reductions, read: Sequence[int] = ()) -> Plan:
+        skeleton, outputs, roots = self._skeleton()
+        if reductions.symmetry and self._absorb_symmetric(outputs):
+            skeleton, outputs, roots = self._skeleton()
+        system = replace(self.system, nodes=tuple(self.nodes))
+        items: dict[int, list[int]] = {}
+        for item in range(len(system.items)):
+            items.setdefault(self.sets.find(item), []).append(item)
+        tied: dict[int, list[int]] = {}
+        for node in self.tied:
+            tied.setdefault(self._owner(node), []).append(node)
+        reading: dict[int, list[int]] = {}
+        for node in read:
+            reading.setdefault(self._owner(node), []).append(node)
+        parts = []
+        for owner in {**outputs, **reading}:
+            fixed, watched = outputs.get(owner, []), reading.get(owner, []) if read else outputs[owner]
+            ties = system.ties_acting_on(items.get(owner, ())).tie_conditions()
+            nodes = system.below([*fixed, *watched, *tied.get(owner, ()), *ties])
+            piece, number = extract(system, sorted(nodes), items.get(owner, []))
+            self.leaves |= {node: Node(Op.LEAF, k=k, item=len(parts)) for k, node in enumerate(watched)}
+            name = listing((self.names.get(node) or system.describe(node) for node in fixed or watched), 3)
+            stops = not self.stopping.isdisjoint(fixed)
+            parts.append(
+                Part(piece, tuple(number[n] for n in watched), tuple(number[n] for n in fixed), name, stops)
+            )
+        return Plan(tuple(parts), tuple(skeleton), tuple(roots))
+
+    def _join_ties(self) -> None:
+        system = self.system
+        self._tie(index for index, node in enumerate(self.nodes) if node.op in DYNAMIC)
+        self._tie(system.tie_conditions())
+        for tie, items in system.ties:
+            watched, mates = looks_at(tie)
+            shares_clock = isinstance(tie, Inspection) and not tie.keeps_calendar
+            if watched or mates or shares_clock:
+                self.sets.join([*items, *self._anchors(watched)])
+        inside: dict[int, list[int]] = {
+            m: self._anchors(g for g, _ in c) for m, c in system.claimants.items()
+        }
+        for index, item in enumerate(system.items):
+            inside.get(item.module, []).append(index)
+        for index, node in enumerate(self.nodes):
+            inside.get(node.within, []).extend(self._anchors([index]))
+        for members in inside.values():
+            self.sets.join(members)
+
+    def _tie(self, roots: Iterable[int]) -> None:
+        """Put each root in one part with all that is below it."""
+        waiting = list(roots)
+        while waiting:
+            if (node := waiting.pop()) not in self.tied:
+                self.tied.add(node)
+                self.sets.join(self._anchors(self.nodes[node].inputs))
+                waiting += self.nodes[node].inputs
+
+    def _anchors(self, nodes: Iterable[int]) -> list[int]:
+        return [self.anchor[node] for node in nodes if self.anchor[node] != NONE]
+
+    def _owner(self, node: int) -> int:
+        """The part of a node that lies in one. Dynamic gates over constants share a part with no items."""
+        return NONE if self.anchor[node] == NONE else self.sets.find(self.anchor[node])
+
+    def _add(self, node: Node) -> int:
+        self.nodes.append(node)
+        self.anchor.append(max(self._anchors(node.inputs), default=NONE))
+        return len(self.nodes) - 1
+
+    def _skeleton(self) -> tuple[list[Node], dict[int, list[int]], list[int]]:
+        """Cut at the highest nodes that lie in one part: they are that part's outputs."""
+        skeleton: list[Node] = []
+        outputs: dict[int, list[int]] = {}
+        part_number: dict[int, int] = {}
+        placed: dict[int, int] = {}
+        grouped: dict[Node, int] = {}
+
+        def place(node: int) -> int:
+            if node not in placed:
+                owner = self._owner(node)
+                outputs.setdefault(owner, []).append(node)
+                part = part_number.setdefault(owner, len(part_number))
+                placed[node] = emit(Node(Op.LEAF, k=len(outputs[owner]) - 1, item=part))
+            return placed[node]
+
+        def emit(node: Node) -> int:
+            skeleton.append(node)
+            return len(skeleton) - 1
+
+        def together(node: Node) -> int:
+            if node not in grouped:
+                grouped[node] = self._add(node)
+            return place(grouped[node])
+
+        owners: dict[int, int] = {}
+        for index in sorted(replace(self.system, nodes=tuple(self.nodes)).below(self.roots)):
+            node = self.nodes[index]
+            groups: dict[int, list[int]] = {}
+            for child in node.inputs:
+                groups.setdefault(owners[child], []).append(child)
+            if index in self.tied or node.op is Op.LEAF or (len(groups) == 1 and _MIXED not in groups):
+                owners[index] = self._owner(index)
+                continue
+            owners[index], inputs = _MIXED, []
+            for owner, members in groups.items():
+                if owner == _MIXED or len(members) == 1:
+                    inputs += map(place, members)
+                elif node.op is Op.VOTE:  # Only their number counts, which keeps them interchangeable.
+                    counts = range(1, min(node.k, len(members)) + 1)
+                    inputs += (together(Node(Op.VOTE, tuple(members), count)) for count in counts)
+                else:
+                    inputs.append(together(Node(node.op, tuple(members))))
+            placed[index] = emit(node._replace(inputs=tuple(inputs)))
+        return skeleton, outputs, [place(root) for root in self.roots]
+
+    def _absorb_symmetric(self, outputs: dict[int, list[int]]) -> bool:
+        """Subtrees that share a spare are only interchangeable whole, so put them whole into one chain."""
+        crowded = [nodes for nodes in outputs.values() if len(nodes) >= _MANY_OUTPUTS]
+        if not crowded:
+            return False
+        system = replace(self.system, nodes=tuple(self.nodes))
+        classes = find_symmetries(system, self.roots)
+        absorbed = False
+        for nodes in crowded:
+            own = {self.anchor[node] for node in nodes}
+            for blocks in classes:
+                members = [{v[1] for v in block if v[0] == "component"} for block in blocks]
+                foreign = {self.sets.find(item) for item in members[0]}
+                if (
+                    len(blocks) >= _MANY_OUTPUTS
+                    and all(own & block for block in members)
+                    and len(foreign) <= 4
+                ):
+                    self.sets.join(item for block in members for item in block)
+                    absorbed = True
+                    break
+        return absorbed

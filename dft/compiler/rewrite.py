@@ -1,0 +1,108 @@
+"""Replaces dynamic constructs by static gates where no result can tell the difference."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from graphlib import CycleError, TopologicalSorter
+
+from dft.compiler.simplify import Nodes, with_nodes
+from dft.model.behaviour import Event
+from dft.model.modules import interchangeable_runs
+from dft.model.system import DYNAMIC, NONE, Item, Node, Op, System, Trigger
+
+
+def vote_for_hot_spares(system: System) -> System:
+    """A spare gate that shares nothing and lets nothing rest only counts its failed inputs.
+
+    One over like events is kept, since its chain counts them in one go.
+    """
+    resting = {item.module for item in system.items} | {node.within for node in system.nodes}
+    nodes = list(system.nodes)
+    for index, node in enumerate(nodes):
+        if node.op is Op.SPARE and all(
+            m not in resting and len(system.claimants[m]) == 1 for m in node.claims
+        ):
+            if system.permanent[index] or len(set(interchangeable_runs(system, index))) > 1:
+                nodes[index] = Node(Op.VOTE, node.inputs, len(node.inputs) - node.k + 1, name=node.name)
+    return system if nodes == list(system.nodes) else replace(system, nodes=tuple(nodes))
+
+
+def or_for_triggers(system: System, roots: Sequence[int]) -> tuple[System, list[int]]:
+    """A dependent that only static gates can see is as good as `itself or the trigger's condition`."""
+    moved = _movable_dependents(system)
+    if not moved:
+        return system, list(roots)
+    # Settling order is kept for the dynamic gates, none of which stands above a moved dependent.
+    above = {index: list(node.inputs) for index, node in enumerate(system.nodes)}
+    for item in moved:
+        for leaf in system.leaves[item]:
+            above[leaf] += [trigger.condition for trigger in system.triggers if item in trigger.items]
+    while True:
+        try:
+            order = list(TopologicalSorter(above).static_order())
+            break
+        except CycleError as error:  # Failures that spread in a circle stay triggers.
+            stuck = {system.nodes[node].item for node in error.args[1]} & moved
+            moved = _movable_dependents(system, set(range(len(system.items))) - moved | stuck)
+            for leaf, node in enumerate(system.nodes):
+                if node.op is Op.LEAF and node.item not in moved:
+                    above[leaf] = []
+    late = {leaf for item in moved for leaf in system.leaves[item]}
+    for index, node in enumerate(system.nodes):
+        if not late.isdisjoint(node.inputs):
+            late.add(index)
+    order = [index for index in range(len(system.nodes)) if index not in late] + [
+        i for i in order if i in late
+    ]
+    return _with_ors(system, roots, moved, order)
+
+
+def _movable_dependents(system: System, barred: set[int] | None = None) -> set[int]:
+    conditions = [link.condition for link in system.links] + [
+        m for r in system.restrictions for m in r.members
+    ]
+    conditions += [index for index, node in enumerate(system.nodes) if node.op in DYNAMIC]
+    barred = (barred or set()) | system.items_below(conditions) if system.triggers else set()
+    for trigger in system.triggers:
+        for item in trigger.items:
+            event = system.items[item].behaviour
+            plain = isinstance(event, Event) and not event.repairable
+            whole = all(not system.nodes[leaf].state for leaf in system.leaves[item])
+            if not (plain and whole and system.permanent[trigger.condition]):
+                barred.add(item)
+    while True:
+        # A trigger that stays must still see its condition turn true at the same point of a step, and
+        # one coin cannot be both in the chain and outside it.
+        staying = [trigger for trigger in system.triggers if not barred.isdisjoint(trigger.items)]
+        more = system.items_below(trigger.condition for trigger in staying)
+        more.update(item for trigger in staying if trigger.probability < 1 for item in trigger.items)
+        if more <= barred:
+            return {item for trigger in system.triggers for item in trigger.items} - barred
+        barred |= more
+
+
+def _with_ors(
+    system: System, roots: Sequence[int], moved: set[int], order: list[int]
+) -> tuple[System, list[int]]:
+    built, items, number = Nodes(), list(system.items), [NONE] * len(system.nodes)
+    fired: dict[int, int] = {}
+
+    def fires(index: int, trigger: Trigger) -> int:
+        if index not in fired:
+            fired[index] = number[trigger.condition]
+            if trigger.probability < 1:
+                items.append(Item(f"coin of trigger {index + 1}", Event(probability=trigger.probability)))
+                coin = built.add(Node(Op.LEAF, item=len(items) - 1))
+                fired[index] = built.add(Node(Op.AND, (fired[index], coin)))
+        return fired[index]
+
+    for index in order:
+        node = system.nodes[index]
+        number[index] = built.add(node._replace(inputs=tuple(number[child] for child in node.inputs)))
+        if node.op is Op.LEAF and node.item in moved:
+            causes = [
+                fires(i, trigger) for i, trigger in enumerate(system.triggers) if node.item in trigger.items
+            ]
+            number[index] = built.add(Node(Op.OR, (number[index], *causes)))
+    left = [t._replace(items=tuple(item for item in t.items if item not in moved)) for t in system.triggers]
+    system = replace(system, items=tuple(items), triggers=tuple(trigger for trigger in left if trigger.items))
+    return with_nodes(system, built.nodes, number), [number[root] for root in roots]

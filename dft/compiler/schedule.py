@@ -1,0 +1,88 @@
+"""Decides which of a system's timers the exact methods can follow."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+from dft.compiler.clocks import PlacedTimer
+from dft.compiler.layout import Layout
+from dft.errors import NoExactMethodError
+from dft.markov.timetable import Beat, Timetable, exact
+from dft.model.behaviour import Event, Fixed, Mode
+from dft.model.system import Inspection, System
+
+SIMULATE = "use dftc simulate"
+
+
+@dataclass(frozen=True)
+class Schedule:
+    kinds: tuple[frozenset[int], ...] = ()  # For each kind of tick, the timers that run out.
+    beats: tuple[Beat, ...] = ()
+    timetable: Timetable | None = None
+    restarting: Inspection | None = None
+    unsupported: tuple[int, ...] = ()  # Timers that must never run in a state of the chain.
+
+
+def require_finite(system: System) -> None:
+    for item in system.items:
+        if isinstance(item.behaviour, Event) and item.behaviour.endless_ageing:
+            raise NoExactMethodError(
+                f"'{item.name}' ages with every repair and has no limit on restorations, so it has no "
+                f"finite chain; give it restorations = N, or {SIMULATE}"
+            )
+
+
+def schedule_of(layout: Layout, timers: list[PlacedTimer]) -> Schedule:
+    system = layout.system
+    beats: dict[int, Beat] = {}
+    restarting: dict[int, Inspection] = {}
+    for index, placed in enumerate(timers):
+        if placed.timer.inspects:
+            inspection = system.inspections[placed.component - len(system.items)]
+            if isinstance(inspection.every, Fixed) and inspection.restart:
+                restarting[index] = inspection
+            elif isinstance(inspection.every, Fixed):
+                period = exact(inspection.every.duration)
+                beats[index] = Beat(period if inspection.first is None else exact(inspection.first), period)
+        elif isinstance(mode := system.items[placed.component].behaviour, Mode):
+            if beat := _mode_beat(mode, placed.timer.attribute):
+                beats[index] = beat
+    unsupported = tuple(
+        index for index in range(len(timers)) if index not in beats and index not in restarting
+    )
+    if restarting:
+        (index, inspection), *others = restarting.items()
+        if others or beats:
+            other = layout.names[timers[others[0][0] if others else min(beats)].component]
+            raise NoExactMethodError(
+                f"the restarting inspection '{inspection.name}' and the fixed times of '{other}' act on "
+                f"one part, for which there is no exact method; {SIMULATE}"
+            )
+        return Schedule((frozenset({index}),), restarting=inspection, unsupported=unsupported)
+    if not beats:
+        return Schedule(unsupported=unsupported)
+    timetable, timer_of = Timetable.of(list(beats.values())), list(beats)
+    kinds = tuple(frozenset(timer_of[beat] for beat in kind) for kind in timetable.kinds)
+    return Schedule(kinds, tuple(beats.values()), timetable, unsupported=unsupported)
+
+
+def no_method_for(layout: Layout, placed: PlacedTimer) -> NoExactMethodError:
+    law = next(iter(placed.timer.laws.values()))
+    name = "instant" if law == Fixed(0.0) else type(law).__name__.lower()
+    what = f"the {name} time in '{placed.timer.attribute}' of '{layout.names[placed.component]}'"
+    if placed.timer.failure:
+        what += ", which is repaired or tied to other events"
+    elif placed.timer.first is not None:
+        what += ", with a fixed 'first'"
+    return NoExactMethodError(f"there is no exact method for {what}; {SIMULATE}")
+
+
+def _mode_beat(mode: Mode, phase: str) -> Beat | None:
+    first, second = (mode.on, mode.off) if mode.starts_on else (mode.off, mode.on)
+    if not all(law is None or (isinstance(law, Fixed) and law.duration > 0) for law in (first, second)):
+        return None
+    if not isinstance(first, Fixed):
+        return None
+    if not isinstance(second, Fixed):
+        return Beat(exact(first.duration), None)
+    period: Fraction = exact(first.duration) + exact(second.duration)
+    return Beat(exact(first.duration) if (phase == "on") == mode.starts_on else period, period)

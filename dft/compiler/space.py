@@ -1,0 +1,76 @@
+"""What the explorer is asked for, and what it finds."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from dft.arrays import Bools, Ints
+from dft.compiler.schedule import Schedule
+from dft.compiler.step import Step
+from dft.compiler.store import Store
+from dft.compiler.symmetry import Blocks
+from dft.markov.chain import Chain
+from dft.markov.sparse import Sparse
+from dft.model.system import System
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """A system that depends on nothing outside it, and the nodes whose values are wanted."""
+
+    system: System
+    watched: tuple[int, ...]
+    fixed: tuple[int, ...]  # The nodes that symmetries must leave in place; mostly the watched ones.
+    name: str
+    stops: bool = False  # States where the first watched node is true have no way out.
+
+
+class Wanted(NamedTuple):
+    """What to record besides the chain."""
+
+    flows: bool = False  # The rates at which the watched nodes change.
+    causes: bool = False  # Flows and stopped states tell which component's transition led to them.
+    repairs: bool = False  # The rates of finished repairs and of false alarms.
+
+
+NOTHING_MORE = Wanted()
+
+
+class Mark(NamedTuple):
+    """Something that a transition can do, and whose rate is wanted."""
+
+    kind: Literal["flow", "repair", "alarm"]
+    component: int = -1
+    before: int = -1  # A flow goes from one outcome to another.
+    after: int = -1
+
+
+@dataclass(frozen=True, eq=False)
+class StateSpace:
+    part: Part
+    chain: Chain
+    schedule: Schedule
+    patterns: Bools  # One row for each outcome: the values of the watched nodes.
+    outcomes: Ints  # Of each state.
+    marks: tuple[Mark, ...]
+    mark_rates: Sparse  # From states to marks.
+    mark_jumps: tuple[Sparse, ...]  # The same for each kind of tick, as mean counts.
+    symmetries: list[Blocks]
+    step: Step
+    store: Store
+    unexplored: Ints  # States whose transitions have not been looked at; none in a whole chain.
+
+    def states(self, numbers: Ints) -> Ints:
+        return self.store.packer.unpack(self.store.keys[numbers], len(self.step.layout.sizes))
+
+    def count_transitions(self) -> int:
+        """Ordered pairs of different states."""
+        others = [*self.chain.jumps, *([self.chain.restarts] if self.chain.restarts else [])]
+        if not others:
+            return len(self.chain.rates.values)
+        pairs = [
+            ((m.rows.astype(np.int64) << 32) | m.columns)[m.rows != m.columns]
+            for m in (self.chain.rates, *others)
+        ]
+        return len(np.unique(np.concatenate(pairs)))

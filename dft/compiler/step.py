@@ -1,0 +1,255 @@
+"""One step of the model, written once for the explorer and the simulator.
+
+A timed transition happens, and the gates settle. Pending failures then fire one at a time, the gates
+settling after each. The watched nodes are looked at when none is left, and again after each round of
+instant repairs.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dft import limits
+from dft.arrays import Bools, Ints
+from dft.compiler.batch import Batch, Chance
+from dft.compiler.clocks import Clocks
+from dft.compiler.gates import Gates
+from dft.compiler.layout import Layout, Slot
+from dft.compiler.moves import Moves
+from dft.errors import DftError, listing
+from dft.model.behaviour import Event
+from dft.model.system import NONE
+
+
+class Change(NamedTuple):
+    """Two successive looks at the watched nodes. The batch's `state` is the later one."""
+
+    before: Ints
+    after: Batch
+
+
+class Stepped(NamedTuple):
+    batch: Batch  # A column whose transition is forbidden is missing from it.
+    changes: list[Change]
+
+
+class Step:
+    def __init__(
+        self, layout: Layout, stops: bool = False, looks: bool = False, order_in_service: bool = True
+    ) -> None:
+        """With `stops`, a step ends as soon as the first watched node is true. With `looks`, it
+        reports the changes of the watched nodes."""
+        self.layout, self.system, self.stops, self.looks = layout, layout.system, stops, looks
+        self.gates = Gates(layout)
+        self.clocks = Clocks(self.gates)
+        self.moves = moves = Moves(layout, order_in_service)
+        components = layout.components
+        self.coins = {
+            index: item.behaviour.probability
+            for index, item in enumerate(self.system.items)
+            if isinstance(item.behaviour, Event) and item.behaviour.probability > 0
+        }
+        struck = {*self.coins, *(slot.item for slot in layout.slots)}
+        self._strikes = {item: moves.define(item, components[item].strike) for item in sorted(struck)}
+        self._rings = {(i, at): moves.define(i, timer.action) for i, at, timer in self.clocks.timers}
+        self._instants = {i: moves.define(i, c.instant) for i, c in enumerate(components) if c.instant}
+        self._inspections = [
+            {
+                i: moves.define(i, components[i].inspected(check.false_alarm, check.miss))
+                for i in sorted(check.items)
+            }
+            for check in self.system.inspections
+        ]
+        moves.seal()
+        self._slot_rows = {slot: layout.pending.start + index for index, slot in enumerate(layout.slots)}
+        self._slot_actions = np.array(
+            [
+                self._strikes[s.item] if s.timer == NONE else self._rings[s.item, s.timer]
+                for s in layout.slots
+            ],
+            dtype=np.intp,
+        )
+        self._dependents = [
+            np.array([self._slot_rows[Slot(item, index)] for item in trigger.items], dtype=np.intp)
+            for index, trigger in enumerate(self.system.triggers)
+        ]
+        # In a plain model every column makes just its one transition, and stays where it is in the batch.
+        self.is_plain = not (layout.slots or self._instants or self._inspections or self.system.restrictions)
+
+    def resume(self, state: Ints) -> None:
+        """Fill in the scratch rows of states that lie between steps."""
+        self.gates.settle(state)
+        state[self.layout.armed] = state[self.layout.trigger_values]
+        state[self.layout.observed] = state[self.layout.watched_values]
+
+    def start(self, batch: Batch, chance: Chance, tossed: Sequence[int] = ()) -> Stepped:
+        """Time 0: the coins, but for those `tossed` already, are together the first step."""
+        if self.system.restrictions:
+            self._remember_members(batch.state)
+        waiting = []
+        for item, probability in self.coins.items():
+            if item not in tossed:
+                batch, heads = self._toss(batch, np.arange(batch.origin.size), probability, chance)
+                if Slot(item) in self._slot_rows:
+                    batch.state[self._slot_rows[Slot(item)], heads] = 1
+                    waiting.append(item)
+                    batch = self._admit(batch, [item], chance)
+                else:
+                    batch = self.strike(batch, heads, item, chance)
+        pending = -1
+        while waiting and pending != (pending := int(batch.state[self.layout.pending].sum())):
+            for items in (*([item] for item in waiting), waiting):
+                batch = self._admit(batch, items, chance)
+        self.gates.settle(batch.state)
+        return self._finish(batch, chance)
+
+    def strike(self, batch: Batch, columns: Ints, item: int, chance: Chance) -> Batch:
+        return self.moves.act(batch, columns, self._strikes[item], chance)
+
+    def fire(self, batch: Batch, lanes: Ints, chance: Chance) -> Stepped:
+        """Take an exponential edge in each column. The batch is new, and is changed in place."""
+        clocks, state, columns = self.clocks, batch.state, batch.origin
+        components = clocks.component[lanes]
+        edges = clocks.offset[lanes] + state.reshape(-1)[components * state.shape[1] + columns]
+        self.moves.move(state, columns, components, clocks.target[edges])
+        if self._inspections:
+            inspecting = np.where(clocks.inspects[edges], components - len(self.system.items), NONE)
+            for index in range(len(self._inspections)):
+                batch = self._inspect(batch, inspecting == index, index, chance)
+        if self.system.restrictions:
+            broken = self.gates.settle_failure(batch.state) & clocks.failure[edges[batch.origin]]
+            batch = batch.where(~broken)
+        elif self.gates.has_memory or self.stops or self.looks or not self.is_plain:
+            self.gates.settle(batch.state)
+        return self._finish(batch, chance)
+
+    def ring(self, batch: Batch, due: Bools, chance: Chance) -> Stepped:
+        """Let timers run out: `due` has a row for each timer. All that are due make one step."""
+        for (component, position, timer), wanted in zip(self.clocks.timers, due, strict=True):
+            if not wanted.any():
+                continue
+            slot, columns = Slot(component, timer=position), np.flatnonzero(wanted[batch.origin])
+            if timer.inspects:
+                batch = self._inspect(batch, wanted, component - len(self.system.items), chance)
+            elif slot in self._slot_rows:
+                batch.state[self._slot_rows[slot], columns] = 1
+            else:
+                batch = self.moves.act(batch, columns, self._rings[component, position], chance)
+        self.gates.settle(batch.state)
+        return self._finish(batch, chance)
+
+    def _finish(self, batch: Batch, chance: Chance) -> Stepped:
+        layout = self.layout
+        done: list[Batch] = []
+        changes: list[Change] = []
+        for _ in range(limits.ZERO_TIME_ROUNDS):
+            if layout.slots:
+                batch = self._fire_pending(batch, chance)
+            if self.looks:
+                now = Batch(batch.state[layout.watched_values].copy(), batch.origin, batch.weight.copy())
+                changes.append(Change(batch.state[layout.observed].copy(), now))
+                batch.state[layout.observed] = now.state
+            hurried = self._ready_repairs(batch.state).any(axis=0) if self._instants else None
+            if hurried is not None and self.stops:
+                hurried &= batch.state[layout.watched_values.start] == 0
+            if hurried is None or not hurried.any():
+                return Stepped(Batch.join([*done, batch]), changes)
+            done.append(batch.where(~hurried))
+            batch = self._repair_instantly(batch.where(hurried), chance)
+            self.gates.settle(batch.state)
+        names = listing(self.layout.names[item] for item in self._instants)
+        raise DftError(
+            f"the model loops in zero time: triggers and the instant repair of {names} set each other off "
+            f"more than {limits.ZERO_TIME_ROUNDS:,} times in one step; give the repair a duration"
+        )
+
+    def _fire_pending(self, batch: Batch, chance: Chance) -> Batch:
+        layout, done = self.layout, []
+        batch.state[layout.refused] = 0
+        while True:
+            batch = self._arm_triggers(batch, chance)
+            pending = batch.state[layout.pending]
+            if not pending.any():
+                return Batch.join([*done, batch])
+            pending &= self.moves.applies(batch.state, self._slot_actions)
+            ready = pending > batch.state[layout.refused] if self.system.restrictions else pending
+            busy = ready.any(axis=0)
+            slots = ready.argmax(axis=0)[busy]
+            done.append(batch.where(~busy))
+            batch = self._fire_slots(batch.where(busy), slots, chance) if slots.size else batch.where(busy)
+
+    def _fire_slots(self, batch: Batch, slots: Ints, chance: Chance) -> Batch:
+        layout = self.layout
+        trial = Batch.of(batch.state.copy() if self.system.restrictions else batch.state, batch.weight.copy())
+        trial.state[layout.pending.start + slots, trial.origin] = 0
+        trial = self.moves.act(trial, trial.origin, self._slot_actions[slots], chance)
+        broken = np.flatnonzero(self.gates.settle_failure(trial.state))
+        if self.system.restrictions:
+            trial.state[layout.refused] = 0  # After any failure, those that wait get another try.
+            trial.state[:, broken] = batch.state[:, trial.origin[broken]]
+            trial.state[layout.refused.start + slots[trial.origin[broken]], broken] = 1
+        return Batch(trial.state, batch.origin[trial.origin], trial.weight)
+
+    def _arm_triggers(self, batch: Batch, chance: Chance) -> Batch:
+        now, armed = self.layout.trigger_values, self.layout.armed
+        for index in np.flatnonzero((batch.state[now] > batch.state[armed]).any(axis=1)):
+            columns = np.flatnonzero(batch.state[now.start + index] > batch.state[armed.start + index])
+            batch, heads = self._toss(batch, columns, self.system.triggers[index].probability, chance)
+            batch.state[self._dependents[index][:, None], heads] = 1
+        batch.state[armed] = batch.state[now]
+        return batch
+
+    def _toss(self, batch: Batch, columns: Ints, probability: float, chance: Chance) -> tuple[Batch, Ints]:
+        if probability == 1:
+            return batch, columns
+        chances = np.broadcast_to([[1 - probability], [probability]], (2, columns.size))
+        batch, columns, heads, _ = chance.branch(batch, columns, chances)
+        return batch, columns[heads == 1]
+
+    def _remember_members(self, state: Ints) -> None:
+        settled = state.copy()
+        self.gates.settle(settled)
+        state[self.layout.tracked] = settled[self.layout.tracked]
+
+    def _admit(self, batch: Batch, items: list[int], chance: Chance) -> Batch:
+        """Add waiting coins to the first step, where the step as a whole then breaks no restriction."""
+        trial = Batch.of(batch.state.copy(), batch.weight.copy())
+        for item in items:
+            row = self._slot_rows[Slot(item)]
+            columns = np.flatnonzero(trial.state[row])
+            trial.state[row] = 0
+            trial = self.strike(trial, columns, item, chance)
+        broken = np.flatnonzero(self.gates.settle_failure(trial.state.copy()))
+        trial.state[:, broken] = batch.state[:, trial.origin[broken]]
+        return Batch(trial.state, batch.origin[trial.origin], trial.weight)
+
+    def _inspect(self, batch: Batch, wanted: Bools, inspection: int, chance: Chance) -> Batch:
+        """`wanted` is indexed by origin. Repairs that take no time end before any gate sees them."""
+        if not wanted.any():
+            return batch
+        for item, action in self._inspections[inspection].items():
+            first_failed = min(self.layout.components[item].truth[""])
+            alarms = self.layout.alarmed.start + item
+            if self.layout.counts_repairs:  # Mark those that work, and keep the mark if they then do not.
+                batch.state[alarms] += 2 * (batch.state[item] < first_failed).astype(batch.state.dtype)
+            batch = self.moves.act(batch, np.flatnonzero(wanted[batch.origin]), action, chance)
+            if self.layout.counts_repairs:
+                marks = batch.state[alarms]
+                batch.state[alarms] = (marks & 1) | ((marks > 1) & (batch.state[item] >= first_failed))
+        while self._instants and (self._ready_repairs(batch.state) & wanted[batch.origin]).any():
+            batch = self._repair_instantly(batch, chance, wanted[batch.origin])
+        return batch
+
+    def _ready_repairs(self, state: Ints) -> Bools:
+        ready = self.moves.applies(state, np.fromiter(self._instants.values(), dtype=np.intp))
+        for row, item in zip(ready, self._instants, strict=True):
+            row &= self.moves.is_served(state, item)
+        return ready
+
+    def _repair_instantly(self, batch: Batch, chance: Chance, among: Bools | bool = True) -> Batch:
+        for ready, action in zip(
+            self._ready_repairs(batch.state) & among, self._instants.values(), strict=True
+        ):
+            batch = self.moves.act(batch, np.flatnonzero(ready), action, chance)
+        return batch

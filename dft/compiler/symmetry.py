@@ -1,0 +1,239 @@
+"""Finds components and subtrees that can trade places without changing anything.
+
+The system becomes a labelled graph. Colour refinement proposes vertices that look alike, and each
+proposed swap is then checked edge by edge, so a guess can cost a reduction but never an answer.
+"""
+
+from collections import Counter
+from collections.abc import Hashable, Iterator, Sequence
+
+from dft.model.behaviour import has_coin
+from dft.model.modules import interchangeable_runs
+from dft.model.races import Racer, find_races
+from dft.model.system import DYNAMIC, NONE, PRIORITY, Op, System
+
+Vertex = tuple[str, int] | tuple[str, int, int]
+Blocks = list[list[Vertex]]  # Blocks of corresponding vertices; any order of the blocks is as good.
+Runs = dict[int, list[int]]
+
+_REFINEMENTS = 10
+_FAILED_GUESSES = 500
+
+
+def find_symmetries(system: System, fixed: Sequence[int], from_start: bool = False) -> list[Blocks]:
+    """Return classes of blocks, outer ones first. The nodes in `fixed` keep their place.
+
+    A spare gate starts on its first inputs, so trading its inputs keeps the future but not the start.
+    With `from_start` only swaps that keep the start too are used.
+    """
+    if len({item.behaviour for item in system.items}) == len(system.items):
+        return []
+    runs = {
+        gate: list(range(len(node.inputs))) if from_start else interchangeable_runs(system, gate)
+        for gate, node in enumerate(system.nodes)
+        if node.op is Op.SPARE
+    }
+    races = [(_vertex(race.first), _vertex(race.second)) for race in find_races(system)]
+    while True:
+        graph = _Graph(system, fixed, runs, races)
+        confirmed = {gate: graph.confirm_runs(gate, labels) for gate, labels in runs.items()}
+        if confirmed == runs:
+            return graph.classes()
+        runs = confirmed
+
+
+def orbits(classes: list[Blocks], components: int) -> list[list[int]]:
+    """The sets of components that the classes can move into each other."""
+    orbit = [[component] for component in range(components)]
+    for blocks in classes:
+        for vertices in zip(*blocks, strict=True):
+            if vertices[0][0] == "component":
+                merged = sorted({member for vertex in vertices for member in orbit[vertex[1]]})
+                for member in merged:
+                    orbit[member] = merged
+    return [members for component, members in enumerate(orbit) if members[0] == component]
+
+
+def _vertex(racer: Racer) -> Vertex:
+    if racer.kind == "dependent":
+        return "slot", racer.trigger, racer.index
+    return "node" if racer.kind == "gate" else "component", racer.index
+
+
+class _Graph:
+    def __init__(
+        self, system: System, fixed: Sequence[int], runs: Runs, races: list[tuple[Vertex, Vertex]]
+    ) -> None:
+        self.system = system
+        self._coins = {index for index, item in enumerate(system.items) if has_coin(item.behaviour)}
+        kinds = dict(_kinds(system, fixed))
+        self.vertices = list(kinds)
+        self.number = {vertex: index for index, vertex in enumerate(self.vertices)}
+        labels: dict[Hashable, int] = {}
+        self.edges: list[set[tuple[int, int]]] = [set() for _ in kinds]
+        for source, label, target in (*_edges(system, runs), *((a, "before", b) for a, b in races)):
+            code = labels.setdefault(label, len(labels) + 1)
+            self.edges[self.number[source]].add((code, self.number[target]))
+            self.edges[self.number[target]].add((-code, self.number[source]))
+        self.colours = _numbered(list(kinds.values()))
+        for _ in range(_REFINEMENTS):
+            old = self.colours
+            around = [tuple(sorted([(label, old[w]) for label, w in edges])) for edges in self.edges]
+            self.colours = _numbered(list(zip(old, around, strict=True)))
+            if max(self.colours) == max(old):
+                break
+        self._neighbours: dict[int, dict[tuple[int, int], dict[int, None]]] = {}
+
+    def confirm_runs(self, gate: int, labels: list[int]) -> list[int]:
+        """Keep two inputs in one run only if they can trade places with nothing else that has a state."""
+        confirmed = labels[:1]
+        for position in range(1, len(labels)):
+            left, right = (self.number["claim", gate, at] for at in (position - 1, position))
+            pairs = self._swap(left, right) if labels[position] == labels[position - 1] else None
+            moved = [self.vertices[vertex] for vertex, _ in pairs or ()]
+            alone = sum(vertex[0] == "component" for vertex in moved) == 1
+            confirmed.append(confirmed[-1] if alone and not any(map(self._remembers, moved)) else position)
+        return confirmed
+
+    def classes(self) -> list[Blocks]:
+        alike: dict[int, list[int]] = {}
+        for index, vertex in enumerate(self.vertices):
+            if vertex[0] in ("node", "component"):
+                alike.setdefault(self.colours[index], []).append(index)
+        inside: list[tuple[tuple[int, int], ...]] = [()] * len(self.vertices)  # The blocks found so far.
+        found: list[Blocks] = []
+        failures = 0
+        for candidates in sorted(alike.values(), key=lambda members: -members[-1]):
+            groups: dict[Hashable, list[int]] = {}
+            for vertex in candidates:
+                groups.setdefault(inside[vertex], []).append(vertex)
+            for group in groups.values():
+                while len(group) > 1 and failures < _FAILED_GUESSES:
+                    blocks = self._blocks(group)
+                    taken = {vertex for block in blocks for vertex in block} | {group[0]}
+                    group = [vertex for vertex in group if vertex not in taken]
+                    failures += len(group) if not blocks else 0
+                    for position, block in enumerate(blocks):
+                        for vertex in block:
+                            inside[vertex] += ((len(found), position),)
+                    if blocks:
+                        found.append([[self.vertices[vertex] for vertex in block] for block in blocks])
+        return found
+
+    def _remembers(self, vertex: Vertex) -> bool:
+        """Whether it can tell two working events apart: by a gate's memory, or by a failure that waits."""
+        if vertex[0] == "node":
+            return self.system.nodes[vertex[1]].op in DYNAMIC
+        waits = vertex[0] == "slot" or (vertex[0] == "component" and vertex[1] in self._coins)
+        return waits and bool(self.system.restrictions)
+
+    def _blocks(self, group: list[int]) -> list[list[int]]:
+        """The first vertex's block and all that it can trade with; the smallest block if there is a choice."""
+        choices: dict[tuple[int, ...], list[list[int]]] = {}
+        for other in group[1:]:
+            if pairs := self._swap(group[0], other):
+                ours, theirs = zip(*sorted(pairs), strict=True)
+                choices.setdefault(ours, []).append(list(theirs))
+        if not choices:
+            return []
+        first = min(choices, key=len)
+        blocks, used = [list(first)], set(first)
+        for block in choices[first]:
+            if used.isdisjoint(block):
+                blocks.append(block)
+                used.update(block)
+        return blocks
+
+    def _swap(self, u: int, v: int) -> list[tuple[int, int]] | None:
+        """Extend the swap of two vertices to an automorphism, or give up."""
+        if self.colours[u] != self.colours[v]:
+            return None
+        image, pairs = {u: v, v: u}, [(u, v)]
+        fresh, undecided = [(u, v)], list[tuple[int, int]]()
+        while fresh or undecided:
+            may_guess = not fresh  # Guess only when nothing is forced.
+            a, b = fresh.pop() if fresh else undecided.pop()
+            theirs = self._around(b)
+            for kind, ours in self._around(a).items():
+                left = [x for x in ours if x not in image and x not in theirs.get(kind, ())]
+                right = [y for y in theirs.get(kind, ()) if y not in image and y not in ours]
+                if len(left) != len(right):
+                    return None
+                if len(left) > 1 and (a, b) not in undecided[-1:]:
+                    undecided.append((a, b))
+                if len(left) == 1 or (left and may_guess):
+                    may_guess &= len(left) == 1
+                    image[left[0]], image[right[0]] = right[0], left[0]
+                    pairs.append((left[0], right[0]))
+                    fresh.append(pairs[-1])
+        for a, b in pairs:
+            if {(label, image.get(w, w)) for label, w in self.edges[a]} != self.edges[b]:
+                return None
+        return pairs
+
+    def _around(self, vertex: int) -> dict[tuple[int, int], dict[int, None]]:
+        if vertex not in self._neighbours:
+            grouped = self._neighbours[vertex] = {}
+            for label, other in sorted(self.edges[vertex]):
+                grouped.setdefault((label, self.colours[other]), {})[other] = None
+        return self._neighbours[vertex]
+
+
+def _numbered(values: Sequence[Hashable]) -> list[int]:
+    numbers: dict[Hashable, int] = {}
+    return [numbers.setdefault(value, len(numbers)) for value in values]
+
+
+def _kinds(system: System, fixed: Sequence[int]) -> Iterator[tuple[Vertex, Hashable]]:
+    for index, item in enumerate(system.items):
+        yield ("component", index), item.behaviour
+    for index, check in enumerate(system.inspections):
+        yield ("component", len(system.items) + index), check._replace(items=(), name="")
+    anchors = set(fixed)
+    for index, node in enumerate(system.nodes):
+        yield ("node", index), (node.op, node.k, node.strict, node.state, index if index in anchors else NONE)
+        yield from ((("claim", index, position), "claim") for position in range(len(node.claims)))
+    yield from ((("module", module), "module") for module in system.claimants)
+    yield from ((("link", i), ("link", link.load, link.repair)) for i, link in enumerate(system.links))
+    yield from ((("crew", i), ("crew", crew.size)) for i, crew in enumerate(system.crews))
+    yield from ((("rule", i), ("rule", rule.exclusive)) for i, rule in enumerate(system.restrictions))
+    for index, trigger in enumerate(system.triggers):
+        yield ("trigger", index), ("trigger", trigger.probability)
+        yield from ((("slot", index, item), "slot") for item in trigger.items)
+
+
+def _edges(system: System, runs: Runs) -> Iterator[tuple[Vertex, Hashable, Vertex]]:
+    for index, item in enumerate(system.items):
+        if item.module != NONE:
+            yield ("component", index), "in", ("module", item.module)
+    for index, node in enumerate(system.nodes):
+        here = ("node", index)
+        if node.op is Op.LEAF:
+            yield here, "reads", ("component", node.item)
+        elif node.op is Op.SPARE:
+            for position, (child, module) in enumerate(zip(node.inputs, node.claims, strict=True)):
+                yield here, ("run", runs[index][position]), ("claim", index, position)
+                yield ("claim", index, position), "reads", ("node", child)
+                yield ("claim", index, position), "holds", ("module", module)
+            if node.within != NONE:
+                yield here, "in", ("module", node.within)
+        elif node.op in PRIORITY:
+            yield from ((here, ("at", at), ("node", child)) for at, child in enumerate(node.inputs))
+        else:
+            yield from ((here, ("times", n), ("node", child)) for child, n in Counter(node.inputs).items())
+    for index, link in enumerate(system.links):
+        yield ("link", index), "reads", ("node", link.condition)
+        yield from ((("link", index), "acts", ("component", item)) for item in link.items)
+    for index, trigger in enumerate(system.triggers):
+        yield ("trigger", index), "reads", ("node", trigger.condition)
+        for item in trigger.items:
+            yield ("trigger", index), "holds", ("slot", index, item)
+            yield ("slot", index, item), "acts", ("component", item)
+    for index, crew in enumerate(system.crews):
+        yield from ((("crew", index), "acts", ("component", item)) for item in crew.items)
+    for index, check in enumerate(system.inspections):
+        yield from ((("component", len(system.items) + index), "acts", ("component", i)) for i in check.items)
+    for index, rule in enumerate(system.restrictions):
+        for at, member in enumerate(rule.members):
+            label = ("times", rule.members.count(member)) if rule.exclusive else ("at", at)
+            yield ("rule", index), label, ("node", member)
