@@ -1,0 +1,1 @@
+"""Decision diagrams: probability, sensitivities and cut sets of static gates."""

@@ -1,0 +1,151 @@
+"""A static tree over independent variables, as one decision diagram for each of its modules."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dft.arrays import Bools, Floats, Ints
+from dft.boolean.build import function_of, under_best_order
+from dft.boolean.diagram import Bit, Diagram
+from dft.boolean.manager import Manager
+from dft.boolean.modules import modularise
+from dft.limits import Limits
+from dft.model.system import NEGATING, Node, Op
+
+_FALSE_TRUE = np.array([False, True])
+Changes = Mapping[int, tuple[Ints, Ints]]  # For some variables: pairs of outcomes, before and after.
+
+
+class _Module(NamedTuple):
+    diagram: Diagram
+    monotone: bool
+    seen: dict[int, Bools]  # For each variable, one row for each outcome: the bits that this module reads.
+
+
+class Circuit:
+    """A leaf of the skeleton reads column `k` of `patterns[item]`, whose rows are a variable's outcomes.
+
+    Each module is a further variable, with the outcomes false and true.
+    """
+
+    def __init__(
+        self, skeleton: Sequence[Node], root: int, patterns: Sequence[Bools], limits: Limits
+    ) -> None:
+        nodes, roots = modularise(skeleton, root)
+        self.patterns, self.limits = patterns, limits
+        self._variable = {module: len(patterns) + position for position, module in enumerate(roots)}
+        rank = {index: position for position, index in enumerate(nodes)}
+        self.modules = [self._module(nodes, rank, module) for module in roots]
+        self.variables = sorted({v for module in self.modules for v in module.seen if v < len(patterns)})
+
+    @property
+    def size(self) -> int:
+        return sum(module.diagram.size - 2 for module in self.modules)
+
+    def chances(self, weights: Sequence[Floats], times: int) -> Floats:
+        """The root's chance of false, and of true, at each time."""
+        return self._with_modules(weights, times)[-1]
+
+    def effects(self, weights: Sequence[Floats], times: int, changes: Changes) -> dict[int, Floats]:
+        """For each change of one variable, the chance that it turns the root true, and that it turns it false."""
+        weights = self._with_modules(weights, times)
+        rising = np.array([0]), np.array([1])
+        found = {len(weights) - 1: np.repeat([[[1.0]], [[0.0]]], times, axis=2)}
+        for variable, module in zip(reversed(self._variable.values()), reversed(self.modules), strict=True):
+            if variable not in found:
+                continue
+            up, down = found.pop(variable)[:, 0]
+            asked = {v: changes.get(v) if v < len(self.patterns) else rising for v in module.seen}
+            inside = _effects_in(module, weights, times, {v: pairs for v, pairs in asked.items() if pairs})
+            for inner, (rises, falls) in inside.items():
+                found[inner] = np.array([rises * up + falls * down, falls * up + rises * down])
+        return found
+
+    def given_each_outcome(self, weights: Sequence[Floats]) -> dict[int, Floats]:
+        """For each variable that matters and each outcome, the root's chance of false and of true. One time only."""
+        weights, one = self._with_modules(weights, 1), slice(0, 1)
+        found = {len(weights) - 1: np.eye(2)}
+        for variable, (diagram, _, _) in zip(
+            reversed(self._variable.values()), reversed(self.modules), strict=True
+        ):
+            if variable in found:
+                outer = found.pop(variable)
+                inner = diagram.given_each_outcome(
+                    weights, diagram.chances(weights, one), diagram.reach(weights, one)
+                )
+                found |= {v: given @ outer for v, given in inner.items()}
+        return found
+
+    def _with_modules(self, weights: Sequence[Floats], times: int) -> list[Floats]:
+        known = list(weights)
+        for diagram, _, _ in self.modules:
+            pieces = [
+                diagram.chances(known, piece)[diagram.roots[0]].copy() for piece in diagram.time_slices(times)
+            ]
+            known.append(pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1))
+        return known
+
+    def _module(self, nodes: Mapping[int, Node], rank: Mapping[int, int], root: int) -> _Module:
+        gates, bits, waiting = set(), dict[int, Bit](), [root]
+        while waiting:
+            index = waiting.pop()
+            node = nodes[index]
+            if node.op is Op.LEAF:
+                bits[index] = Bit(node.item, self.patterns[node.item][:, node.k])
+            elif index != root and index in self._variable:
+                bits[index] = Bit(self._variable[index], _FALSE_TRUE)
+            elif index not in gates:
+                gates.add(index)
+                waiting += node.inputs
+        columns: dict[int, list[Bools]] = {}
+        for bit in bits.values():
+            columns.setdefault(bit.variable, []).append(bit.values)
+        seen = {variable: np.array(values).T for variable, values in columns.items()}
+        monotone = all(nodes[gate].op not in NEGATING for gate in gates)
+        if len(gates) <= 1 and len(seen) == len(bits) and nodes[root].op in (Op.LEAF, Op.AND, Op.OR):
+            return _Module(Diagram.of_list(list(bits.values()), nodes[root].op is not Op.AND), True, seen)
+        formula = {gate: nodes[gate] for gate in sorted(gates, key=rank.__getitem__)}
+
+        def build(manager: Manager, order: list[int]) -> Diagram:
+            variables = {node: manager.variable(position) for position, node in enumerate(order)}
+            return Diagram.of(
+                manager, [function_of(manager, formula, variables)[root]], [bits[n] for n in order]
+            )
+
+        groups = {node: bit.variable for node, bit in bits.items()}
+        return _Module(under_best_order(formula, [root], groups, self.limits, build), monotone, seen)
+
+
+def _effects_in(
+    module: _Module, weights: Sequence[Floats], times: int, changes: Changes
+) -> dict[int, Floats]:
+    diagram = module.diagram
+    levels = [level for level in diagram.levels if level.variable in changes]
+    found = {level.variable: np.zeros((2, len(changes[level.variable][0]), times)) for level in levels}
+    for piece in diagram.time_slices(times) if levels else ():
+        chances, reach = diagram.chances(weights, piece), diagram.reach(weights, piece)
+        # Each direction of each change asks for one pair of children of every node on its level.
+        asked: dict[bool, list[tuple[int, int, Ints, slice, Ints, Ints]]] = {True: [], False: []}
+        for variable, nodes, children in levels:
+            bits = module.seen[variable]
+            for direction, (old, new) in enumerate((changes[variable], changes[variable][::-1])):
+                gains, loses = (bits[new] > bits[old]).any(axis=1), (bits[new] < bits[old]).any(axis=1)
+                cases = (
+                    {True: gains & ~loses, False: gains & loses}
+                    if module.monotone
+                    else {False: gains | loses}
+                )
+                for nested, applies in cases.items():
+                    if (rows := np.flatnonzero(applies)).size:
+                        asked[nested].append(
+                            (variable, direction, rows, nodes, children[:, new[rows]], children[:, old[rows]])
+                        )
+        for nested, requests in asked.items():
+            if requests:
+                yes, no = (np.concatenate([request[side].ravel() for request in requests]) for side in (4, 5))  # type: ignore[union-attr]
+                values, used = diagram.only(yes, no, weights, piece, chances, nested), 0
+                for variable, direction, rows, nodes, pairs, _ in requests:
+                    share = values[used : (used := used + pairs.size)].reshape(*pairs.shape, -1)
+                    found[variable][direction, rows, piece] = (share * reach[nodes, None, :]).sum(axis=0)
+    return found

@@ -1,0 +1,135 @@
+"""The minimal cut sets of a function, held as a zero-suppressed diagram so that they need no listing."""
+
+import heapq
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dft.arrays import Ints
+from dft.boolean import kernel
+from dft.boolean.manager import Manager
+
+
+class Row(NamedTuple):
+    variable: int
+    nodes: slice
+
+
+def _compact(manager: Manager, root: int) -> tuple[list[Row], Ints, Ints, int]:
+    """Number the nodes under a root upwards from the lowest variable: rows, low and high children, root."""
+    table, inner = manager.table, manager.reachable([root])
+    number = np.zeros(len(table), dtype=np.int64)
+    number[1], number[inner] = 1, np.arange(2, len(inner) + 2)
+    variables = table[inner, 0]
+    starts = [*np.flatnonzero(np.diff(variables, prepend=-1)).tolist(), len(inner)]
+    rows = [Row(int(variables[a]), slice(a + 2, b + 2)) for a, b in zip(starts, starts[1:], strict=False)]  # noqa: RUF007
+    low, high = (np.concatenate([[0, 1], number[table[inner, side]]]) for side in (1, 2))
+    return rows, low, high, int(number[root])
+
+
+def minimal_sets(manager: Manager, function: int, monotone: bool) -> int:
+    """The smallest sets of variables that make a function true when all others are false."""
+    rows, low, high, root = _compact(manager, function)
+    sets = np.arange(len(low))
+    for variable, nodes in rows:
+        without, having = sets[low[nodes]], sets[high[nodes]]
+        # In a monotone function, a minimal set that needs no help from the variable is minimal without it too.
+        having = manager.many(kernel.MINUS if monotone else kernel.WITHOUT, having, without)
+        sets[nodes] = manager.many(kernel.FAMILY_NODE, without, having, variable)
+    return int(sets[root])
+
+
+class Family:
+    """Node 0 holds no set, and node 1 only the empty set."""
+
+    def __init__(self, manager: Manager, root: int) -> None:
+        self.manager = manager
+        self.rows, self.low, self.high, self.root = _compact(manager, root)
+
+    def count_by_size(self) -> list[int]:
+        """Exact, however many there are."""
+        largest, estimate = np.zeros(len(self.low), dtype=np.intp), np.zeros(len(self.low))
+        estimate[1] = 1
+        for _, nodes in self.rows:
+            low, high = self.low[nodes], self.high[nodes]
+            largest[nodes] = np.maximum(largest[low], largest[high] + 1)
+            estimate[nodes] = np.minimum(estimate[low] + estimate[high], 1e300)
+        counts = np.zeros(
+            (len(self.low), largest[self.root] + 1), dtype=np.int64 if estimate[self.root] < 1e18 else object
+        )
+        counts[1, 0] = 1
+        for _, nodes in self.rows:
+            counts[nodes] = counts[self.low[nodes]]
+            counts[nodes, 1:] += counts[self.high[nodes], :-1]
+        return [int(count) for count in counts[self.root]]
+
+    def cheapest_first(
+        self, costs: Sequence[Any], largest: int | None = None
+    ) -> Iterator[tuple[Any, list[int]]]:
+        """Yield sets of at most `largest` variables with the sums of their costs, in rising order."""
+        low, high, variable = self.low.tolist(), self.high.tolist(), [0] * len(self.low)
+        best: list[Any] = [None, 0] + [None] * (len(low) - 2)
+        fewest = [len(low), 0] + [0] * (len(low) - 2)
+        for index, nodes in self.rows:
+            for node in range(nodes.start, nodes.stop):
+                variable[node], having, without = index, best[high[node]] + costs[index], best[low[node]]
+                best[node] = having if without is None or having < without else without
+                fewest[node] = min(fewest[low[node]], fewest[high[node]] + 1)
+        room = len(low) if largest is None else largest
+        waiting: list[tuple[Any, int, Any, int, list[int]]] = []
+        if self.root and fewest[self.root] <= room:
+            waiting.append((best[self.root], 0, 0, self.root, []))
+        pushed = 0
+        while waiting:
+            bound, _, spent, node, chosen = heapq.heappop(waiting)
+            while node > 1:  # Follow the best way down, and leave each other turn for later.
+                paid = spent + costs[variable[node]]
+                having = (paid + best[high[node]], paid, high[node], [*chosen, variable[node]])
+                ways = [having] if len(chosen) + 1 + fewest[high[node]] <= room else []
+                if low[node] and len(chosen) + fewest[low[node]] <= room:
+                    without = (spent + best[low[node]], spent, low[node], chosen)
+                    ways.insert(int(bool(ways) and having[0] <= without[0]), without)
+                if largest is None or ways[0][0] <= bound:
+                    _, spent, node, chosen = ways.pop(0)
+                else:  # The cheapest way is too long, so the others must be compared again.
+                    node = 0
+                for way in ways:
+                    pushed -= 1
+                    heapq.heappush(waiting, (way[0], pushed, way[1], way[2], way[3]))
+            if node == 1:
+                yield spent, chosen
+
+    def all_sets(self, largest: int | None = None) -> Iterator[list[int]]:
+        """In no useful order, but quickly."""
+        low, high, variable = self.low.tolist(), self.high.tolist(), [0] * len(self.low)
+        fewest = [len(low), 0] + [0] * (len(low) - 2)
+        for index, nodes in self.rows:
+            for node in range(nodes.start, nodes.stop):
+                variable[node], fewest[node] = index, min(fewest[low[node]], fewest[high[node]] + 1)
+        room = len(low) - 1 if largest is None else min(largest, len(low) - 1)
+        waiting: list[tuple[int, list[int]]] = [(self.root, [])]
+        while waiting:
+            node, chosen = waiting.pop()
+            while node > 1 and len(chosen) + fewest[node] <= room:
+                waiting.append((high[node], [*chosen, variable[node]]))
+                node = low[node]
+            if node == 1 and len(chosen) <= room:
+                yield chosen
+
+    def unions_with_each(self, variables: int) -> Ints:
+        """For each variable, the function that is true when some set containing it is."""
+        manager, size = self.manager, len(self.low)
+        manager.limits.check_memory(
+            4.0 * size * variables, "the table of cut sets by event", "choose a subtree with --top"
+        )
+        unions = np.zeros((size, variables + 1), dtype=np.int32)  # The last column is for any set at all.
+        unions[1, -1] = 1
+        for variable, nodes in self.rows:
+            without, having = unions[self.low[nodes], variable:], unions[self.high[nodes], variable:]
+            having[:, 0] = having[:, -1]
+            needed = having > 0
+            either = manager.many(kernel.OR, without[needed], having[needed])
+            without[needed] = manager.many(kernel.FUNCTION_NODE, without[needed], either, variable)
+            unions[nodes, variable:] = without
+        return unions[self.root, :-1]

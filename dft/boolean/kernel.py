@@ -1,0 +1,134 @@
+"""The inner loop of the decision diagrams. It runs as plain Python until there is enough work to compile it.
+
+Node n is `nodes[3n : 3n + 3]`: its variable, and its children without and with that variable. Nodes 0
+and 1 are the constants. Functions (BDDs) and families of sets (ZDDs) share the tables.
+"""
+
+from typing import Any
+
+AND, OR, XOR = 0, 1, 2
+MINUS = 3  # The sets of a that are not sets of b.
+WITHOUT = 4  # The sets of a that contain no set of b.
+FUNCTION_NODE, FAMILY_NODE = 5, 6
+NO_VARIABLE = 2**31 - 1
+COUNT, POSITION, DEPTH, STEPS, VARIABLE = range(5)  # What `registers` holds.
+FRAME = 6  # Operation, a, b, stage, variable, and the first child's result.
+
+Table = Any  # A NumPy array when compiled, and a memoryview when not.
+
+
+def run(
+    operation: int,
+    left: Table,
+    right: Table,
+    out: Table,
+    nodes: Table,
+    unique: Table,
+    cache: Table,
+    stack: Table,
+    registers: Table,
+) -> bool:
+    """Apply an operation to each pair. Return False, ready to go on, if the steps or the room run out."""
+    count, position, depth, steps = registers[COUNT], registers[POSITION], registers[DEPTH], registers[STEPS]
+    room, unique_mask, cache_mask = len(nodes) // 3, len(unique) - 1, len(cache) // 4 - 1
+    result, finished = 0, True
+    while position < len(left):
+        if depth == 0:
+            stack[0], stack[1], stack[2], stack[3], depth = operation, left[position], right[position], 0, 1
+        frame = (depth - 1) * FRAME
+        op, a, b, stage = stack[frame], stack[frame + 1], stack[frame + 2], stack[frame + 3]
+        if stage == 0:
+            if steps <= 0 or count + depth >= room:
+                finished = False
+                break
+            steps -= 1
+            result = -1
+            if op >= FUNCTION_NODE:
+                stack[frame + 4], stack[frame + 5], result, stage = registers[VARIABLE], a, b, 3
+            elif op >= MINUS:
+                while nodes[3 * b] < nodes[3 * a]:
+                    b = nodes[3 * b + 1]
+                if a == 0 or a == b or (b == 1 and op == WITHOUT):
+                    result = 0
+                elif b == 0:
+                    result = a
+            else:
+                if a > b:
+                    a, b = b, a
+                if a == b:
+                    result = 0 if op == XOR else a
+                elif a == 0:
+                    result = 0 if op == AND else b
+                elif a == 1 and op != XOR:
+                    result = b if op == AND else 1
+            if result < 0:
+                line = 4 * (((a * 1000003 + b * 754974721 + op * 40503) >> 3) & cache_mask)
+                if cache[line] == a and cache[line + 1] == b and cache[line + 2] == op:
+                    result = cache[line + 3]
+                else:
+                    variable = min(nodes[3 * a], nodes[3 * b])
+                    stack[frame + 1], stack[frame + 2], stack[frame + 3], stack[frame + 4] = a, b, 1, variable
+                    frame += FRAME
+                    stack[frame], stack[frame + 3] = op, 0
+                    stack[frame + 1] = nodes[3 * a + 1] if nodes[3 * a] == variable else a
+                    stack[frame + 2] = nodes[3 * b + 1] if nodes[3 * b] == variable else b
+                    depth += 1
+                    continue
+        elif stage == 1:
+            variable = stack[frame + 4]
+            stack[frame + 3], stack[frame + 5] = 2, result
+            frame += FRAME
+            stack[frame], stack[frame + 3] = op, 0
+            stack[frame + 1] = nodes[3 * a + 2] if nodes[3 * a] == variable else a
+            stack[frame + 2] = nodes[3 * b + 2] if nodes[3 * b] == variable else 0 if op == MINUS else b
+            depth += 1
+            continue
+        elif stage == 2 and op == WITHOUT and nodes[3 * b] == stack[frame + 4]:
+            stack[frame + 3] = 3
+            frame += FRAME
+            stack[frame], stack[frame + 1], stack[frame + 2], stack[frame + 3] = (
+                op,
+                result,
+                nodes[3 * b + 1],
+                0,
+            )
+            depth += 1
+            continue
+        if stage >= 2:
+            variable, low, high = stack[frame + 4], stack[frame + 5], result
+            if high == (low if op <= XOR or op == FUNCTION_NODE else 0):
+                result = low
+            else:
+                slot = ((low * 1000003 + high * 754974721 + variable * 2654435) >> 3) & unique_mask
+                while True:
+                    result = unique[slot]
+                    if result == 0:
+                        result = unique[slot] = count
+                        nodes[3 * count], nodes[3 * count + 1], nodes[3 * count + 2] = variable, low, high
+                        count += 1
+                        break
+                    at = 3 * result
+                    if nodes[at + 1] == low and nodes[at + 2] == high and nodes[at] == variable:
+                        break
+                    slot = (slot + 1) & unique_mask
+            if op < FUNCTION_NODE:
+                line = 4 * (((a * 1000003 + b * 754974721 + op * 40503) >> 3) & cache_mask)
+                cache[line], cache[line + 1], cache[line + 2], cache[line + 3] = a, b, op, result
+        depth -= 1
+        if depth == 0:
+            out[position] = result
+            position += 1
+    registers[COUNT], registers[POSITION], registers[DEPTH], registers[STEPS] = count, position, depth, steps
+    return finished
+
+
+def rehash(nodes: Table, count: int, unique: Table) -> None:
+    """Enter every node into an empty table, by the same hash as `run`."""
+    mask = len(unique) - 1
+    for node in range(2, count):
+        slot = (
+            (nodes[3 * node + 1] * 1000003 + nodes[3 * node + 2] * 754974721 + nodes[3 * node] * 2654435) >> 3
+        ) & mask
+        while unique[slot] != 0:
+            slot = (slot + 1) & mask
+        unique[slot] = node

@@ -1,0 +1,127 @@
+"""The sums of the cut sets' probabilities, singly and in pairs, without listing the sets.
+
+With N the number of cut sets that are true, S1 is the mean of N and S2 that of N (N - 1) / 2. Both
+follow the family's diagram downwards, S2 with two nodes at a time.
+"""
+
+from collections.abc import Sequence
+from itertools import groupby
+
+import numpy as np
+
+from dft import progress
+from dft.arrays import Floats, Ints
+from dft.boolean.diagram import Bit
+from dft.boolean.family import Family
+from dft.boolean.manager import OverBudget
+from dft.limits import Limits
+
+# A key holds two nodes, the higher first. Beside `_DISTINCT`, a node stands for pairs of its different sets.
+_DISTINCT = 2**32 - 1
+_TIMES_AT_ONCE = 16
+Terms = tuple[Ints, Floats]
+
+
+def bonferroni_sums(
+    family: Family, bits: Sequence[Bit], weights: Sequence[Floats], times: int, limits: Limits, budget: float
+) -> Floats:
+    """S1 and S2 at each time. Raises `OverBudget` past `budget` pairs."""
+    sums = np.zeros((2, times))
+    for first in range(0, times, _TIMES_AT_ONCE):
+        piece = slice(first, min(first + _TIMES_AT_ONCE, times))
+        for row, partner in enumerate((1, _DISTINCT)):
+            if family.root > 1:
+                sums[row, piece] = _Descent(family, bits, weights, piece, limits, budget).total(partner)
+    sums[0] += family.root == 1
+    return sums
+
+
+class _Descent:
+    def __init__(
+        self,
+        family: Family,
+        bits: Sequence[Bit],
+        weights: Sequence[Floats],
+        times: slice,
+        limits: Limits,
+        budget: float,
+    ) -> None:
+        self.family, self.bits, self.weights, self.times = family, bits, weights, times
+        self.limits, self.budget = limits, budget
+        self.blocks = [
+            list(rows) for _, rows in groupby(family.rows, key=lambda row: bits[row.variable].variable)
+        ]
+        self.floors = np.array([block[0].nodes.start << 32 for block in self.blocks])
+        self.waiting: list[list[Terms]] = [[] for _ in self.blocks]
+        self.sum = np.zeros(times.stop - times.start)
+        self.held = 0
+
+    def total(self, partner: int) -> Floats:
+        self._hand_down(np.array([self.family.root << 32 | partner]), np.ones((1, len(self.sum))))
+        for index in reversed(range(len(self.blocks))):
+            progress.report("summing pairs of cut sets", len(self.blocks) - index, len(self.blocks))
+            if terms := self.waiting.pop():
+                self.held -= sum(values.size for _, values in terms)
+                self._cross(index, *_summed(terms))
+        return self.sum
+
+    def _cross(self, index: int, keys: Ints, values: Floats) -> None:
+        """Bits of one variable depend on each other, so its outcomes are kept apart until all are passed."""
+        block = self.blocks[index]
+        weight = self.weights[self.bits[block[0].variable].variable][:, self.times]
+        alone = len(block) == 1
+        self._spend(len(keys), 1 if alone else len(weight))
+        values = values[:, None, :] if alone else values[:, None, :] * weight
+        for row in reversed(block):
+            true = self.bits[row.variable].values
+            factor = weight[true].sum(axis=0) if alone else true[:, None]
+            cut = np.searchsorted(keys, row.nodes.start << 32)
+            self._spend(len(keys), values.shape[1])
+            steps = self._step(row.nodes.start, keys[cut:], values[cut:], values[cut:] * factor)
+            keys, values = _summed([(keys[:cut], values[:cut]), *steps])
+            cut = np.searchsorted(keys, self.floors[index])
+            self._hand_down(keys[:cut], values[:cut].sum(axis=1))
+            keys, values = keys[cut:], values[cut:]
+
+    def _step(self, floor: int, keys: Ints, values: Floats, if_true: Floats) -> list[Terms]:
+        low, high = self.family.low, self.family.high
+        u, v = keys >> 32, keys & _DISTINCT
+        distinct = v == _DISTINCT
+        v = np.where(distinct, u, v)
+        v_low, v_high = np.where(v >= floor, low[v], v), np.where(v >= floor, high[v], 0)
+        terms = []
+        for a, b, shares, splits in (
+            (low[u], v_low, values, False),
+            (high[u], v_high, if_true, False),
+            (high[u], v_low, if_true, True),
+            (low[u], np.where(distinct, 0, v_high), if_true, True),
+        ):
+            stays = distinct & (not splits)
+            keep = np.flatnonzero((b > 0) & (a > stays))
+            lower = np.where(stays, _DISTINCT, np.minimum(a, b))
+            terms.append((((np.maximum(a, b) << 32) | lower)[keep], shares[keep]))
+        return terms
+
+    def _hand_down(self, keys: Ints, values: Floats) -> None:
+        cuts = [*np.searchsorted(keys, self.floors[: len(self.waiting)]).tolist(), len(keys)]
+        self.sum += values[: cuts[0]].sum(axis=0)
+        self.held += values[cuts[0] :].size
+        for index in np.flatnonzero(np.diff(cuts)):
+            piece = slice(cuts[index], cuts[index + 1])
+            self.waiting[index].append((keys[piece].copy(), values[piece].copy()))
+
+    def _spend(self, pairs: int, outcomes: int) -> None:
+        self.budget -= pairs * (1 + outcomes * len(self.sum) / 16)
+        if self.budget < 0:
+            raise OverBudget
+        needed = 16.0 * self.held + 100.0 * pairs * outcomes * len(self.sum)
+        self.limits.check_memory(needed, "the sum over pairs of cut sets", "ask for the probability alone")
+
+
+def _summed(terms: list[Terms]) -> Terms:
+    keys, values = (np.concatenate(pieces) for pieces in zip(*terms, strict=True))
+    if len(keys) < 2:
+        return keys, values
+    order = np.argsort(keys, kind="stable")
+    starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+    return keys[order[starts]], np.add.reduceat(values[order], starts, axis=0)
