@@ -1,0 +1,1 @@
+"""Picks a method for each part and measure, and combines the answers."""

@@ -1,0 +1,133 @@
+"""Solves the parts of a plan, and combines them over the skeleton."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from dft.analysis.closed_forms import closed_form
+from dft.analysis.curves import ChainCurve, Curve, Scales, curve_of
+from dft.analysis.integrals import Integrand, Integrator, combined
+from dft.arrays import Floats
+from dft.boolean.circuit import Circuit
+from dft.compiler.explore import explore
+from dft.compiler.parts import Plan
+from dft.compiler.reductions import Reductions
+from dft.compiler.signature import signature
+from dft.compiler.space import NOTHING_MORE, Part, Wanted
+from dft.compiler.symmetry import orbits
+from dft.limits import Limits
+from dft.markov.instants import Instants
+
+
+@dataclass
+class Workshop:
+    """Makes curves, and remembers them so that equal parts are solved once."""
+
+    reductions: Reductions
+    limits: Limits
+    made: dict[Hashable, Curve] = field(default_factory=dict)
+
+    def curve(self, part: Part, wanted: Wanted) -> Curve:
+        found = closed_form(part, wanted) if self.reductions.split else None
+        if found is not None:
+            return found
+        shared = self.reductions.reuse and not wanted.causes and not wanted.repairs
+        key = (signature(part) if shared else part, wanted)
+        if key not in self.made:
+            self.made[key] = curve_of(explore(part, self.reductions, self.limits, wanted))
+        return self.made[key]
+
+    def within(self, states: int) -> "Workshop":
+        """One that shares what is made, but gives up sooner."""
+        return replace(self, limits=replace(self.limits, states=min(states, self.limits.states)))
+
+
+class Assembly:
+    def __init__(self, plan: Plan, curves: Sequence[Curve], limits: Limits) -> None:
+        self.plan, self.curves, self.limits = plan, list(curves), limits
+
+    @classmethod
+    def of(cls, plan: Plan, workshop: Workshop, wanted: Wanted = NOTHING_MORE) -> "Assembly":
+        return cls(plan, [workshop.curve(part, wanted) for part in plan.parts], workshop.limits)
+
+    @cached_property
+    def circuits(self) -> list[Circuit]:
+        patterns = [curve.patterns for curve in self.curves]
+        built = {
+            root: Circuit(self.plan.skeleton, root, patterns, self.limits) for root in set(self.plan.roots)
+        }
+        return [built[root] for root in self.plan.roots]
+
+    @cached_property
+    def scales(self) -> Scales:
+        return combined([curve.scales for curve in self.curves])
+
+    @property
+    def has_jumps(self) -> bool:
+        return any(curve.has_jumps for curve in self.curves)
+
+    @property
+    def is_periodic(self) -> bool:
+        return any(curve.is_periodic for curve in self.curves)
+
+    @property
+    def is_costly(self) -> bool:
+        return any(curve.is_costly for curve in self.curves)
+
+    def rows(self, instants: Instants) -> list[Floats]:
+        found = {curve: curve.at(instants) for curve in dict.fromkeys(self.curves)}
+        return [found[curve] for curve in self.curves]
+
+    def weights(self, rows: Sequence[Floats]) -> list[Floats]:
+        return [found[: len(curve.patterns)] for found, curve in zip(rows, self.curves, strict=True)]
+
+    def chances(self, instants: Instants) -> Floats:
+        """For each root: the chance of false, and of true, at each instant."""
+        weights = self.weights(self.rows(instants))
+        return np.minimum(1.0, [circuit.chances(weights, len(instants.times)) for circuit in self.circuits])
+
+    def probability(self, instants: Instants) -> Floats:
+        return self.chances(instants)[:, 1]
+
+    def frequency(self, instants: Instants) -> Floats:
+        """For each root, the rate at which it turns true."""
+        rows, times = self.rows(instants), len(instants.times)
+        rises = (self.rises(circuit, rows, times).values() for circuit in self.circuits)
+        return np.array([sum((rates.sum(axis=0) for rates in found), np.zeros(times)) for found in rises])
+
+    def rises(self, circuit: Circuit, rows: Sequence[Floats], times: int) -> dict[int, Floats]:
+        """For each part and each of its marks, the rate at which that flow turns the root true."""
+        changes = {
+            part: (np.array([mark.before for mark in marks]), np.array([mark.after for mark in marks]))
+            for part in circuit.variables
+            if (marks := self.curves[part].marks)
+        }
+        effects = circuit.effects(self.weights(rows), times, changes)
+        return {
+            part: effect[0] * rows[part][len(self.curves[part].patterns) :]
+            for part, effect in effects.items()
+        }
+
+    def over(self, integrand: Integrand, times: Floats) -> Floats:
+        """Values at the times; at infinity the limit, or the long-run mean where it cycles."""
+        finite = np.isfinite(times)
+        if finite.all():
+            return integrand(Instants(times))
+        if self.is_periodic:
+            limit = Integrator(integrand, self.scales).long_run_mean()
+        else:
+            limit = integrand(Instants.long_run())[:, 0]
+        values = np.repeat(limit[:, None], len(times), axis=1)
+        if finite.any():
+            values[:, finite] = integrand(Instants(times[finite]))
+        return values
+
+    def component_names(self, part: int) -> list[list[str]]:
+        """For each component of a part, the names of all that a reduced chain cannot tell from it."""
+        system, curve = self.plan.parts[part].system, self.curves[part]
+        names = [item.name for item in system.items] + [check.name for check in system.inspections]
+        groups = orbits(curve.space.symmetries if isinstance(curve, ChainCurve) else [], len(names))
+        alike = {member: [names[other] for other in group] for group in groups for member in group}
+        return [alike[component] for component in range(len(names))]

@@ -1,0 +1,181 @@
+"""The Markov chains of a model, for people and other tools to read."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dft.arrays import Bools, Floats, Ints
+from dft.compiler.explore import explore
+from dft.compiler.naming import state_names
+from dft.compiler.parts import Plan, plan_first_passage, plan_states, prepare, whole
+from dft.compiler.reductions import Reductions
+from dft.compiler.space import StateSpace
+from dft.display import Displayable
+from dft.errors import NoExactMethodError, UsageError, listing, suggestion
+from dft.limits import Limits
+from dft.model.model import Model
+
+if TYPE_CHECKING:
+    import networkx as nx
+    from scipy.sparse import csr_array
+
+
+class MarkovChain(Displayable):
+    """The chain of one independent part. States are numbered from 0, and written S0, S1, …"""
+
+    def __init__(self, space: StateSpace, outputs: Sequence[str]) -> None:
+        self._space, self._outputs = space, outputs
+
+    @property
+    def root(self) -> str:
+        return self._space.part.name
+
+    @property
+    def states(self) -> int:
+        return self._space.chain.size
+
+    @cached_property
+    def transitions(self) -> int:
+        """Ordered pairs of different states."""
+        return self._space.count_transitions()
+
+    @property
+    def start(self) -> Floats:
+        return self._space.chain.start.copy()
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(state_names(self._space))
+
+    @cached_property
+    def terminals(self) -> dict[str, Bools]:
+        """For each top, or each gate that this part hands upwards, the states in which it is true."""
+        space = self._space
+        return {name: space.patterns[space.outcomes, column] for column, name in enumerate(self._outputs)}
+
+    def to_scipy(self) -> csr_array:
+        """The generator: rates from row to column, and minus each row's total on the diagonal."""
+        from scipy.sparse import csr_array, diags_array
+
+        require_rates_only(self)
+        rates = self._space.chain.rates
+        return csr_array(rates.scipy() - diags_array(rates.row_sums))
+
+    def to_networkx(self) -> nx.DiGraph[int]:
+        """Nodes have `name`, `start` and `terminals`; edges have `rate`."""
+        import networkx as nx
+
+        require_rates_only(self)
+        graph: nx.DiGraph[int] = nx.DiGraph(name=self.root)
+        for state, (name, start) in enumerate(zip(self.names, self.start.tolist(), strict=True)):
+            graph.add_node(state, name=name, start=start, terminals=true_in(self, state))
+        rates = self._space.chain.rates
+        graph.add_weighted_edges_from(
+            zip(rates.rows.tolist(), rates.columns.tolist(), rates.values.tolist(), strict=True), "rate"
+        )
+        return graph
+
+    def __repr__(self) -> str:
+        return f"<dft.MarkovChain {self.root}: {self.states} states, {self.transitions} transitions>"
+
+
+@dataclass(frozen=True)
+class Compilation(Displayable):
+    chains: tuple[MarkovChain, ...]
+
+    @property
+    def states(self) -> int:
+        return sum(chain.states for chain in self.chains)
+
+    @property
+    def transitions(self) -> int:
+        return sum(chain.transitions for chain in self.chains)
+
+
+def space_of(chain: MarkovChain) -> StateSpace:
+    return chain._space
+
+
+def true_in(chain: MarkovChain, state: int) -> tuple[str, ...]:
+    return tuple(name for name, holds in chain.terminals.items() if holds[state])
+
+
+def tick_names(chain: MarkovChain) -> list[str]:
+    """What happens at each kind of tick."""
+    step = chain._space.step
+
+    def name(timer: int) -> str:
+        component, _, (attribute, *_) = step.clocks.timers[timer]
+        return step.layout.names[component] + {"off": " on", "on": " off"}.get(attribute, "")
+
+    return [" and ".join(map(name, sorted(kind))) for kind in chain._space.schedule.kinds]
+
+
+def require_rates_only(chain: MarkovChain) -> None:
+    if ticks := tick_names(chain):
+        raise NoExactMethodError(
+            f"the chain of '{chain.root}' also jumps at fixed times ({listing(ticks, 3)}), which a matrix "
+            "of rates cannot hold; use --format states, or give those times as erlang(…)"
+        )
+
+
+def find_state(chain: MarkovChain, wanted: int | str) -> int:
+    """A state by its number, or by its name."""
+    text = str(wanted).strip()
+    digits = text.removeprefix("S").removeprefix("s")
+    if digits.isascii() and digits.isdigit() and len(digits) < 12:
+        if int(digits) >= chain.states:
+            raise UsageError(f"there is no state {text}; the states are S0 to S{chain.states - 1}")
+        return int(digits)
+    numbers: Ints = np.arange(min(chain.states, 200_000))
+    names = state_names(chain._space, numbers)
+    if text not in names:
+        hint = suggestion(text, names[:5000]) or "dftc compile --format states lists them"
+        raise UsageError(f"there is no state '{text}'; {hint}")
+    return names.index(text)
+
+
+def compile_chains(
+    model: Model,
+    tops: Sequence[str],
+    stop_at: str | None,
+    reductions: Reductions,
+    limits: Limits,
+    most: int | None = None,
+) -> Compilation:
+    """With `most`, each chain is explored only until it has that many states."""
+    chosen = model.select(tops)
+    if stop_at is not None:
+        # A reduced chain that stops is about that terminal alone; the literal one shows the others too.
+        others = {} if reductions.split or reductions.forget else chosen
+        chosen = model.select(stop_at) | others
+    system, roots = prepare(model.system, list(chosen.values()), reductions)
+    if not reductions.split:
+        plan = whole(system, roots, stop_at or listing(chosen, 3), stops=stop_at is not None)
+    elif stop_at is not None:
+        plan = plan_first_passage(system, roots[0], stop_at, reductions)
+    else:
+        plan = plan_states(system, roots, list(chosen), reductions)
+    outputs = _output_names(plan, list(chosen))
+    return Compilation(
+        tuple(
+            MarkovChain(explore(part, reductions, limits, most=most), names)
+            for part, names in zip(plan.parts, outputs, strict=True)
+        )
+    )
+
+
+def _output_names(plan: Plan, tops: list[str]) -> list[list[str]]:
+    names = [[part.system.describe(node) for node in part.watched] for part in plan.parts]
+    for top, root in reversed(list(zip(tops, plan.roots, strict=True))):
+        if (leaf := plan.skeleton[root]).item >= 0:
+            names[leaf.item][leaf.k] = top
+    return [
+        [name if listed.index(name) == at else f"{name} #{at + 1}" for at, name in enumerate(listed)]
+        for listed in names
+    ]

@@ -1,0 +1,144 @@
+"""Counts and lists minimal cut sets."""
+
+import heapq
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import accumulate, islice
+
+import numpy as np
+
+from dft.analysis.snapshot import Snapshot, with_all_events
+from dft.analysis.structure import CutSetFamily, cut_set_family
+from dft.arrays import Floats
+from dft.display import Displayable
+from dft.errors import LimitError, UsageError
+from dft.limits import Limits
+from dft.model.system import System
+
+DEFAULT_LIMIT = 100_000
+_SORTED_WHOLE = 200_000  # Up to this many sets, listing all and sorting them is the quickest way.
+_MOST_CANDIDATES = 2_000_000
+
+
+@dataclass(frozen=True)
+class TopCutSets:
+    count: int  # Of all minimal cut sets, listed or not.
+    count_by_order: Mapping[int, int]
+    cutsets: tuple[tuple[str, ...], ...] | None  # None if only the count was asked for.
+    probabilities: Floats | None = None  # With a time: that all of a set's events are true.
+    shares: Floats | None = None  # Of the top's probability. Sets overlap, so they may add up to over 1.
+    probability: float | None = None  # The top's own, which no cut-off changes.
+
+    @property
+    def left_out(self) -> int:
+        return self.count - len(self.cutsets or ())
+
+
+@dataclass(frozen=True)
+class CutSets(Displayable):
+    tops: Mapping[str, TopCutSets]
+    time: float | None = None
+    notes: tuple[str, ...] = ()
+    unit: str | None = None
+
+
+@dataclass(frozen=True)
+class Listing:
+    time: float | None
+    max_order: int | None
+    limit: int
+    count_only: bool
+
+    def __post_init__(self) -> None:
+        if self.limit < 0 or (self.max_order or 0) < 0:
+            raise UsageError("the limit and the order of cut sets cannot be negative")
+
+
+def cut_sets_of(
+    system: System, root: int, name: str, listing: Listing, limits: Limits
+) -> tuple[TopCutSets, list[str]]:
+    """The result, and notes on what it means and leaves out."""
+    system, root = with_all_events(system, root)
+    found = cut_set_family(system, root, {}, limits)
+    by_order = {order: count for order, count in enumerate(found.family.count_by_size()) if count}
+    count, notes = sum(by_order.values()), list(found.caveats)
+    if listing.count_only:
+        return TopCutSets(count, by_order, None), notes
+    largest = max(by_order, default=0) if listing.max_order is None else listing.max_order
+    eligible = {order: number for order, number in by_order.items() if order <= largest}
+    if (longer := count - sum(eligible.values())) > 0:
+        notes.append(f"{name}: {longer:,} cut sets of order above {largest} are left out")
+    if (later := sum(eligible.values()) - listing.limit) > 0:
+        which = "later" if listing.time is None else "less probable"
+        notes.append(
+            f"{name}: {later:,} {which} cut sets are left out by the limit of {listing.limit:,}; change it with --limit"
+        )
+    limits.check_memory(
+        300.0 * min(listing.limit, sum(eligible.values())), "the list of cut sets", "lower --limit"
+    )
+    names = [system.describe(leaf) for leaf in found.leaves]
+    if listing.time is None:
+        return TopCutSets(count, by_order, tuple(_by_order(found, names, eligible, listing.limit))), notes
+    snapshot = Snapshot(system, root, name, listing.time, limits)
+    ranked = list(islice(_by_probability(found, names, snapshot, eligible), listing.limit))
+    chances = np.array([-negated for negated, _, _ in ranked])
+    shares = chances / (snapshot.true or math.nan)
+    return TopCutSets(
+        count, by_order, tuple(entry[2] for entry in ranked), chances, shares, snapshot.true
+    ), notes
+
+
+def _named(variables: list[int], names: list[str]) -> tuple[str, ...]:
+    return tuple(sorted([names[variable] for variable in variables]))
+
+
+def _by_order(
+    found: CutSetFamily, names: list[str], eligible: Mapping[int, int], limit: int
+) -> list[tuple[str, ...]]:
+    totals = dict(zip(eligible, accumulate(eligible.values()), strict=True))
+    largest = next((order for order, total in totals.items() if total >= limit), max(totals, default=0))
+    if totals.get(largest, 0) <= max(_SORTED_WHOLE, limit):
+        sets = (_named(variables, names) for variables in found.family.all_sets(largest))
+        return sorted(sets, key=lambda members: (len(members), members))[:limit]
+    # With these costs, the cheaper of two sets is the smaller, or else the one whose names come first.
+    rank = {name: position for position, name in enumerate(sorted(names))}
+    costs = [2 ** (len(names) + 1) - 2 ** (len(names) - rank[name] - 1) for name in names]
+    return [_named(variables, names) for _, variables in islice(found.family.cheapest_first(costs), limit)]
+
+
+def _by_probability(
+    found: CutSetFamily, names: list[str], snapshot: Snapshot, eligible: Mapping[int, int]
+) -> Iterator[tuple[float, int, tuple[str, ...]]]:
+    """Yield minus the probability, the order and the names, most probable first."""
+
+    def entry(variables: list[int]) -> tuple[float, int, tuple[str, ...]]:
+        leaves = sorted((found.leaves[variable] for variable in variables), key=snapshot.chance)
+        return -snapshot.joint_chance(leaves), len(variables), _named(variables, names)
+
+    largest = max(eligible, default=0)
+    if sum(eligible.values()) <= _SORTED_WHOLE // 10:
+        yield from sorted(map(entry, found.family.all_sets(largest)))
+        return
+    # Dependent events are together no more probable than the geometric mean of their own chances.
+    mates = Counter(snapshot.bits[leaf].variable for leaf in found.leaves)
+    costs = [
+        round(
+            2**50
+            * (
+                -math.log(chance) / mates[snapshot.bits[leaf].variable]
+                if (chance := snapshot.chance(leaf))
+                else 1e4
+            )
+        )
+        for leaf in found.leaves
+    ]
+    waiting: list[tuple[float, int, tuple[str, ...]]] = []
+    for cost, variables in found.family.cheapest_first(costs, largest):
+        heapq.heappush(waiting, entry(variables))
+        while waiting and -waiting[0][0] >= math.exp(-cost / 2**50) * (1 - 1e-12):
+            yield heapq.heappop(waiting)
+        if len(waiting) > _MOST_CANDIDATES:
+            raise LimitError("ranking these dependent cut sets is over the limit on work; use --max-order")
+    yield from sorted(waiting)

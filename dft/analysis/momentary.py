@@ -1,0 +1,122 @@
+"""Measures of what is true at a time: probability, its average, frequency, and repair cycles."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from dft.analysis.assembly import Assembly, Workshop
+from dft.analysis.integrals import Integrator
+from dft.arrays import Floats
+from dft.compiler.parts import Plan, plan_reading, plan_states, prepare, whole
+from dft.compiler.space import Wanted
+from dft.errors import listing
+from dft.markov.instants import Instants
+from dft.model.behaviour import Event
+from dft.model.system import Node, Op, System
+
+
+class Momentary:
+    """All tops together, so that they share their chains. Each result has one row for each top."""
+
+    def __init__(self, system: System, roots: Sequence[int], workshop: Workshop, flows: bool = False) -> None:
+        self.names = [system.describe(root) for root in roots]
+        self.workshop, self.wanted = workshop, Wanted(flows=flows)
+        self.system, self.roots = prepare(system, roots, workshop.reductions)
+        self.used: list[tuple[str, Assembly, str]] = []  # Measure, parts, and how they were combined.
+
+    @cached_property
+    def plan(self) -> Plan:
+        return plan_states(self.system, self.roots, self.names, self.workshop.reductions)
+
+    @cached_property
+    def assembly(self) -> Assembly:
+        return Assembly.of(self.plan, self.workshop, self.wanted)
+
+    def probability(self, times: Floats) -> Floats:
+        self.used.append(("probability", self.assembly, ""))
+        return self.assembly.over(self.assembly.probability, times)
+
+    def average(self, times: Floats) -> Floats:
+        assembly, spanned = self.assembly, np.isfinite(times) & (times > 0)
+        self.used.append(("average", assembly, "integral of the combined curve"))
+        values = np.empty((len(self.roots), len(times)))
+        if spanned.any():
+            integrals = Integrator(assembly.probability, assembly.scales).up_to(times[spanned])
+            values[:, spanned] = np.minimum(1.0, integrals / times[spanned])
+        if not spanned.all():
+            values[:, ~spanned] = assembly.over(assembly.probability, times[~spanned])
+        return values
+
+    def frequency(self, times: Floats) -> Floats:
+        """In the long run it counts what happens at ticks too. At a finite time no rate can."""
+        assembly = self.assembly
+        self.used.append(("frequency", assembly, ""))
+        values, endless = assembly.over(assembly.frequency, times), np.isinf(times)
+        if endless.any() and self.can_rise_at_ticks:
+            if len(assembly.curves) > 1:  # Ticks of different parts may coincide.
+                assembly = Assembly.of(
+                    whole(self.system, self.roots, listing(self.names, 3)), self.workshop, self.wanted
+                )
+                self.used.append(("frequency", assembly, ""))
+            (curve,) = assembly.curves
+            rows = [np.concatenate([np.eye(len(curve.patterns))[0], curve.tick_rates()])[:, None]]
+            for top, circuit in enumerate(assembly.circuits):
+                values[top, endless] += sum(
+                    rates.sum() for rates in assembly.rises(circuit, rows, 1).values()
+                )
+        return values
+
+    @property
+    def can_rise_at_ticks(self) -> bool:
+        negated = any(node.op in (Op.NOT, Op.XOR) for node in self.plan.skeleton)
+        return any(
+            negated or (curve.patterns[mark.after] > curve.patterns[mark.before]).any()
+            for curve in self.assembly.curves
+            for mark in curve.marks_at_ticks
+        )
+
+
+def conditioned(system: System, tops: Mapping[str, int], given: int) -> tuple[System, list[int]]:
+    """Add a gate `top and given` for each top."""
+    both = tuple(
+        Node(Op.AND, (top, given), name=f"{name} and {system.describe(given)}") for name, top in tops.items()
+    )
+    return replace(system, nodes=system.nodes + both), list(
+        range(len(system.nodes), len(system.nodes) + len(both))
+    )
+
+
+def cycles(system: System, workshop: Workshop) -> tuple[dict[str, tuple[float, float]], Assembly]:
+    """For each repairable event: the long-run mean time between restorations, and the false alarms' share."""
+    events = [
+        i
+        for i, item in enumerate(system.items)
+        if isinstance(item.behaviour, Event) and item.behaviour.repairable
+    ]
+    leaves = [system.leaves[item][0] for item in events]
+    system, leaves = prepare(system, leaves, replace(workshop.reductions, rewrite=False))
+    plan, _ = plan_reading(system, [], leaves)
+    # The events need not be watched: their repairs are counted anyway.
+    plan = replace(plan, parts=tuple(replace(part, watched=()) for part in plan.parts))
+    workshop = replace(workshop, reductions=replace(workshop.reductions, forget=False))
+    assembly = Assembly.of(plan, workshop, Wanted(repairs=True))
+    rates: dict[tuple[str, str], float] = {}
+    for part, curve in enumerate(assembly.curves):
+        alone = Assembly(plan, [curve], workshop.limits)
+
+        def marked(instants: Instants, alone: Assembly = alone) -> Floats:
+            return alone.rows(instants)[0][len(alone.curves[0].patterns) :]
+
+        means = alone.over(marked, np.array([math.inf]))[:, 0] + curve.tick_rates()
+        names = assembly.component_names(part)
+        for mark, mean in zip(curve.marks, means, strict=True):
+            for name in names[mark.component]:
+                rates[name, mark.kind] = rates.get((name, mark.kind), 0.0) + mean / len(names[mark.component])
+    found = {}
+    for name in (system.items[system.nodes[leaf].item].name for leaf in leaves):
+        repairs, alarms = float(rates.get((name, "repair"), 0.0)), float(rates.get((name, "alarm"), 0.0))
+        found[name] = (1 / repairs, alarms / repairs) if repairs else (math.inf, math.nan)
+    return found, assembly

@@ -1,0 +1,71 @@
+"""The joint distribution of a top and of every basic event under it, at one time."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from dft.analysis.assembly import Assembly, Workshop
+from dft.arrays import Bools
+from dft.boolean.diagram import Bit
+from dft.compiler.parts import plan_states, prepare
+from dft.compiler.reductions import Reductions
+from dft.compiler.rewrite import vote_for_hot_spares
+from dft.compiler.simplify import relevant, simplify
+from dft.errors import NoExactMethodError
+from dft.limits import Limits
+from dft.markov.instants import Instants
+from dft.model.relevance import influence
+from dft.model.system import Op, System
+
+
+def with_all_events(system: System, root: int) -> tuple[System, int]:
+    """Keep what can influence the root, and a leaf for each of those events."""
+    items = influence(system, [root])[1]
+    system, roots = simplify(system, [root, *(system.leaves[item][0] for item in sorted(items))])
+    system, roots = relevant(system, roots)
+    return system, roots[0]
+
+
+class Snapshot:
+    def __init__(self, system: System, root: int, name: str, time: float, limits: Limits) -> None:
+        leaves = [index for index, node in enumerate(system.nodes) if node.op is Op.LEAF]
+        # Rewriting a trigger would hide its dependents inside gates.
+        reductions = replace(Reductions(), rewrite=False)
+        system, roots = prepare(vote_for_hot_spares(system), [root, *leaves], reductions)
+        plan = plan_states(system, roots, [name], reductions)
+        self.assembly = Assembly.of(replace(plan, roots=plan.roots[:1]), Workshop(reductions, limits))
+        if math.isinf(time) and self.assembly.is_periodic:
+            raise NoExactMethodError(
+                "this model follows a timetable, so it has no one long-run state; give a finite time"
+            )
+        instants = Instants.long_run() if math.isinf(time) else Instants(np.array([time]))
+        self.weights = self.assembly.weights(self.assembly.rows(instants))
+        (self.circuit,) = self.assembly.circuits
+        self.false, self.true = self.circuit.chances(self.weights, 1)[:, 0].tolist()
+        outputs = (plan.skeleton[node] for node in plan.roots[1:])
+        curves = self.assembly.curves
+        self.bits = {
+            leaf: Bit(n.item, curves[n.item].patterns[:, n.k])
+            for leaf, n in zip(leaves, outputs, strict=True)
+        }
+        self._chances = {
+            leaf: float(self.weights[b.variable][b.values].sum()) for leaf, b in self.bits.items()
+        }
+
+    def chance(self, leaf: int) -> float:
+        return self._chances[leaf]
+
+    def joint_chance(self, leaves: list[int]) -> float:
+        """That all of them are true."""
+        by_part: dict[int, list[int]] = {}
+        for leaf in leaves:
+            by_part.setdefault(self.bits[leaf].variable, []).append(leaf)
+        chance = 1.0
+        for part, members in by_part.items():
+            if len(members) == 1:
+                chance *= self._chances[members[0]]
+            else:
+                together: Bools = np.logical_and.reduce([self.bits[leaf].values for leaf in members])
+                chance *= float(self.weights[part][together].sum())
+        return chance

@@ -1,0 +1,216 @@
+"""Answers one request to `solve`."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dft.analysis.assembly import Assembly, Workshop
+from dft.analysis.bounds import bounds
+from dft.analysis.curves import curve_of
+from dft.analysis.momentary import Momentary, conditioned, cycles
+from dft.analysis.passage import FirstPassage
+from dft.analysis.results import Cycle, Measures, Method, Solution, StateProbabilities
+from dft.analysis.times import Times, read_times, telling_times
+from dft.arrays import Floats
+from dft.compiler.explore import explore
+from dft.compiler.naming import state_names
+from dft.compiler.reductions import Reductions
+from dft.compiler.simplify import relevant
+from dft.errors import LimitError, NoExactMethodError, UsageError, unknown_choice
+from dft.limits import Limits
+from dft.model.behaviour import Event
+from dft.model.model import Model
+
+MOMENTARY = ("probability", "average", "frequency")
+FIRST_PASSAGE = ("unreliability", "density", "causes", "mttf")
+MEASURES = (
+    "probability",
+    "bounds",
+    "unreliability",
+    "density",
+    "causes",
+    "average",
+    "frequency",
+    "mttf",
+    "cycle",
+)
+_TIMELESS = {"mttf", "cycle"}
+_LISTED_STATES = 200_000
+
+
+@dataclass(frozen=True)
+class Request:
+    times: Times | None
+    measures: tuple[str, ...]  # Empty for the default.
+    tops: tuple[str, ...]
+    given: str | None
+    states: bool
+    tolerance: float | None
+    reductions: Reductions
+    limits: Limits
+
+
+def read_names(given: str | Iterable[str] | None, known: Iterable[str], kind: str) -> tuple[str, ...]:
+    entries = [given] if isinstance(given, str) else list(given or ())
+    names = dict.fromkeys(name.strip().lower() for entry in entries for name in entry.split(","))
+    for name in names:
+        if name not in known:
+            raise unknown_choice(kind, name, known)
+    return tuple(names)
+
+
+def solve(model: Model, request: Request) -> Solution:
+    return _Solver(model, request).solution()
+
+
+def times_for(model: Model, request: Request) -> tuple[Floats, list[str]]:
+    """The times, and a note if we chose them."""
+    if request.times is not None:
+        return read_times(request.times, model.unit), []
+    if request.measures and _TIMELESS.issuperset(request.measures) and not request.states:
+        return np.zeros(0), []
+    system, _ = relevant(model.system, list(model.select(request.tops).values()))
+    if any(inspection.restart for inspection in system.inspections):
+        return np.array([math.inf]), ["no times were given, so this is the long run; choose others with -t"]
+    times = telling_times(system, not set(FIRST_PASSAGE).isdisjoint(request.measures))
+    if len(times) == 1:
+        return times, []
+    return times, [f"no times were given, so these are 0:{times[-1]:g}:{times[1]:g}; choose others with -t"]
+
+
+class _Solver:
+    def __init__(self, model: Model, request: Request) -> None:
+        self.model, self.request, self.tops = model, request, model.select(request.tops)
+        self.times, self.notes = times_for(model, request)
+        self.measures = request.measures or ("probability", "bounds")
+        self.workshop = Workshop(request.reductions, request.limits)
+        self.found: dict[str, dict[str, Any]] = {name: {} for name in self.tops}
+        self.used: list[tuple[str, Assembly, str]] = []
+
+    def solution(self) -> Solution:
+        if self.request.given is not None:
+            self._given(self.request.given)
+        else:
+            self._momentary()
+            for name, root in self.tops.items():
+                self._bounds(name, root)
+                self._first_passage(name, root)
+        events = self._cycles() if "cycle" in self.measures else {}
+        chains = self._states() if self.request.states else ()
+        tops = {name: Measures(**found) for name, found in self.found.items()}
+        notes = tuple(dict.fromkeys(self.notes))
+        return Solution(
+            self.times,
+            tops,
+            events,
+            chains,
+            methods_of(self.used),
+            notes,
+            self.model.unit,
+            self.request.given,
+        )
+
+    def _given(self, given: str) -> None:
+        if set(self.request.measures) - {"probability"}:
+            raise UsageError("--given applies to the probability only; solve the other measures without it")
+        (condition,) = self.model.select(given).values()
+        system, both = conditioned(self.model.system, self.tops, condition)
+        momentary = Momentary(system, [condition, *both], self.workshop)
+        divisor, *joint = momentary.probability(self.times)
+        for found, values in zip(self.found.values(), joint, strict=True):
+            found["probability"] = np.minimum(1.0, values / np.where(divisor > 0, divisor, math.nan))
+        self.used += momentary.used
+
+    def _momentary(self) -> None:
+        if wanted := [measure for measure in MOMENTARY if measure in self.measures]:
+            momentary = Momentary(
+                self.model.system, list(self.tops.values()), self.workshop, flows="frequency" in wanted
+            )
+            for measure in wanted:
+                for found, values in zip(
+                    self.found.values(), getattr(momentary, measure)(self.times), strict=True
+                ):
+                    found[measure] = values
+            if "frequency" in wanted and np.isfinite(self.times).any() and momentary.can_rise_at_ticks:
+                self.notes.append(
+                    "at finite times, frequency leaves out what happens at the very instant of a tick"
+                )
+            self.used += momentary.used
+
+    def _bounds(self, name: str, root: int) -> None:
+        if "bounds" not in self.measures:
+            return
+        by_default = not self.request.measures
+        try:
+            lower, upper, assembly = bounds(
+                self.model.system, root, name, self.times, self.workshop, by_default
+            )
+        except NoExactMethodError as error:
+            if not by_default:
+                raise
+            self.notes.append(f"no bounds: {error}")
+        except LimitError:
+            if not by_default:
+                raise
+            self.notes.append(
+                f"the bounds of '{name}' would take long and are left out; ask for --measure bounds"
+            )
+        else:
+            self.found[name] |= {"lower": lower, "upper": upper}
+            self.used.append(("bounds", assembly, "sums over the minimal cut sets"))
+
+    def _first_passage(self, name: str, root: int) -> None:
+        passage, found = FirstPassage(self.model.system, root, name, self.workshop), self.found[name]
+        for measure in ("unreliability", "density", "causes"):
+            if measure in self.measures:
+                found[measure] = getattr(passage, measure)(self.times)
+        if any(measure == "density" and assembly.has_jumps for measure, assembly, _ in passage.used):
+            self.notes.append(
+                f"the unreliability of '{name}' also jumps at fixed times, which no density shows"
+            )
+        if "mttf" in self.measures:
+            ever, never, mean = passage.mean_time()
+            found |= {"mttf": math.inf if never else mean, "ever": ever, "conditional_mttf": mean}
+        self.used += passage.used
+
+    def _cycles(self) -> Mapping[str, Cycle]:
+        system = self.model.system
+        if not any(isinstance(item.behaviour, Event) and item.behaviour.repairable for item in system.items):
+            self.notes.append("no event is ever repaired, so there are no cycles")
+            return {}
+        found, assembly = cycles(system, self.workshop)
+        self.used.append(("cycle", assembly, "long-run rates"))
+        return {name: Cycle(*values) for name, values in found.items()}
+
+    def _states(self) -> tuple[StateProbabilities, ...]:
+        plan, chains = Momentary(self.model.system, list(self.tops.values()), self.workshop).plan, []
+        for part in plan.parts:
+            space = explore(part, self.request.reductions, self.request.limits)
+            if space.chain.size > _LISTED_STATES:
+                raise LimitError(
+                    f"the chain of '{part.name}' has {space.chain.size:,} states, over the limit of "
+                    f"{_LISTED_STATES:,} for --states; add a top for each group of states that you want"
+                )
+            curve = curve_of(space, by_state=True)
+            values = Assembly(plan, [curve], self.request.limits).over(curve.at, self.times)
+            chains.append(StateProbabilities(part.name, tuple(state_names(space)), values))
+        return tuple(chains)
+
+
+def methods_of(used: Iterable[tuple[str, Assembly, str]]) -> tuple[Method, ...]:
+    measures: dict[tuple[str, str, int | None], dict[str, None]] = {}
+    for measure, assembly, combination in used:
+        for part, curve in zip(assembly.plan.parts, assembly.curves, strict=True):
+            measures.setdefault((part.name, curve.method, curve.states), {})[measure] = None
+        if len(assembly.curves) > 1 and measure not in ("bounds", "cycle"):
+            measures.setdefault(("all parts together", "decision diagram", None), {})[measure] = None
+        if combination:
+            measures.setdefault(("all parts together", combination, None), {})[measure] = None
+    parts: dict[tuple[str, tuple[str, ...], int | None], list[str]] = {}
+    for (name, method, states), listed in measures.items():
+        parts.setdefault((method, tuple(listed), states), []).append(name)
+    methods = [Method(tuple(names), *key) for key, names in parts.items()]
+    return tuple(sorted(methods, key=lambda method: method.parts == ("all parts together",)))

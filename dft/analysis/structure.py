@@ -1,0 +1,153 @@
+"""A top's minimal cut sets over basic events, with every dynamic construct read as the failures it needs."""
+
+import math
+from dataclasses import dataclass
+from graphlib import CycleError, TopologicalSorter
+
+from dft.boolean import kernel
+from dft.boolean.build import Groups, function_of, under_best_order
+from dft.boolean.family import Family, minimal_sets
+from dft.boolean.manager import Manager
+from dft.limits import Limits
+from dft.model.behaviour import Event
+from dft.model.system import DYNAMIC, NEGATING, Node, Op, System
+
+
+@dataclass(frozen=True)
+class CutSetFamily:
+    family: Family
+    leaves: list[int]  # The system's node for each of the family's variables.
+    caveats: tuple[str, ...]
+
+
+def cut_set_family(
+    system: System, root: int, groups: Groups, limits: Limits, budget: float = math.inf
+) -> CutSetFamily:
+    gates, value = _opened(system)
+    conflicts = []
+    for rule in system.restrictions:
+        if rule.exclusive and _only_fail(system, rule.members):
+            conflicts.append(3 * len(system.nodes) + len(conflicts))
+            gates[conflicts[-1]] = Node(Op.VOTE, tuple(value[member] for member in rule.members), 2)
+    roots = [value[root], *(gate for gate in conflicts if len(gates[gate].inputs) > 1)]
+    formula, cyclic = _ordered(gates, roots)
+    monotone = all(node.op not in NEGATING for node in formula.values())
+
+    def work(manager: Manager, order: list[int]) -> tuple[Family, list[int]]:
+        built = _fixed_point(
+            manager, formula, {leaf: manager.variable(at) for at, leaf in enumerate(order)}, cyclic
+        )
+        sets = minimal_sets(manager, built[roots[0]], monotone)
+        for conflict in roots[1:]:
+            sets = manager.apply(kernel.WITHOUT, sets, minimal_sets(manager, built[conflict], monotone))
+        return Family(manager, sets), order
+
+    family, order = under_best_order(formula, roots, groups, limits, work, budget)
+    return CutSetFamily(family, order, tuple(_caveats(system, root, monotone)))
+
+
+def true_under(system: System, failed: set[int]) -> set[int]:
+    """The nodes that are true, on the reading that cut sets use, when just the given leaves have failed."""
+    gates, value = _opened(system)
+    formula, cyclic = _ordered(gates, value)
+    manager = Manager(0, Limits())
+    leaves = {index: int(index in failed) for index, node in enumerate(system.nodes) if node.op is Op.LEAF}
+    built = _fixed_point(manager, formula, leaves, cyclic)
+    return {index for index, node in enumerate(value) if built[node]}
+
+
+def _fixed_point(
+    manager: Manager, formula: dict[int, Node], leaves: dict[int, int], cyclic: bool
+) -> dict[int, int]:
+    """Failures that spread in a circle are followed until nothing is added."""
+    built = leaves | dict.fromkeys(formula, 0)
+    for _ in range(len(formula) + 1 if cyclic else 1):
+        previous, built = built, function_of(manager, formula, built)
+        if built == previous:
+            break
+    return built
+
+
+def _opened(system: System) -> tuple[dict[int, Node], list[int]]:
+    """Static gates for all but the leaves, and the node that stands for each of the system's nodes."""
+    size = len(system.nodes)
+    causes: dict[int, list[int]] = {}
+    for trigger in system.triggers:
+        for leaf in (
+            leaf for item in trigger.items for leaf in system.leaves[item] if not system.nodes[leaf].state
+        ):
+            causes.setdefault(leaf, []).extend([trigger.condition] * (trigger.probability > 0))
+    needs: dict[int, list[int]] = {}
+    for rule in system.restrictions:
+        if not rule.exclusive and _only_fail(system, rule.members):
+            for earlier, later in zip(rule.members, rule.members[1:], strict=False):
+                needs.setdefault(later, []).append(earlier)
+    value = [
+        index + 2 * size if index in needs else index + size if index in causes else index
+        for index in range(size)
+    ]
+    gates = {}
+    for index, node in enumerate(system.nodes):
+        inputs = tuple([value[child] for child in node.inputs])
+        if node.op is Op.SPARE:
+            gates[index] = Node(Op.VOTE, inputs, len(inputs) - node.k + 1)
+        elif node.op in DYNAMIC:
+            gates[index] = Node(Op.AND, inputs if node.op is Op.PAND else inputs[:1])
+        elif node.op is not Op.LEAF:
+            gates[index] = Node(node.op, inputs, node.k)
+        if index in causes:
+            gates[index + size] = Node(Op.OR, (index, *(value[cause] for cause in causes[index])))
+        if index in needs:
+            own = index + size if index in causes else index
+            gates[index + 2 * size] = Node(Op.AND, (own, *(value[need] for need in needs[index])))
+    return gates, value
+
+
+def _only_fail(system: System, members: tuple[int, ...]) -> bool:
+    """Whether only failures can turn the members true, so that the restriction always holds."""
+    alarmed = {item for check in system.inspections if check.false_alarm for item in check.items}
+    nodes = [system.nodes[index] for index in system.below(members)]
+    return all(
+        node.op not in NEGATING
+        and (
+            node.op is not Op.LEAF
+            or (isinstance(system.items[node.item].behaviour, Event) and node.item not in alarmed)
+        )
+        for node in nodes
+    )
+
+
+def _ordered(gates: dict[int, Node], roots: list[int]) -> tuple[dict[int, Node], bool]:
+    """The gates under the roots, inputs first where that can be done; and whether they form a cycle."""
+    used, waiting = set(), list(roots)
+    while waiting:
+        if (index := waiting.pop()) in gates and index not in used:
+            used.add(index)
+            waiting += gates[index].inputs
+    try:
+        order = TopologicalSorter({index: gates[index].inputs for index in sorted(used)}).static_order()
+        return {index: gates[index] for index in order if index in used}, False
+    except CycleError:
+        return {index: gates[index] for index in sorted(used)}, True
+
+
+def _caveats(system: System, root: int, monotone: bool) -> list[str]:
+    nodes = [system.nodes[index] for index in system.below([root, *(t.condition for t in system.triggers)])]
+    found = []
+    if not monotone:
+        found.append(
+            "under 'not' and 'xor', a cut set makes the top true only while certain other events are not"
+        )
+    if any(node.op in (Op.PAND, Op.POR) for node in nodes):
+        found.append(
+            "under pand and por, a cut set makes the top true only if its events fail in the right order"
+        )
+    if any(0 < trigger.probability < 1 for trigger in system.triggers):
+        found.append(
+            "a cut set that acts through a trigger with a probability makes the top true only by chance"
+        )
+    if any(len(system.claimants[module]) > 1 for node in nodes for module in node.claims):
+        found.append(
+            "a shared spare can also be lost to the gate that takes it first; the cut sets count only its failure"
+        )
+    return found

@@ -1,0 +1,1 @@
+"""Monte Carlo on the compiler's components, gates and step."""

@@ -1,0 +1,40 @@
+"""What `simulate` returns. Each estimate has a 95% interval, whose last axis is (low, high)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from dft.arrays import Floats
+from dft.display import Displayable
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """One top's results. What was not asked for is None."""
+
+    unreliability: Floats | None = None
+    unreliability_interval: Floats | None = None
+    probability: Floats | None = None
+    probability_interval: Floats | None = None
+    average: Floats | None = None
+    average_interval: Floats | None = None
+    density: Floats | None = None  # The mean since the time before, or since 0: a histogram.
+    density_interval: Floats | None = None
+    causes: Mapping[str, Floats] | None = None
+    causes_interval: Mapping[str, Floats] | None = None
+    mttf: float | None = None
+    mttf_interval: Floats | None = None
+    ever: float | None = None
+    ever_interval: Floats | None = None
+    conditional_mttf: float | None = None
+    conditional_mttf_interval: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Simulation(Displayable):
+    times: Floats
+    tops: Mapping[str, Estimates]
+    runs: int
+    seed: int
+    transitions: int  # Simulated, in all runs together.
+    notes: tuple[str, ...] = ()
+    unit: str | None = None

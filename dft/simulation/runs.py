@@ -1,0 +1,244 @@
+"""Steps one batch of runs from time 0 until nothing more is to be learnt from them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dft import limits
+from dft.arrays import Bools, Floats, Ints
+from dft.compiler.batch import Batch, OneBranch
+from dft.compiler.layout import Layout
+from dft.compiler.step import Step, Stepped
+from dft.errors import DftError, LimitError
+from dft.model.behaviour import Event
+from dft.model.system import System
+from dft.simulation.tally import Tally, moments
+from dft.simulation.timers import SAME_INSTANT, Timers
+
+_FIRST_HORIZON = 32  # Repair counts tabulated at first for an event that ages without limit.
+_CHECKPOINT = 2_048  # Steps between looks at whether the runs are getting anywhere.
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    system: System
+    roots: tuple[int, ...]
+    names: tuple[str, ...]
+    times: Floats  # Finite and ascending.
+    follows: bool  # Runs go on after the tops have been true.
+    averages: bool
+    causes: bool
+    endless: bool  # Runs go on past the last time, until every top has been true.
+    seed: int
+
+
+@dataclass(frozen=True)
+class Lot:
+    """A batch of runs. Its number alone decides its random numbers, whoever runs it."""
+
+    number: int
+    runs: int
+    most_steps: int
+
+
+class _PastTable(Exception):
+    pass
+
+
+def run(experiment: Experiment, lot: Lot) -> Tally:
+    horizon = _FIRST_HORIZON
+    while True:
+        try:
+            return _Runs(experiment, lot, horizon).finish()
+        except _PastTable as past:
+            horizon *= 4
+            if 2 * horizon > limits.LOCAL_STATES:
+                raise LimitError(
+                    f"'{past}' is repaired more than {horizon // 4:,} times in one run, and ages each time; "
+                    "give it a limit on restorations, or ask for earlier times"
+                ) from None
+
+
+class _Runs:
+    def __init__(self, experiment: Experiment, lot: Lot, horizon: int) -> None:
+        self.experiment, self.lot, self.horizon = experiment, lot, horizon
+        self.layout = layout = Layout(experiment.system, experiment.roots, repair_horizon=horizon)
+        if any(component.timers for component in layout.components):
+            layout.count_repairs()
+        self.step = Step(layout, looks=True, order_in_service=False)
+        self.timers = Timers(self.step)
+        self.random = np.random.default_rng([experiment.seed, lot.number])
+        self.chance = OneBranch(self.random)
+        self.times = experiment.times * (1 + SAME_INSTANT)
+        self.end = float(self.times[-1]) if self.times.size else 0.0
+        tops = len(experiment.roots)
+        self.tally = Tally.empty(
+            tops, len(layout.components) + 1 if experiment.causes else 1, len(self.times)
+        )
+        self.tally.runs = lot.runs
+        self.ageing = [(index, sorted(c.beyond)) for index, c in enumerate(layout.components) if c.beyond]
+        # One column for each run that is still going.
+        self.state = layout.blank(lot.runs)
+        self.now, self.at_checkpoint = np.zeros(lot.runs), np.zeros(lot.runs)
+        self.left = self.timers.fresh(lot.runs)
+        self.was_true = np.zeros((tops, lot.runs), dtype=np.bool_)
+        self.time_true = np.zeros((tops if experiment.averages else 0, lot.runs))
+        self.forbidden = np.zeros(
+            (self.step.clocks.racing if experiment.system.restrictions else 0, lot.runs), np.bool_
+        )
+
+    def finish(self) -> Tally:
+        everyone = np.arange(self.lot.runs)
+        stepped = self.step.start(Batch.of(self.state), self.chance)
+        self._take(stepped, everyone, np.full(self.lot.runs, len(self.layout.components)))
+        self.tally.at_start += self.was_true.sum(axis=1)
+        steps = 0
+        while self.now.size:
+            self._advance()
+            steps += 1
+            if steps % _CHECKPOINT == 0 and self.now.size:
+                self._check_progress(steps)
+        return self.tally
+
+    def _advance(self) -> None:
+        clocks = self.step.clocks
+        self._check_tables()
+        if self.timers.placed:
+            self.timers.wind(self.left, self.state, self.random)
+            self.state[self.layout.renewed] = 0
+        speeds = clocks.speeds(self.state)
+        edges, speeds = speeds[: clocks.racing], speeds[clocks.racing :]
+        if self.forbidden.size:
+            edges[self.forbidden] = 0.0
+        total = _accumulate(edges)
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            wait = self.random.standard_exponential(len(total)) / total
+            lanes = (edges <= self.random.random(len(total)) * total).sum(
+                axis=0, dtype=np.uint8 if len(edges) < 255 else np.intp
+            )
+            due = np.zeros(speeds.shape, dtype=np.bool_)
+            if self.timers.placed:
+                waits = np.where(speeds > 0, self.left / speeds, np.inf)
+                wait = np.minimum(wait, waits.min(axis=0))
+                due = waits <= wait + SAME_INSTANT * (self.now + wait)
+                self.left = np.maximum(self.left - speeds * wait, 0.0)
+        later = self.now + wait
+        if self.experiment.averages:
+            self._add_time_true(later)
+        self.now = later
+        going = self._going()
+        if not going.all():
+            kept = np.flatnonzero(going)
+            lanes, due = lanes[kept], due.take(kept, axis=1)
+            self._keep(kept)
+        self.tally.steps += len(lanes)
+        self._move(lanes.astype(np.intp), due)
+
+    def _move(self, lanes: Ints, due: Bools) -> None:
+        clocks, ringing = self.step.clocks, due.any(axis=0)
+        if not ringing.any() and self.step.is_plain:
+            batch = Batch.of(self.state)
+            self._take(self.step.fire(batch, lanes, self.chance), batch.origin, clocks.component[lanes])
+            return
+        if (columns := np.flatnonzero(~ringing)).size:
+            if self.forbidden.size:  # It stays marked if the step refuses it, until the state changes.
+                self.forbidden[lanes[columns], columns] = True
+            stepped = self.step.fire(Batch.of(self.state.take(columns, axis=1)), lanes[columns], self.chance)
+            self._take(stepped, columns, clocks.component[lanes[columns]])
+        if (columns := np.flatnonzero(ringing)).size:
+            self.timers.ring(self.left, due)
+            due = due.take(columns, axis=1)
+            stepped = self.step.ring(Batch.of(self.state.take(columns, axis=1)), due, self.chance)
+            self._take(stepped, columns, clocks.component[clocks.racing + due.argmax(axis=0)])
+
+    def _take(self, stepped: Stepped, columns: Ints, causes: Ints) -> None:
+        """Record a step of the given columns. `causes` has the component that moved in each."""
+        if stepped.batch.state is not self.state:
+            moved = columns[stepped.batch.origin]
+            self.state[:, moved] = stepped.batch.state
+            self.forbidden[:, moved] = False
+        tally = self.tally
+        for before, (after, origin, _) in stepped.changes:
+            for top in range(len(after)):
+                changed = np.flatnonzero(before[top] != after[top])
+                runs, true = columns[origin[changed]], after[top, changed] > 0
+                slots = np.searchsorted(self.times, self.now[runs])
+                np.add.at(tally.turns[top], slots, np.where(true, 1.0, -1.0))
+                first = np.flatnonzero(true > self.was_true[top, runs])
+                cause = causes[origin[changed[first]]] if self.experiment.causes else 0
+                np.add.at(tally.firsts[top], (cause, slots[first]), 1.0)
+                self.was_true[top, runs[first]] = True
+                if self.experiment.endless:
+                    moments(tally.lives[top], np.zeros(len(first), dtype=np.intp), self.now[runs[first]])
+
+    def _going(self) -> Bools:
+        """The runs whose next step can still show something."""
+        experiment = self.experiment
+        in_time = self.now <= self.end
+        if experiment.follows and not experiment.endless:
+            return in_time
+        open_question: Bools = ~self.was_true.all(axis=0) & (
+            np.isfinite(self.now) if experiment.endless else in_time
+        )
+        return open_question | in_time if experiment.follows else open_question
+
+    def _keep(self, runs: Ints) -> None:
+        self.now, self.at_checkpoint = self.now[runs], self.at_checkpoint[runs]
+        self.state, self.left, self.was_true, self.time_true, self.forbidden = (
+            array.take(runs, axis=1)
+            for array in (self.state, self.left, self.was_true, self.time_true, self.forbidden)
+        )
+
+    def _add_time_true(self, later: Floats) -> None:
+        times, true = self.experiment.times, self.state[self.layout.observed]
+        first = np.searchsorted(times, self.now, side="right")
+        counts = np.searchsorted(times, later, side="right") - first
+        for passing in np.array_split(np.flatnonzero(counts), 1 + counts.sum() // 1_000_000):
+            runs, ends = np.repeat(passing, counts[passing]), np.cumsum(counts[passing])
+            slots = first[runs] + np.arange(len(runs)) - np.repeat(ends - counts[passing], counts[passing])
+            for top, so_far in enumerate(self.time_true):
+                spent = so_far[runs] + true[top, runs] * (times[slots] - self.now[runs])
+                moments(self.tally.shares[top], slots, spent / times[slots])
+        self.time_true += true * (np.minimum(later, self.end) - np.minimum(self.now, self.end))
+
+    def _check_tables(self) -> None:
+        for item, beyond in self.ageing:
+            if np.isin(self.state[item], beyond).any():
+                event = self.experiment.system.items[item].behaviour
+                assert isinstance(event, Event)
+                for repairs in range(self.horizon + 1):
+                    event.stage(repairs)  # Raises if the table ends early, at a value out of range.
+                raise _PastTable(self.layout.names[item])
+
+    def _check_progress(self, steps: int) -> None:
+        gained, self.at_checkpoint = self.now - self.at_checkpoint, self.now.copy()
+        if not gained.all():
+            raise DftError(
+                f"the model loops in zero time: a run made {_CHECKPOINT:,} steps without time passing, at "
+                f"t = {self.now[gained.argmin()]:g}; give the failures and repairs in the loop a duration"
+            )
+        most, early = self.lot.most_steps, self.now < self.end
+        if not early.all() and steps > most:
+            never = ", ".join(
+                f"'{n}'" for n, was in zip(self.experiment.names, self.was_true, strict=True) if not was.all()
+            )
+            raise LimitError(
+                f"a run cannot end: after {steps:,} steps, the limit, {never} has still not been true and may "
+                "never be; raise the limit with --max-steps, choose another --top, or ask for finite times only"
+            )
+        needed = steps + _CHECKPOINT * float(((self.end - self.now) / gained).max())
+        if steps >= 4 * _CHECKPOINT and needed > 200 * most:
+            raise LimitError(
+                f"a run would take about {needed:.0e} steps to reach t = {self.experiment.times[-1]:g}, over the "
+                f"limit of {200 * most:,}; raise --max-steps, or ask for earlier times"
+            )
+
+
+def _accumulate(edges: Floats) -> Floats:
+    """Turn each column into its running sum, and return the totals."""
+    if len(edges) > edges.shape[1]:
+        np.cumsum(edges, axis=0, out=edges)
+    else:
+        for lane in range(1, len(edges)):
+            edges[lane] += edges[lane - 1]
+    return edges[-1] if len(edges) else np.zeros(edges.shape[1])  # type: ignore[no-any-return]
