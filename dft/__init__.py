@@ -1,0 +1,57 @@
+"""dftc: a language and compiler for k-terminal dynamic fault trees.
+
+    model = dft.load("plant.dft", params={"lam": 2e-3})
+    dft.solve(model, [100, 500, 1000]).tops["Plant"].probability
+
+The names here are the whole public interface. The modules below may change with any release.
+"""
+
+from dft.analysis.chains import Compilation, MarkovChain
+from dft.analysis.cutsets import CutSets, TopCutSets
+from dft.analysis.importance import EventImportance, Importance
+from dft.analysis.results import Cycle, Measures, Method, Solution, StateProbabilities, Sweep
+from dft.api import compile, cutsets, draw, importance, load, loads, plot, plot_times, simulate, solve, sweep
+from dft.errors import DftError, Diagnostic, LimitError, ModelError, NoExactMethodError, UsageError
+from dft.limits import Limits
+from dft.model.model import Model
+from dft.render.picture import Picture
+from dft.simulation.results import Estimates, Simulation
+from dft.version import __version__
+
+__all__ = [
+    "Compilation",
+    "CutSets",
+    "Cycle",
+    "DftError",
+    "Diagnostic",
+    "Estimates",
+    "EventImportance",
+    "Importance",
+    "LimitError",
+    "Limits",
+    "MarkovChain",
+    "Measures",
+    "Method",
+    "Model",
+    "ModelError",
+    "NoExactMethodError",
+    "Picture",
+    "Simulation",
+    "Solution",
+    "StateProbabilities",
+    "Sweep",
+    "TopCutSets",
+    "UsageError",
+    "__version__",
+    "compile",
+    "cutsets",
+    "draw",
+    "importance",
+    "load",
+    "loads",
+    "plot",
+    "plot_times",
+    "simulate",
+    "solve",
+    "sweep",
+]

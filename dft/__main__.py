@@ -1,0 +1,3 @@
+from dft.cli.main import main
+
+main()

@@ -1,0 +1,253 @@
+"""The functions that `dft` exports. Each reads its arguments, and hands the work to a stage.
+
+What only some calls need is imported when they are made, so that a small model starts quickly.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from dft.analysis import cutsets as cut_sets
+from dft.analysis import solve as solving
+from dft.analysis.chains import Compilation, compile_chains
+from dft.analysis.cutsets import CutSets, Listing
+from dft.analysis.importance import Importance, importance_for
+from dft.analysis.results import Solution, Sweep
+from dft.analysis.solve import Request, read_names
+from dft.analysis.times import Times, read_time, read_times, telling_times
+from dft.arrays import Floats
+from dft.compiler.reductions import Reductions
+from dft.compiler.simplify import relevant
+from dft.display import Bundle, Displayable
+from dft.errors import UsageError
+from dft.files import PathLike, write_file
+from dft.formats.read import read_model
+from dft.limits import Limits
+from dft.model.model import Model, Overrides
+from dft.render.picture import Picture, format_of
+from dft.simulation.results import Simulation
+from dft.syntax import decoding
+
+Names = str | Iterable[str] | None
+_DEFAULT_LIMITS = Limits()
+
+
+def load(
+    path: PathLike | Sequence[PathLike], params: Overrides | None = None, *, encoding: str | None = None
+) -> Model:
+    """Read and check a model in any format that dftc knows. Only Open-PSA may come in several files."""
+    paths = [path] if isinstance(path, str | os.PathLike) else list(path)
+    return read_model([decoding.read_file(Path(one), encoding) for one in paths], params or {})
+
+
+def loads(
+    text: str | bytes, params: Overrides | None = None, *, name: str = "<text>", encoding: str | None = None
+) -> Model:
+    """The same for a model's text. Diagnostics call it `name`."""
+    source = (
+        decoding.from_text(text, name) if isinstance(text, str) else decoding.decode(text, name, encoding)
+    )
+    return read_model([source], params or {})
+
+
+def compile(
+    model: Model,
+    *,
+    top: Names = None,
+    stop_at: str | None = None,
+    reduce: bool = True,
+    without: Names = None,
+    limits: Limits = _DEFAULT_LIMITS,
+) -> Compilation:
+    """Build the chains that `solve` uses for the probability; with `reduce=False`, the one literal chain."""
+    return compile_chains(model, _names(top), stop_at, Reductions.chosen(reduce, without or ()), limits)
+
+
+def solve(
+    model: Model,
+    times: Times | None = None,
+    measures: Names = None,
+    *,
+    top: Names = None,
+    given: str | None = None,
+    states: bool = False,
+    tolerance: float | None = None,
+    reduce: bool = True,
+    without: Names = None,
+    limits: Limits = _DEFAULT_LIMITS,
+) -> Solution:
+    """Compute measures exactly. The default is the probability and, where they are quick, its bounds."""
+    return solving.solve(
+        model, _request(times, measures, top, given, states, tolerance, reduce, without, limits)
+    )
+
+
+def sweep(
+    model: Model,
+    values: Mapping[str, str | Iterable[float | str]],
+    times: Times | None = None,
+    measures: Names = None,
+    *,
+    top: Names = None,
+    given: str | None = None,
+    states: bool = False,
+    tolerance: float | None = None,
+    reduce: bool = True,
+    without: Names = None,
+    limits: Limits = _DEFAULT_LIMITS,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> Sweep:
+    """`solve` for every combination of the parameters' values; the last parameter changes fastest."""
+    from dft.analysis.sweep import sweep
+
+    request = _request(times, measures, top, given, states, tolerance, reduce, without, limits)
+    return sweep(model, partial(read_model, model.sources), values, request, jobs, scheduler)
+
+
+def simulate(
+    model: Model,
+    times: Times | None = None,
+    measures: Names = None,
+    *,
+    runs: int | None = None,
+    seed: int | None = None,
+    precision: float | None = None,
+    top: Names = None,
+    max_steps: int | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> Simulation:
+    """Estimate measures by Monte Carlo, each with a 95% interval. The default is the unreliability."""
+    from dft.simulation import simulate as simulating
+
+    wanted = read_names(measures, simulating.MEASURES, "simulated measure") or ("unreliability",)
+    if times is None and wanted != ("mttf",):
+        raise UsageError("a simulation needs times, such as -t 100,500,1000")
+    points = np.zeros(0) if times is None else read_times(times, model.unit)
+    steps = simulating.DEFAULT_STEPS if max_steps is None else max_steps
+    trial = simulating.Trial(points, wanted, runs, seed, precision, steps, jobs, scheduler)
+    return simulating.simulate(model.system, model.select(top), trial, model.unit)
+
+
+def cutsets(
+    model: Model,
+    time: float | str | None = None,
+    *,
+    top: Names = None,
+    max_order: int | None = None,
+    limit: int | None = None,
+    count: bool = False,
+    limits: Limits = _DEFAULT_LIMITS,
+) -> CutSets:
+    """Count the minimal cut sets, and list them by order or, at a time, the most probable first."""
+    at = None if time is None else read_time(time, model.unit)
+    listing = Listing(at, max_order, cut_sets.DEFAULT_LIMIT if limit is None else limit, count)
+    found = {
+        name: cut_sets.cut_sets_of(model.system, root, name, listing, limits)
+        for name, root in model.select(top).items()
+    }
+    notes = tuple(dict.fromkeys(note for _, notes in found.values() for note in notes))
+    return CutSets({name: sets for name, (sets, _) in found.items()}, at, notes, model.unit)
+
+
+def importance(
+    model: Model, time: float | str | None = None, *, top: Names = None, limits: Limits = _DEFAULT_LIMITS
+) -> Importance:
+    """Rank the events by how much they matter to each top at one time."""
+    tops, notes = model.select(top), []
+    if time is None:
+        time = float(telling_times(relevant(model.system, list(tops.values()))[0], first_failure=False)[-1])
+        notes += [f"no time was given, so this is at t = {time:g}; choose another with -t"] * bool(time)
+    at = read_time(time, model.unit)
+    found = {name: importance_for(model.system, root, name, at, limits) for name, root in tops.items()}
+    notes += [note for _, _, more in found.values() for note in more]
+    events = {name: events for name, (events, _, _) in found.items()}
+    chances = {name: chance for name, (_, chance, _) in found.items()}
+    return Importance(events, chances, at, tuple(dict.fromkeys(notes)), model.unit)
+
+
+def draw(
+    model: Model,
+    path: PathLike | None = None,
+    *,
+    chain: bool = False,
+    top: Names = None,
+    depth: int | None = None,
+    time: float | str | None = None,
+    cutset: int | Iterable[str] | None = None,
+    around: int | str | None = None,
+    stop_at: str | None = None,
+    reduce: bool = True,
+    without: Names = None,
+    limits: Limits = _DEFAULT_LIMITS,
+) -> Picture:
+    """Draw the trees, or with `chain` the Markov chains. With a path, also save it in the format of its ending."""
+    from dft.render import drawings
+
+    if depth is not None and depth < 1:
+        raise UsageError("the depth must be at least 1")
+    if chain and (time is not None or cutset is not None):
+        raise UsageError("-t and --cutset are for trees; leave out --chain")
+    if not chain and (around is not None or stop_at is not None or not reduce or without):
+        raise UsageError("--around, --stop-at, --no-reduce and --without are for chains; add --chain")
+    if chain:
+        reductions = Reductions.chosen(reduce, without or ())
+        picture = drawings.of_chains(model, _names(top), stop_at, reductions, around, depth, limits)
+    else:
+        at = None if time is None else read_time(time, model.unit)
+        picture = drawings.of_trees(model, _names(top), depth, at, cutset, limits)
+    if path is not None:
+        picture.save(path)
+    return picture
+
+
+def plot(
+    result: Solution | Sweep | Simulation | Importance, path: PathLike, *, exact: Solution | None = None
+) -> None:
+    """Save a result's curves or bars as SVG, PNG or PDF. `exact` is laid over a simulation."""
+    from dft.render import plots
+
+    write_file(path, plots.plot(result, format_of(path, plots.FORMATS), exact))
+
+
+def plot_times(model: Model, times: Times) -> Floats:
+    """Times from 0 to the last of `times`, dense enough for a curve, with both sides of each fixed switch."""
+    from dft.analysis.grid import plotting_times
+
+    return plotting_times(model.system, read_times(times, model.unit))
+
+
+def _names(given: Names) -> tuple[str, ...]:
+    return (given,) if isinstance(given, str) else tuple(given or ())
+
+
+def _request(
+    times: Times | None,
+    measures: Names,
+    top: Names,
+    given: str | None,
+    states: bool,
+    tolerance: float | None,
+    reduce: bool,
+    without: Names,
+    limits: Limits,
+) -> Request:
+    wanted = read_names(measures, solving.MEASURES, "measure")
+    return Request(
+        times, wanted, _names(top), given, states, tolerance, Reductions.chosen(reduce, without or ()), limits
+    )
+
+
+def _show(shown: object) -> Bundle:
+    from dft.render.notebook import bundle
+
+    return bundle(shown)
+
+
+Displayable.renderer = _show

@@ -1,0 +1,95 @@
+"""The `dftc` command, and its exit statuses."""
+
+import os
+import sys
+import traceback
+from collections.abc import Sequence
+from typing import NoReturn
+
+import click
+from click.shell_completion import get_completion_class
+
+import dft
+from dft.cli import console, models, results
+from dft.errors import printable
+
+_INTERRUPTED, _OUR_BUG = 130, 70
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:  # The reader has what it wanted. Python would complain again on its way out.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return None
+
+
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog="Example: dftc example plant | dftc solve - -t 100,500,1000",
+)
+@click.version_option(dft.__version__, prog_name="dftc", message="%(prog)s %(version)s")
+def dftc() -> None:
+    """Solve, simulate and draw dynamic fault trees.
+
+    MODEL is a file in dftc's language, Galileo, Storm's JSON or Open-PSA XML, or - for standard input.
+    """
+
+
+@click.command(epilog='Example: eval "$(dftc completion bash)"')
+@click.argument("shell", type=click.Choice(["bash", "zsh", "fish"]))
+def completion(shell: str) -> None:
+    """Print the script that lets a shell complete dftc's commands and options."""
+    completer = get_completion_class(shell)
+    assert completer is not None
+    console.write(completer(dftc, {}, "dftc", "_DFTC_COMPLETE").source() + "\n")
+
+
+for _command in (
+    *(models.check, results.solve, results.simulate, results.cutsets, results.importance),
+    *(models.compile_, models.draw, models.example, completion),
+):
+    dftc.add_command(_command)
+
+
+def run(arguments: Sequence[str] | None = None) -> int:
+    """Return the exit status."""
+    try:
+        return int(dftc.main(arguments, "dftc", standalone_mode=False) or 0)
+    except click.ClickException as error:
+        error.show()
+        return error.exit_code
+    except (click.Abort, KeyboardInterrupt):
+        console.tell("interrupted")
+        return _INTERRUPTED
+    except dft.DftError as error:
+        located = isinstance(error, dft.ModelError) or ": error: " in str(error).partition("\n")[0]
+        console.tell(str(error) if located else f"error: {printable(str(error))}")
+        return error.exit_status
+    except MemoryError:
+        console.tell(
+            "error: the machine's memory ran out; set a lower limit with --max-memory to get advice in time"
+        )
+        return dft.LimitError.exit_status
+    except Exception as error:
+        if os.environ.get("DFTC_DEBUG"):
+            raise
+        if isinstance(error, OSError) and error.errno:
+            console.tell(f"error: {error.strerror}")
+            return dft.DftError.exit_status
+        where = traceback.extract_tb(error.__traceback__)[-1]
+        console.tell(
+            f"error: this is a bug in dftc {dft.__version__}: {error!r} in {where.name}, line {where.lineno}"
+        )
+        console.tell("  hint: please report it with the model; DFTC_DEBUG=1 shows more")
+        return _OUR_BUG
+
+
+def main() -> NoReturn:
+    console.survive_any_console()
+    sys.exit(run())

@@ -1,0 +1,150 @@
+"""The commands that show a model in another form."""
+
+from itertools import chain as chained
+
+import click
+
+import dft
+from dft.cli import console, options
+from dft.cli.options import Count, Job, composed
+from dft.errors import listing, printable, unknown_choice
+from dft.render import equations
+from dft.render.picture import FORMATS, format_of
+from dft.render.tables import Table
+from dft.resources import bundled
+
+
+@click.command(epilog="Example: dftc check plant.dft")
+@options.on_model
+@options.tabular
+def check(job: Job) -> None:
+    """Report a model's errors and warnings."""
+    model = job.model
+    if job.style != "text":
+        job.show(model)
+        return
+    events = f"{len(model.events):,} event{'s' * (len(model.events) != 1)}"
+    tops = f"top{'s' * (len(model.tops) != 1)} {listing(model.tops)}"
+    job.write(printable(f"{model.sources[0].name}: no errors; {events}, {tops}") + "\n", as_file=False)
+
+
+@click.command(name="compile", epilog="Example: dftc compile plant.dft --top Cooling --format equations")
+@options.on_model
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(["states", "equations", "latex", "drn", "prism", "mtx"], case_sensitive=False),
+    help="List the states or equations, or export the chain.  [default: only their sizes]",
+)
+@options.stop_at
+@options.tabular
+@options.reductions
+@options.limits
+def compile_(
+    job: Job, form: str | None, stop_at: str | None, no_reduce: bool, without: tuple[str, ...]
+) -> None:
+    """Build the Markov chains."""
+    if job.style != "text" and form not in (None, "states"):
+        raise dft.UsageError(f"--format {form} cannot be written as {job.style.upper()}")
+    exported = form in ("drn", "prism", "mtx")
+    with console.showing_progress():
+        without = (*without, "split") if exported and stop_at is None else without
+        result = dft.compile(
+            job.model, top=job.top, stop_at=stop_at, reduce=not no_reduce, without=without, limits=job.limits
+        )
+    if form is None or job.style == "json":
+        job.show(result, with_states=form == "states")
+    elif job.style == "csv":
+        listed = [(chain.root, equations.state_table(chain)) for chain in result.chains]
+        rows = [[root, *row] for root, table in listed for row in table.rows]
+        job.write(Table(["chain", *(listed[0][1].header if listed else ())], rows).csv())
+    elif form == "states":
+        job.write("\n".join(equations.state_table(chain).text() for chain in result.chains), as_file=False)
+    else:
+        write = equations.latex if form == "latex" else equations.equations
+        pieces = (chained(["\n"] * bool(at), write(chain)) for at, chain in enumerate(result.chains))
+        job.write(chained.from_iterable(pieces), as_file=form == "latex")
+
+
+@click.command(epilog="Example: dftc draw plant.dft -t 1000 -o plant.svg")
+@options.on_model
+@click.option("--chain", is_flag=True, help="Draw the Markov chains instead of the trees.")
+@click.option(
+    "--depth", type=Count(), metavar="N", help="Open only N levels of gates; or show states N steps away."
+)
+@click.option("-t", "--time", metavar="TIME", help="Write each node's probability at this time on it.")
+@click.option("--cutset", metavar="A,B|N", type=composed, help="Highlight these events, or the Nth cut set.")
+@click.option(
+    "--around",
+    metavar="STATE",
+    type=composed,
+    help="Show only the neighbours of this state: S3, or its name.",
+)
+@options.stop_at
+@options.reductions
+@options.limits
+def draw(
+    job: Job,
+    chain: bool,
+    depth: int | None,
+    time: str | None,
+    cutset: str | None,
+    around: str | None,
+    stop_at: str | None,
+    no_reduce: bool,
+    without: tuple[str, ...],
+) -> None:
+    """Draw the fault trees or the Markov chains, as -o FILE.svg, .png, .pdf or .dot."""
+    if job.output is None:
+        raise dft.UsageError("name the picture's file with -o, such as -o tree.svg")
+    format_of(job.output, FORMATS)
+    wanted: int | list[str] | None = None
+    if cutset is not None:
+        numbered = (
+            cutset.isascii() and cutset.isdigit() and len(cutset) < 9 and cutset not in job.model.events
+        )
+        wanted = (
+            int(cutset)
+            if numbered
+            else [cutset]
+            if cutset in job.model.events
+            else [n.strip() for n in cutset.split(",")]
+        )
+    with console.showing_progress():
+        picture = dft.draw(
+            job.model,
+            job.output,
+            chain=chain,
+            top=job.top,
+            depth=depth,
+            time=time,
+            cutset=wanted,
+            around=around,
+            stop_at=stop_at,
+            reduce=not no_reduce,
+            without=without,
+            limits=job.limits,
+        )
+    console.note(picture.notes)
+
+
+@click.command(epilog="Example: dftc example plant > plant.dft")
+@click.argument(
+    "name",
+    required=False,
+    shell_complete=lambda _c, _p, start: [n for n in _examples() if n.startswith(start)],
+)
+def example(name: str | None) -> None:
+    """Print a bundled example, or list them."""
+    examples = _examples()
+    if name is None:
+        rows = [[name, text.partition("\n")[0].lstrip("# ")] for name, text in examples.items()]
+        console.write(Table(["name", ""], rows).text())
+    elif name.removesuffix(".dft") in examples:
+        console.write(examples[name.removesuffix(".dft")], as_file=True)
+    else:
+        raise unknown_choice("example", name, examples)
+
+
+def _examples() -> dict[str, str]:
+    return {path.stem: path.read_text(encoding="utf-8") for path in sorted(bundled("examples").glob("*.dft"))}

@@ -1,0 +1,197 @@
+"""The commands that compute numbers."""
+
+from functools import partial
+from pathlib import Path
+
+import click
+import numpy as np
+
+import dft
+from dft.cli import console, options
+from dft.cli.options import Count, Job, composed
+
+
+@click.command(epilog="Example: dftc solve plant.dft -t 100,500,1000")
+@options.on_model
+@options.times
+@click.option(
+    "--measure",
+    multiple=True,
+    metavar="A,B",
+    help="Any of probability, bounds, unreliability, density, causes, average, frequency, mttf, cycle."
+    "  [default: probability,bounds]",
+)
+@click.option("--given", metavar="TOP", type=composed, help="Divide: the probability given that TOP is true.")
+@click.option("--states", is_flag=True, help="Also give the probability of each state.")
+@click.option(
+    "--tolerance",
+    type=float,
+    metavar="SHARE",
+    help="For chains that are too large: a guaranteed interval this narrow.",
+)
+@click.option(
+    "--sweep", multiple=True, metavar="NAME=1,2,3", help="Solve for each value. Repeat it for a grid."
+)
+@options.plot
+@options.tabular
+@options.reductions
+@options.workers
+@options.limits
+def solve(
+    job: Job,
+    times: tuple[str, ...],
+    measure: tuple[str, ...],
+    given: str | None,
+    states: bool,
+    tolerance: float | None,
+    sweep: tuple[str, ...],
+    plot: Path | None,
+    no_reduce: bool,
+    without: tuple[str, ...],
+    jobs: int | None,
+    scheduler: str | None,
+) -> None:
+    """Compute failure probability, its bounds and other measures exactly."""
+    job.check_plot(plot)
+    if scheduler and not sweep:
+        raise dft.UsageError("--scheduler spreads the points of a --sweep; one solve runs here")
+    method = partial(dft.solve, job.model)
+    if sweep:
+        method = partial(
+            dft.sweep, job.model, options.pairs("--sweep", sweep), jobs=jobs, scheduler=scheduler
+        )  # type: ignore[arg-type]
+    run = partial(
+        method,
+        measures=measure,
+        top=job.top,
+        given=given,
+        states=states,
+        tolerance=tolerance,
+        reduce=not no_reduce,
+        without=without,
+        limits=job.limits,
+    )
+    with console.showing_progress():
+        result: dft.Solution | dft.Sweep = run(",".join(times) or None)
+    job.show(result)
+    if plot is not None:
+        used = (result.solutions[0] if isinstance(result, dft.Sweep) else result).times
+        with console.showing_progress():
+            if np.count_nonzero(np.isfinite(used)) > bool(sweep):
+                result = run(dft.plot_times(job.model, used))
+        dft.plot(result, plot)
+
+
+@click.command(epilog="Example: dftc simulate plant.dft -t 100,500,1000 --runs 100000 --seed 1")
+@options.on_model
+@options.times
+@click.option(
+    "--measure",
+    multiple=True,
+    metavar="A,B",
+    help="Any of unreliability, probability, average, density, causes, mttf.  [default: unreliability]",
+)
+@click.option(
+    "--runs", type=Count(), metavar="N", help="How many runs; with --precision, at most.  [default: 100,000]"
+)
+@click.option(
+    "--seed",
+    type=click.IntRange(0),
+    metavar="S",
+    help="The same seed gives the same result.  [default: a new one]",
+)
+@click.option(
+    "--precision",
+    type=float,
+    metavar="SHARE",
+    help="Stop when each interval is within ± this share of its estimate.",
+)
+@click.option(
+    "--max-steps", type=Count(), metavar="N", help="Limit for a run that waits for a top.  [default: 50,000]"
+)
+@options.plot
+@click.option("--no-exact", is_flag=True, help="Do not lay the exact curves over the plot.")
+@options.tabular
+@options.workers
+def simulate(
+    job: Job,
+    times: tuple[str, ...],
+    measure: tuple[str, ...],
+    runs: int | None,
+    seed: int | None,
+    precision: float | None,
+    max_steps: int | None,
+    plot: Path | None,
+    no_exact: bool,
+    jobs: int | None,
+    scheduler: str | None,
+) -> None:
+    """Estimate measures by Monte Carlo, each with a 95% interval."""
+    job.check_plot(plot)
+    with console.showing_progress():
+        result = dft.simulate(
+            job.model,
+            ",".join(times) or None,
+            measure,
+            runs=runs,
+            seed=seed,
+            precision=precision,
+            top=job.top,
+            max_steps=max_steps,
+            jobs=jobs,
+            scheduler=scheduler,
+        )
+    job.show(result)
+    if plot is not None:
+        dft.plot(result, plot, exact=None if no_exact else _exact_curves(job, result))
+
+
+def _exact_curves(job: Job, result: dft.Simulation) -> dft.Solution | None:
+    estimates = next(iter(result.tops.values()))
+    curves = [
+        name
+        for name in ("unreliability", "probability", "average", "density")
+        if getattr(estimates, name) is not None
+    ]
+    if not curves or not np.isfinite(result.times).any():
+        return None
+    try:
+        with console.showing_progress():
+            times = dft.plot_times(job.model, result.times)
+            return dft.solve(job.model, times, curves, top=job.top, limits=dft.Limits(states=200_000))
+    except (dft.LimitError, dft.NoExactMethodError) as error:
+        console.note([f"the plot has no exact curve: {str(error).partition(';')[0]}"])
+        return None
+
+
+@click.command(epilog="Example: dftc cutsets plant.dft -t 1000 --limit 5")
+@options.on_model
+@click.option("-t", "--time", metavar="TIME", help="List the most probable first, as of this time.")
+@click.option("--max-order", type=Count(0), metavar="K", help="List only sets of at most K events.")
+@click.option("--limit", type=Count(0), metavar="N", help="List at most N sets.  [default: 100,000]")
+@click.option("--count", is_flag=True, help="Only count them.")
+@options.tabular
+@options.limits
+def cutsets(job: Job, time: str | None, max_order: int | None, limit: int | None, count: bool) -> None:
+    """Count and list the minimal cut sets."""
+    with console.showing_progress():
+        result = dft.cutsets(
+            job.model, time, top=job.top, max_order=max_order, limit=limit, count=count, limits=job.limits
+        )
+    job.show(result)
+
+
+@click.command(epilog="Example: dftc importance plant.dft -t 1000")
+@options.on_model
+@click.option("-t", "--time", metavar="TIME", help="The time at which the events are compared.")
+@options.plot
+@options.tabular
+@options.limits
+def importance(job: Job, time: str | None, plot: Path | None) -> None:
+    """Rank the events by how much they matter."""
+    job.check_plot(plot)
+    with console.showing_progress():
+        result = dft.importance(job.model, time, top=job.top, limits=job.limits)
+    job.show(result)
+    if plot is not None:
+        dft.plot(result, plot)

@@ -1,0 +1,1 @@
+"""Tables, pictures, plots and the report."""

@@ -1,0 +1,89 @@
+"""Results as JSON."""
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+import numpy as np
+
+from dft.analysis.chains import Compilation, MarkovChain, true_in
+from dft.analysis.cutsets import CutSets
+from dft.analysis.importance import Importance
+from dft.analysis.results import Solution, Sweep
+from dft.model.model import Model
+from dft.render.equations import moves
+from dft.simulation.results import Simulation
+
+FORMAT = 1
+Result = Model | Compilation | Solution | Sweep | Simulation | CutSets | Importance
+
+
+def as_json(result: Result, with_states: bool = False) -> str:
+    document = {"format": FORMAT, **_plain(_content(result, with_states))}
+    return json.dumps(document, allow_nan=False) + "\n"
+
+
+def _content(result: Result, with_states: bool) -> object:
+    match result:
+        case Model():
+            warnings = [
+                {key: getattr(w, key) for key in ("file", "line", "column", "message", "hint")}
+                for w in result.warnings
+            ]
+            return {
+                "tops": result.tops,
+                "events": result.events,
+                "params": result.params,
+                "warnings": warnings,
+            }
+        case Compilation():
+            chains = [_chain(chain, with_states) for chain in result.chains]
+            return {"states": result.states, "transitions": result.transitions, "chains": chains}
+        case Sweep():
+            points = zip(result.params, result.solutions, strict=True)
+            return {"sweep": [{"params": params, **_plain(solution)} for params, solution in points]}
+        case CutSets():
+            tops = {
+                name: _plain(top) | ({} if top.cutsets is None else {"left_out": top.left_out})
+                for name, top in result.tops.items()
+            }
+            return {**_plain(CutSets({}, result.time, result.notes, result.unit)), "tops": tops}
+    return result
+
+
+def _chain(chain: MarkovChain, with_states: bool) -> dict[str, object]:
+    found: dict[str, object] = {"root": chain.root, "states": chain.states, "transitions": chain.transitions}
+    if with_states:
+        found["table"] = [
+            {
+                "name": name,
+                "start": start,
+                "terminals": true_in(chain, state),
+                "transitions": [
+                    {"to": m.target, "at": m.tick, "probability": m.value}
+                    if m.tick
+                    else {"to": m.target, "rate": m.value}
+                    for m in moves(chain, state)
+                ],
+            }
+            for state, (name, start) in enumerate(zip(chain.names, chain.start, strict=True))
+        ]
+    return found
+
+
+def _plain(value: object) -> Any:
+    """Infinity becomes "inf", an undefined value null, and what was not asked for is left out."""
+    if isinstance(value, float):
+        return None if math.isnan(value) else str(float(value)) if math.isinf(value) else float(value)
+    if isinstance(value, str | int) or value is None:
+        return value
+    if isinstance(value, np.ndarray | np.generic):
+        return _plain(value.tolist())
+    if is_dataclass(value):
+        return {f.name: _plain(held) for f in fields(value) if (held := getattr(value, f.name)) is not None}
+    if isinstance(value, Mapping):
+        return {str(key): _plain(held) for key, held in value.items()}
+    assert isinstance(value, list | tuple)
+    return [_plain(held) for held in value]

@@ -1,0 +1,193 @@
+"""Decides what a picture of the tree shows: which gates are opened, and what each figure says."""
+
+from __future__ import annotations
+
+from collections import Counter, deque
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import groupby
+
+from dft.compiler.naming import short_list
+from dft.formats.words import law_text
+from dft.model.behaviour import Behaviour, Event, Mode, plain_rate
+from dft.model.model import Model
+from dft.model.relevance import influence, looks_at
+from dft.model.system import Link, Node, Op, Trigger
+
+_COMFORTABLE, _MOST = 300, 3_000  # Figures in a picture without and with a depth given.
+_DEEPEST, _MOST_INPUTS, _LONG_ARRAY = 60, 150, 6
+
+
+@dataclass(eq=False)
+class Figure:
+    node: int
+    symbol: str  # A gate's operation; event, mode, chain, house, transfer, more; or "" for an alias.
+    name: str = ""
+    label: str = ""
+    mark: str = ""  # Written inside the symbol.
+    caption: list[str] = field(default_factory=list)
+    children: list[Figure] = field(default_factory=list)
+    repeated: bool = False  # An event that stands elsewhere too, or a gate that a transfer points to.
+    stands_for: tuple[int, ...] = ()  # The nodes that are left out in its place.
+    value: float | None = None
+    lit: bool = False
+
+    def walk(self) -> Iterator[Figure]:
+        yield self
+        for child in self.children:
+            yield from child.walk()
+
+
+def watched_by(model: Model, tie: Link | Trigger) -> tuple[int, bool]:
+    """The node that a tie's arrow starts at, and whether the tie acts while that node is false."""
+    node = model.system.nodes[tie.condition]
+    return (node.inputs[0], True) if node.op is Op.NOT and not node.name else (tie.condition, False)
+
+
+def choose_figures(
+    model: Model, tops: Mapping[str, int], depth: int | None
+) -> tuple[list[Figure], list[str]]:
+    """One tree for each top, then one for each other thing that acts on them; and notes on what is left out."""
+    if depth is not None:
+        chooser = _Chooser(model, tops, min(depth, _DEEPEST), _MOST)
+        return chooser.trees, [f"cut off at the limit of {_MOST:,} figures"] * chooser.ran_out
+    for levels in (_DEEPEST, *range(12, 0, -1)):
+        chooser = _Chooser(model, tops, levels, _COMFORTABLE if levels > 1 else _MOST)
+        if not chooser.ran_out:
+            break
+    note = f"only the top {levels} levels are shown; open a transfer with --top GATE, or set --depth"
+    return chooser.trees, [note] * chooser.is_cut
+
+
+class _Chooser:
+    def __init__(self, model: Model, tops: Mapping[str, int], depth: int, budget: int) -> None:
+        self.model, self.system, self.depth, self.budget = model, model.system, depth, budget
+        self.opened: dict[int, Figure] = {}
+        self.shown: set[int] = set()
+        self.ran_out = self.is_cut = False
+        self.trees: list[Figure] = []
+        self._grow(list(dict.fromkeys(tops.values())))
+        while not self.is_cut and (others := self._outside_influences(set(tops.values()))):
+            self._grow(others)
+        figures = [figure for tree in self.trees for figure in tree.walk()]
+        uses = Counter(self.system.nodes[figure.node].item for figure in figures if not figure.stands_for)
+        for figure in figures:
+            if figure.symbol in ("event", "mode", "chain"):
+                figure.repeated = uses[self.system.nodes[figure.node].item] > 1
+            elif figure.symbol == "transfer" and figure.node in self.opened:
+                self.opened[figure.node].repeated = True
+
+    def _outside_influences(self, tops: set[int]) -> list[int]:
+        """Conditions of ties, rival spare gates and crew mates that are in no tree yet; the highest first."""
+        system = self.system
+        nodes, items = influence(system, tops)
+        wanted = {gate for gate in nodes if system.nodes[gate].op is Op.SPARE}
+        for tie, targets in system.ties:
+            if not items.isdisjoint(targets):
+                watched, mates = looks_at(tie)
+                wanted.update(
+                    [watched_by(self.model, tie)[0]] if isinstance(tie, Link | Trigger) else watched
+                )
+                drawn = {system.nodes[node].item for node in self.shown}
+                wanted.update(system.leaves[mate][0] for mate in mates if mate not in drawn)
+        wanted -= self.shown
+        return sorted(wanted - system.below(child for node in wanted for child in system.nodes[node].inputs))
+
+    def _grow(self, roots: list[int]) -> None:
+        """Breadth first, so that a shared gate is opened where it stands highest."""
+        trees = [self._figure(root, 0) for root in roots]
+        self.trees += trees
+        waiting = deque((tree, 0) for tree in trees)
+        while waiting:
+            figure, level = waiting.popleft()
+            if figure.symbol not in ("transfer", "more"):
+                figure.children = list(self._inputs(self.system.nodes[figure.node], level + 1))
+                waiting.extend((child, level + 1) for child in figure.children)
+
+    def _inputs(self, node: Node, level: int) -> Iterator[Figure]:
+        def array(child: int) -> object:
+            name = self.system.describe(child, 0)
+            return (
+                name.rpartition("[")[0] if self.system.nodes[child].op is Op.LEAF and "[" in name else child
+            )
+
+        shown = 0
+        for _, run in groupby(node.inputs, key=array):
+            members = list(run)
+            if shown >= _MOST_INPUTS:
+                break
+            shown += len(members)
+            if len(members) > _LONG_ARRAY:
+                yield from (self._figure(member, level) for member in members[:2])
+                yield self._left_out(
+                    members[2:-1], short_list([self.system.describe(m) for m in members[2:-1]])
+                )
+                members = members[-1:]
+            yield from (self._figure(member, level) for member in members)
+        if rest := node.inputs[shown:]:
+            self.is_cut = True
+            yield self._left_out(list(rest), f"{len(rest):,} more")
+
+    def _left_out(self, nodes: list[int], name: str) -> Figure:
+        self.shown.update(nodes)
+        return Figure(nodes[0], "more", name, mark="⋯", stands_for=tuple(nodes))
+
+    def _figure(self, index: int, level: int) -> Figure:
+        node = self.system.nodes[index]
+        self.shown.add(index)
+        self.budget -= 1
+        if node.op is Op.LEAF:
+            name, behaviour, module = self.system.items[node.item]
+            symbol = (
+                "event"
+                if isinstance(behaviour, Event)
+                else "mode"
+                if isinstance(behaviour, Mode)
+                else "chain"
+            )
+            caption = _caption(behaviour, module >= 0, self.model.unit)
+            return Figure(index, symbol, self.system.describe(index), self.model.label(name), caption=caption)
+        label = self.model.label(node.name)
+        if not node.inputs:
+            return Figure(
+                index,
+                "house",
+                node.name,
+                label,
+                caption=[str(node.op is Op.AND or node.op is Op.VOTE).lower()],
+            )
+        self.ran_out |= self.budget < 0
+        if index in self.opened or self.ran_out or (level >= self.depth and (node.name or level >= _DEEPEST)):
+            self.is_cut |= index not in self.opened
+            return Figure(index, "transfer", self.system.describe(index, 1), label)
+        figure = Figure(
+            index, "" if node.op is Op.OR and len(node.inputs) == 1 else node.op.value, node.name, label
+        )
+        if node.op in (Op.VOTE, Op.SPARE):
+            figure.mark = f"{node.k}/{len(node.inputs)}" if node.op is Op.VOTE else f"need {node.k}"
+        elif node.strict:
+            figure.mark = "<"
+        if node.name or node.op is Op.SPARE:
+            self.opened[index] = figure
+        return figure
+
+
+def _caption(behaviour: Behaviour, is_spare: bool, unit: str | None) -> list[str]:
+    if isinstance(behaviour, Mode):
+        return [f"off {law_text(behaviour.off, 4, True)}", f"on {law_text(behaviour.on, 4, True)}"]
+    if not isinstance(behaviour, Event):
+        return [f"{len(behaviour.states)} states"]
+    stage, lines = behaviour.stages[0], []
+    for symbol, word, law in (
+        ("λ", "fail", stage.fail),
+        ("hidden λ", "hidden", behaviour.hidden),
+        ("μ", "repair", stage.repair),
+    ):
+        if law:
+            rate = f"{symbol} = {law_text(law, 4)}{f'/{unit}' if unit else ''}"
+            lines.append(rate if plain_rate(law) else f"{word} {law_text(law, 4)}")
+    lines += [f"p = {behaviour.probability:.4g}"] * bool(behaviour.probability)
+    lines += [f"dormancy {behaviour.dormancy:.4g}"] * is_spare
+    lines += [f"coverage {stage.coverage:.4g}"] * (stage.coverage < 1)
+    lines += [f"restorations {behaviour.restorations}"] * (behaviour.restorations is not None)
+    return lines + ["ages"] * (len(set(behaviour.stages[:-1])) > 1 or behaviour.endless_ageing is not None)

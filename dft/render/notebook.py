@@ -1,0 +1,45 @@
+"""What a notebook shows: models and chains as pictures, results as tables."""
+
+import html
+
+from dft.analysis.chains import Compilation, MarkovChain
+from dft.analysis.cutsets import CutSets
+from dft.analysis.importance import Importance
+from dft.analysis.results import Solution, Sweep
+from dft.display import Bundle
+from dft.model.model import Model
+from dft.render.chain import draw_chains
+from dft.render.figures import choose_figures
+from dft.render.picture import Picture, inline_svg
+from dft.render.tables import Table
+from dft.render.tree import draw_tree
+from dft.render.views import tables
+from dft.simulation.results import Simulation
+
+_MOST_ROWS = 200
+
+
+def bundle(shown: object) -> Bundle:
+    match shown:
+        case Picture():
+            return {"image/svg+xml": inline_svg(shown.render("svg")), "text/plain": "<dft.Picture>"}
+        case Model():
+            return bundle(draw_tree(shown, *choose_figures(shown, shown.terminals, None))) | {
+                "text/plain": repr(shown)
+            }
+        case MarkovChain():
+            return bundle(draw_chains([shown], None, None, ())) | {"text/plain": repr(shown)}
+        case Compilation():
+            return bundle(draw_chains(shown.chains, None, None, ())) | {"text/plain": tables(shown)[0].text()}
+    assert isinstance(shown, Solution | Sweep | Simulation | CutSets | Importance)
+    whole = tables(shown)
+    short = [Table(table.header, table.rows[:_MOST_ROWS], table.title) for table in whole]
+    notes = [
+        *shown.notes,
+        *[f"only the first {_MOST_ROWS} rows are shown"] * any(len(t.rows) > _MOST_ROWS for t in whole),
+    ]
+    return {
+        "text/html": "".join(table.html() for table in short)
+        + "".join(f"<p>{html.escape(note)}</p>" for note in notes),
+        "text/plain": "\n".join([*(table.text() for table in short), *notes]),
+    }

@@ -1,0 +1,252 @@
+"""Curves and bar charts, by Matplotlib."""
+
+import io
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import fields
+from typing import Any, NamedTuple
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from dft.analysis.importance import Importance
+from dft.analysis.results import Measures, Solution, Sweep
+from dft.arrays import Floats
+from dft.errors import UsageError, printable
+from dft.render.views import with_unit
+from dft.simulation.results import Estimates, Simulation
+
+FORMATS = ("svg", "png", "pdf")
+Plottable = Solution | Sweep | Simulation | Importance
+_COLOURS = ("#1f5fa8", "#c2410c", "#1a7f4b", "#8250df", "#9a6700", "#bf3989", "#0e7490", "#57606a")
+_DASHES = ("-", "--", ":", "-.")
+_STYLE: Any = {
+    "text.parse_math": False,  # A dollar sign in a name is text.
+    "text.usetex": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "dftc",
+    "font.size": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#e6e8eb",
+    "legend.frameon": False,
+}
+_SCALARS = ("mttf", "ever", "conditional_mttf")
+_LEADING_CAUSES, _LEADING_EVENTS, _MOST_PANELS = 8, 20, 24
+
+
+class _Line(NamedTuple):
+    label: str
+    x: Floats
+    y: Floats | None
+    band: Floats | None = None  # One row of (low, high) for each x.
+    band_label: str = ""
+    steps: bool = False
+
+
+Panels = dict[tuple[str, str], list[_Line]]  # By title and measure.
+
+
+def plot(result: Plottable, format: str, exact: Solution | None = None) -> bytes:
+    """`exact` is laid over a simulation."""
+    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure = _bars(result) if isinstance(result, Importance) else _curves(result, exact)
+        stream = io.BytesIO()
+        dates: Any = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(format)
+        figure.savefig(stream, format=format, dpi=160, metadata=dates)
+    return stream.getvalue()
+
+
+def _curves(result: Solution | Sweep | Simulation, exact: Solution | None) -> Figure:
+    panels: Panels = {}
+    unit = (result.solutions[0] if isinstance(result, Sweep) else result).unit
+    axes_names = {"": with_unit("t", unit)}
+    if isinstance(result, Sweep):
+        axes_names |= _add_sweep(panels, result)
+    else:
+        for solved, label in ((result, "simulated" if exact else ""), (exact, "exact")):
+            for top, measure, line in _lines(solved, label) if solved else ():
+                panels.setdefault((top, measure), []).append(line)
+    if not panels:
+        raise UsageError("there is no curve to plot: ask for finite times, or sweep a parameter")
+    if len(panels) > _MOST_PANELS:
+        raise UsageError(f"that would be {len(panels)} plots in one; choose fewer with --top or --measure")
+    across = 1 if len(panels) == 1 else 3 if len(panels) % 3 == 0 else 2
+    down = -(-len(panels) // across)
+    figure = Figure(figsize=(6.6 if across == 1 else 5.0 * across, 3.7 * down), layout="constrained")
+    for at, ((top, measure), lines) in enumerate(panels.items(), 1):
+        axes = figure.add_subplot(down, across, at)
+        axes.set(
+            title=_text(top),
+            ylabel=_text(with_unit(measure, unit)),
+            xlabel=_text(axes_names.get(measure, axes_names[""])),
+        )
+        _draw(axes, lines, swept=measure in axes_names)
+    return figure
+
+
+def _lines(result: Solution | Simulation, label: str) -> Iterator[tuple[str, str, _Line]]:
+    order = np.argsort(result.times)
+    order = order[np.isfinite(result.times[order])]
+    times = result.times[order]
+    for top, values in result.tops.items() if order.size else ():
+        for measure, curve, band, meaning in _series(values):
+            histogram = measure == "density" and isinstance(values, Estimates)
+            y, ends = (None if array is None else array[order] for array in (curve, band))
+            yield top, measure, _Line(label, times, y, ends, meaning, histogram)
+        causes = sorted((values.causes or {}).items(), key=lambda cause: -cause[1][order[-1]])
+        for event, curve in causes[:_LEADING_CAUSES]:
+            yield top, "causes", _Line(f"{event} {label}".strip(), times, curve[order])
+    for chain in result.chains if isinstance(result, Solution) and order.size else ():
+        for state in sorted(np.argsort(-chain.probability.max(axis=1))[:_LEADING_CAUSES]):
+            yield (
+                f"States of {chain.root}",
+                "probability",
+                _Line(chain.names[state], times, chain.probability[state, order]),
+            )
+
+
+def _series(values: Measures | Estimates) -> Iterator[tuple[str, Floats | None, Floats | None, str]]:
+    for measure in ("probability", "unreliability", "density", "average", "frequency"):
+        curve = getattr(values, measure, None)
+        bands = {
+            "95% interval": getattr(values, f"{measure}_interval", None),
+            "guaranteed": getattr(values, f"{measure}_bracket", None),
+        }
+        if (
+            measure == "probability"
+            and isinstance(values, Measures)
+            and values.lower is not None
+            and values.upper is not None
+        ):
+            bands["min and max bounds"] = np.stack([values.lower, values.upper], axis=1)
+        meaning, band = next(
+            ((meaning, band) for meaning, band in bands.items() if band is not None), ("", None)
+        )
+        if curve is not None or band is not None:
+            yield measure, curve, band, meaning
+
+
+def _add_sweep(panels: Panels, sweep: Sweep) -> dict[str, str]:
+    """Curves over time if there are several times, and otherwise over the first parameter. Return those axes' names."""
+    first, *others = sweep.params[0]
+    times, points = sweep.solutions[0].times, dict[tuple[str, str, str], list[tuple[float, float]]]()
+    over_time = np.count_nonzero(np.isfinite(times)) > 1
+    for params, solution in zip(sweep.params, sweep.solutions, strict=True):
+        for top, measure, line in _lines(solution, _named(params)) if over_time else ():
+            panels.setdefault((top, measure), []).append(
+                line._replace(band=None) if line.y is not None else line
+            )
+        rest = _named({name: params[name] for name in others})
+        for top, values in solution.tops.items():
+            for field in fields(values):
+                held = getattr(values, field.name)
+                if field.name in _SCALARS and held is not None and (field.name == "mttf" or values.ever != 1):
+                    points.setdefault((top, field.name, rest), []).append((params[first], held))
+                elif not over_time and isinstance(held, np.ndarray) and held.ndim == 1:
+                    bound = field.name in ("lower", "upper")
+                    for time, value in zip(times, held, strict=True):
+                        label = ", ".join(filter(None, (rest, f"t = {time:g}", field.name * bound)))
+                        points.setdefault((top, "probability" if bound else field.name, label), []).append(
+                            (params[first], value)
+                        )
+        for event, cycle in solution.events.items():
+            points.setdefault((event, "cycle", rest), []).append((params[first], cycle.cycle))
+    for (top, measure, label), pairs in points.items():
+        x, y = np.array(sorted(pairs)).T
+        panels.setdefault((top, measure), []).append(_Line(label, x, y))
+    return {measure: first for _, measure, _ in points}
+
+
+def _draw(axes: Axes, lines: Sequence[_Line], swept: bool) -> None:
+    handles: list[Any] = []
+    labels = []
+    for at, (label, x, y, band, meaning, steps) in enumerate(lines):
+        colour, dashes = _COLOURS[at % len(_COLOURS)], _DASHES[at // len(_COLOURS) % len(_DASHES)]
+        if steps:  # A bin's value belongs to the whole stretch before its time.
+            x, y, band = (
+                np.append(0.0, x),
+                *(None if a is None else np.concatenate([a[:1], a]) for a in (y, band)),
+            )
+        if y is not None:
+            look: Any = {
+                "marker": "o" if swept or len(x) == 1 else "",
+                "drawstyle": "steps-pre" if steps else "default",
+            }
+            handles += axes.plot(
+                x,
+                np.where(np.isfinite(y), y, np.nan),
+                color=colour,
+                linestyle=dashes,
+                linewidth=1.5,
+                markersize=4,
+                **look,
+            )
+            labels.append(label or ("exact" if meaning.startswith("min") else "estimate" if meaning else ""))
+        if band is not None:
+            handles.append(
+                axes.fill_between(
+                    x, *band.T, color=colour, alpha=0.2, linewidth=0, step="pre" if steps else None
+                )
+            )
+            labels.append(meaning if y is not None or not label else label)
+    seen = np.concatenate(
+        [line.y[np.isfinite(line.y) & (line.y > 0)] for line in lines if line.y is not None] or [np.zeros(0)]
+    )
+    ends = [line.y[-1] for line in lines if line.y is not None and 0 < line.y[-1] < np.inf]
+    if seen.size and (
+        seen.max() > 100 * np.median(seen)
+        or (swept and seen.max() > 100 * seen.min())
+        or max(ends, default=1) > 1000 * min(ends, default=1)
+    ):
+        axes.set_yscale("log", nonpositive="mask")
+        axes.set_ylim(bottom=max(min([*ends, np.quantile(seen, 0.05)]) / 3, seen.max() * 1e-40))
+        axes.yaxis.set_major_formatter(lambda value, _: f"{value:g}")
+        axes.yaxis.set_minor_formatter(lambda value, _: "")
+    else:
+        axes.set_ylim(bottom=0)
+    if swept and all(float(value).is_integer() for line in lines for value in line.x):
+        axes.locator_params(axis="x", integer=True)
+    axes.margins(x=0.03 if swept else 0)
+    named = [(handle, _text(label)) for handle, label in zip(handles, labels, strict=True) if label]
+    if 0 < len(named) <= 24:
+        axes.legend(*zip(*named, strict=True), fontsize=8.5, ncols=1 + len(named) // 9)
+
+
+def _bars(result: Importance) -> Figure:
+    measures = ("criticality", "fussell_vesely", "birnbaum", "raw")
+    counts = [
+        max(1, min(len(events), _LEADING_EVENTS)) for events in list(result.tops.values())[:_MOST_PANELS]
+    ]
+    figure = Figure(figsize=(10, sum(1.2 + 0.26 * count for count in counts)), layout="constrained")
+    rows: Any = figure.subfigures(
+        len(counts), 1, squeeze=False, height_ratios=[count + 4 for count in counts]
+    )
+    for row, (top, events) in zip(rows[:, 0], result.tops.items(), strict=False):
+        names = list(events)[:_LEADING_EVENTS]
+        row.suptitle(_text(f"{top} at t = {result.time:g} {result.unit or ''}"))
+        for axes, measure, colour in zip(
+            row.subplots(1, len(measures), sharey=True), measures, _COLOURS, strict=False
+        ):
+            values = np.array([getattr(events[name], measure) for name in names])
+            axes.barh(
+                np.arange(len(names)), np.where(np.isfinite(values), values, 0.0), color=colour, height=0.65
+            )
+            axes.set_yticks(np.arange(len(names)), list(map(_text, names)))
+            axes.set(xlabel=measure, ylim=(max(len(names), 1) - 0.4, -0.6))
+            axes.grid(axis="y", visible=False)
+    return figure
+
+
+def _named(params: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} = {value:g}" for name, value in params.items())
+
+
+def _text(text: str) -> str:
+    return printable(text if len(text) <= 50 else text[:49] + "…")

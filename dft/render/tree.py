@@ -1,0 +1,232 @@
+"""Draws fault trees. We place the figures; Graphviz routes the dynamic links round them, and renders."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import graphviz
+
+from dft.errors import display_width
+from dft.formats.words import law_text, number_text
+from dft.model.behaviour import Fixed
+from dft.model.model import Model
+from dft.model.system import Crew, Inspection, Link, Op, Restriction, Tie, Trigger
+from dft.render import symbols
+from dft.render.figures import Figure, watched_by
+from dft.render.picture import ACCENT, ALARM, ALARM_FILL, FAINT, FONT, INK, Picture, stacked, styled, wrapped
+from dft.render.tidy import CAPTION_SIZE, LABEL_SIZE, NAME_SIZE, SYMBOL, Spot, arrange
+
+_MOST_ARROWS = 24  # More would cover the tree, so the ties are then numbered and named under their members.
+_BOX_FILL, _TOP_FILL = "#ffffff", "#eef2f6"
+
+
+class _DrawnTie(NamedTuple):
+    words: list[str]
+    source: Figure | None  # None if it has a note of its own to start from.
+    targets: list[Figure]
+    numbered: bool = False
+
+
+def draw_tree(model: Model, trees: list[Figure], notes: list[str], title: str = "") -> Picture:
+    ties = list(_ties(model, trees))
+    arrows = sum(len(tie.targets) for tie in ties) <= _MOST_ARROWS
+    if not arrows:
+        for number, (words, source, targets, numbered) in enumerate(ties, 1):
+            for position, target in enumerate(targets, 1):
+                target.caption.append(f"[{number}] {words[0]}" + f" {position}" * numbered)
+            if source is not None:
+                source.label = f"{source.label} → [{number}] {', '.join(words)}".strip()
+    spots = arrange(trees)
+    graph = graphviz.Digraph(
+        "tree",
+        graph_attr={
+            "layout": "nop2",
+            "notranslate": "true",
+            "splines": "true",
+            "pad": "0.2",
+            "esep": "+5",
+            "fontname": FONT,
+        },
+        node_attr={"shape": "none", "fixedsize": "true", "label": "", "fontname": FONT, "margin": "0"},
+        edge_attr={"fontname": FONT, "arrowsize": "0.7"},
+    )
+    names = {spot.figure: f"n{number}" for number, spot in enumerate(spots)}
+    graph.attr(_background="".join(_add_figure(graph, spot, names) for spot in spots))
+    bottom = max(spot.bottom for spot in spots)
+    if arrows:
+        bottom = _add_arrows(graph, ties, {spot.figure: spot for spot in spots}, names, bottom)
+    _add_footer(graph, spots, [title] * bool(title) + _legend(spots) + notes, bottom)
+    return Picture(graph.source, tuple(notes), tuple(model.paths))
+
+
+def _place(
+    graph: graphviz.Digraph, name: str, x: float, top: float, width: float, height: float, **look: str
+) -> None:
+    size = {"width": f"{width / 72:.3f}", "height": f"{height / 72:.3f}"}
+    graph.node(name, pos=f"{x:.1f},{-(top + height / 2):.1f}", **size, **look)
+
+
+def _add_figure(graph: graphviz.Digraph, spot: Spot, names: dict[Figure, str]) -> str:
+    """Add its box, symbol and caption as nodes, and return the operations that draw the symbol."""
+    figure, name = spot.figure, names[spot.figure]
+    ink, fill = (ALARM, ALARM_FILL) if figure.lit else (INK, _BOX_FILL)
+    drawn = ""
+    if spot.height:
+        lines = [styled(line, NAME_SIZE, bold=True) for line in spot.names] + [
+            styled(line, LABEL_SIZE) for line in spot.labels
+        ]
+        lines += [styled(f"{figure.value:.4g}", LABEL_SIZE, ACCENT)] if figure.value is not None else []
+        shade = _TOP_FILL if spot.parent is None and not figure.lit else fill
+        style = "filled,dashed" if figure.symbol == "more" else "filled"
+        look = {"shape": "box", "style": style, "color": ink, "fillcolor": shade, "label": stacked(lines)}
+        _place(graph, name, spot.x, spot.top, spot.width, spot.height, fixedsize="shape", **look)
+        if figure.symbol not in ("", "more"):
+            drawn = symbols.stem(spot.x, spot.top + spot.height, spot.symbol_top, ink)
+    marks = [styled("SPARE", 9), styled(" ", 3)] * (figure.symbol == "spare")
+    marks += [styled(figure.mark, 9 if len(figure.mark) < 6 or figure.symbol == "spare" else 6.5)] * bool(
+        figure.mark
+    )
+    shape = "circle" if figure.symbol in ("event", "chain") else "none"
+    width = 50 if figure.symbol == "spare" else SYMBOL
+    _place(
+        graph,
+        name + "s",
+        spot.x,
+        spot.symbol_top,
+        width,
+        SYMBOL,
+        label=stacked(marks),
+        shape=shape,
+        color="transparent",
+        fixedsize="shape",
+    )
+    if figure.caption:
+        caption = stacked(styled(line, CAPTION_SIZE, FAINT) for line in figure.caption)
+        _place(
+            graph,
+            name + "c",
+            spot.x,
+            spot.symbol_top + SYMBOL + 2,
+            spot.caption_width,
+            spot.caption_height,
+            label=caption,
+            fixedsize="shape",
+        )
+    if spot.parent is not None:
+        path = " ".join(f"{x:.1f},{-y:.1f}" for x, y in symbols.polyline(spot.feed))
+        lit = figure.lit and spot.parent.figure.lit
+        look = {"color": ALARM, "penwidth": "2"} if lit else {"color": INK}
+        graph.edge(
+            names[spot.parent.figure] + "s", name + "s" * (not spot.height), pos=path, dir="none", **look
+        )
+    return drawn + symbols.operations(
+        figure.symbol, spot.x, spot.symbol_top, ink, fill, figure.repeated, bool(figure.children)
+    )
+
+
+def _ties(model: Model, trees: list[Figure]) -> Iterator[_DrawnTie]:
+    system = model.system
+    of_node: dict[int, Figure] = {}
+    of_item: dict[int, Figure] = {}
+    for figure in sorted((f for tree in trees for f in tree.walk()), key=lambda f: f.symbol == "transfer"):
+        for node in figure.stands_for or (figure.node,):
+            of_node.setdefault(node, figure)
+            if system.nodes[node].op is Op.LEAF:
+                of_item.setdefault(system.nodes[node].item, figure)
+    for tie, items in system.ties:
+        found = (
+            [of_node.get(m) for m in tie.members]
+            if isinstance(tie, Restriction)
+            else [of_item.get(i) for i in items]
+        )
+        targets = list(dict.fromkeys(figure for figure in found if figure))
+        words, source = _words(tie), None
+        if isinstance(tie, Link | Trigger):
+            node, negated = watched_by(model, tie)
+            source = of_node.get(node)
+            subject = "" if source else f" {system.describe(node)} is"
+            words += [
+                f"{'while' if isinstance(tie, Link) else 'when'}{subject} {str(not negated).lower()}"
+            ] * (negated or not source)
+        if targets:
+            yield _DrawnTie(
+                words, source, targets, isinstance(tie, Restriction) and not tie.exclusive and all(found)
+            )
+
+
+def _words(tie: Tie) -> list[str]:
+    match tie:
+        case Link():
+            factors = {"load": tie.load, "repair": tie.repair}
+            return [f"{word} × {number_text(x, 4)}" for word, x in factors.items() if x != 1] or ["load × 1"]
+        case Trigger():
+            return ["trigger", *[f"p = {number_text(tie.probability, 4)}"] * (tie.probability != 1)]
+        case Crew():
+            return [tie.name, f"crew of {tie.size}"]
+        case Inspection():
+            period = (
+                number_text(tie.every.duration, 6)
+                if isinstance(tie.every, Fixed)
+                else law_text(tie.every, 4, True)
+            )
+            errors = {"first": tie.first, "false alarm": tie.false_alarm, "miss": tie.miss}
+            details = [f"{word} {number_text(x, 6)}" for word, x in errors.items() if x] + [
+                "restarts"
+            ] * tie.restart
+            return [tie.name, f"inspects every {period}", *details]
+    return ["mutex" if tie.exclusive else "sequence"]
+
+
+def _add_arrows(
+    graph: graphviz.Digraph,
+    ties: list[_DrawnTie],
+    spots: dict[Figure, Spot],
+    names: dict[Figure, str],
+    bottom: float,
+) -> float:
+    """Return how far down the picture then reaches."""
+    look = {"style": "dashed", "color": ACCENT}
+
+    def end(figure: Figure) -> str:
+        return names[figure] + ("c" if figure.caption else "s")
+
+    right, lowest = -1e9, bottom
+    for number, (words, source, targets, numbered) in sorted(
+        enumerate(ties), key=lambda t: sum(spots[f].x for f in t[1].targets) / len(t[1].targets)
+    ):
+        words = [line for word in words for line in wrapped(word, 28)]
+        lines = stacked(styled(line, CAPTION_SIZE + 0.5, ACCENT) for line in words)
+        width, height = 5.4 * max(map(display_width, words)) + 14, 11.5 * len(words) + 8
+        ends = [*targets, *([source] if source else [])]
+        x = max(sum(spots[figure].x for figure in ends) / len(ends), right + width / 2 + 12)
+        right, lowest, hub = x + width / 2, max(lowest, bottom + 26 + height), f"t{number}"
+        frame = {"shape": "box", "style": "rounded,dashed", "color": "transparent" if source else ACCENT}
+        _place(graph, hub, x, bottom + 26, width, height, label=lines, fixedsize="shape", **frame)
+        if source is not None:
+            graph.edge(end(source), hub, arrowhead="none", **look)
+        for position, target in enumerate(targets, 1):
+            order = {"xlabel": stacked([styled(str(position), CAPTION_SIZE, ACCENT)])} if numbered else {}
+            graph.edge(hub, end(target), **look, **order)
+    return lowest
+
+
+def _legend(spots: list[Spot]) -> list[str]:
+    repeated = any(spot.figure.repeated and not spot.figure.children for spot in spots)
+    return ["▼ marks an event that stands in more than one place"] * repeated
+
+
+def _add_footer(graph: graphviz.Digraph, spots: list[Spot], lines: list[str], bottom: float) -> None:
+    if lines:
+        left, right = min(spot.x for spot in spots), max(spot.x for spot in spots)
+        lines = [piece for line in lines for piece in wrapped(line, 90)]
+        label = stacked(styled(line, LABEL_SIZE - 1, FAINT) for line in lines)
+        width = 5.2 * max(map(display_width, lines))
+        _place(
+            graph,
+            "footer",
+            (left + right) / 2,
+            bottom + 14,
+            width,
+            12 * len(lines),
+            label=label,
+            fixedsize="shape",
+        )
