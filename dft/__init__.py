@@ -10,7 +10,20 @@ from dft.analysis.chains import Compilation, MarkovChain
 from dft.analysis.cutsets import CutSets, TopCutSets
 from dft.analysis.importance import EventImportance, Importance
 from dft.analysis.results import Cycle, Measures, Method, Solution, StateProbabilities, Sweep
-from dft.api import compile, cutsets, draw, importance, load, loads, plot, plot_times, simulate, solve, sweep
+from dft.api import (
+    compile,
+    convert,
+    cutsets,
+    draw,
+    importance,
+    load,
+    loads,
+    plot,
+    plot_times,
+    simulate,
+    solve,
+    sweep,
+)
 from dft.errors import DftError, Diagnostic, LimitError, ModelError, NoExactMethodError, UsageError
 from dft.limits import Limits
 from dft.model.model import Model
@@ -44,6 +57,7 @@ __all__ = [
     "UsageError",
     "__version__",
     "compile",
+    "convert",
     "cutsets",
     "draw",
     "importance",

@@ -24,7 +24,7 @@ from dft.arrays import Floats
 from dft.compiler.reductions import Reductions
 from dft.compiler.simplify import relevant
 from dft.display import Bundle, Displayable
-from dft.errors import UsageError
+from dft.errors import UsageError, unknown_choice
 from dft.files import PathLike, write_file
 from dft.formats.read import read_model
 from dft.limits import Limits
@@ -33,7 +33,7 @@ from dft.render.picture import Picture, format_of
 from dft.simulation.results import Simulation
 from dft.syntax import decoding
 
-Names = str | Iterable[str] | None
+Names = str | Sequence[str] | None
 _DEFAULT_LIMITS = Limits()
 
 
@@ -65,6 +65,7 @@ def compile(
     limits: Limits = _DEFAULT_LIMITS,
 ) -> Compilation:
     """Build the chains that `solve` uses for the probability; with `reduce=False`, the one literal chain."""
+    model.require_numbers(top)
     return compile_chains(model, _names(top), stop_at, Reductions.chosen(reduce, without or ()), limits)
 
 
@@ -82,6 +83,7 @@ def solve(
     limits: Limits = _DEFAULT_LIMITS,
 ) -> Solution:
     """Compute measures exactly. The default is the probability and, where they are quick, its bounds."""
+    model.require_numbers(top)
     return solving.solve(
         model, _request(times, measures, top, given, states, tolerance, reduce, without, limits)
     )
@@ -106,6 +108,7 @@ def sweep(
     """`solve` for every combination of the parameters' values; the last parameter changes fastest."""
     from dft.analysis.sweep import sweep
 
+    model.require_numbers(top)
     request = _request(times, measures, top, given, states, tolerance, reduce, without, limits)
     return sweep(model, partial(read_model, model.sources), values, request, jobs, scheduler)
 
@@ -126,6 +129,7 @@ def simulate(
     """Estimate measures by Monte Carlo, each with a 95% interval. The default is the unreliability."""
     from dft.simulation import simulate as simulating
 
+    model.require_numbers(top)
     wanted = read_names(measures, simulating.MEASURES, "simulated measure") or ("unreliability",)
     if times is None and wanted != ("mttf",):
         raise UsageError("a simulation needs times, such as -t 100,500,1000")
@@ -146,6 +150,8 @@ def cutsets(
     limits: Limits = _DEFAULT_LIMITS,
 ) -> CutSets:
     """Count the minimal cut sets, and list them by order or, at a time, the most probable first."""
+    if time is not None:
+        model.require_numbers(top)
     at = None if time is None else read_time(time, model.unit)
     listing = Listing(at, max_order, cut_sets.DEFAULT_LIMIT if limit is None else limit, count)
     found = {
@@ -160,6 +166,7 @@ def importance(
     model: Model, time: float | str | None = None, *, top: Names = None, limits: Limits = _DEFAULT_LIMITS
 ) -> Importance:
     """Rank the events by how much they matter to each top at one time."""
+    model.require_numbers(top)
     tops, notes = model.select(top), []
     if time is None:
         time = float(telling_times(relevant(model.system, list(tops.values()))[0], first_failure=False)[-1])
@@ -196,6 +203,8 @@ def draw(
         raise UsageError("-t and --cutset are for trees; leave out --chain")
     if not chain and (around is not None or stop_at is not None or not reduce or without):
         raise UsageError("--around, --stop-at, --no-reduce and --without are for chains; add --chain")
+    if chain or time is not None:
+        model.require_numbers(top)
     if chain:
         reductions = Reductions.chosen(reduce, without or ())
         picture = drawings.of_chains(model, _names(top), stop_at, reductions, around, depth, limits)
@@ -221,6 +230,20 @@ def plot_times(model: Model, times: Times) -> Floats:
     from dft.analysis.grid import plotting_times
 
     return plotting_times(model.system, read_times(times, model.unit))
+
+
+def convert(model: Model, to: str, *, top: Names = None) -> str:
+    """The model's text in `dft`, `galileo` or `openpsa`. What that format cannot express is a `ModelError`."""
+    from dft.formats import write_dft, write_galileo, write_openpsa
+
+    writers = {
+        "dft": write_dft.write_dft,
+        "galileo": write_galileo.write_galileo,
+        "openpsa": write_openpsa.write_openpsa,
+    }
+    if to not in writers:
+        raise unknown_choice("format", to, writers)
+    return writers[to](model, model.select(top), not top)
 
 
 def _names(given: Names) -> tuple[str, ...]:

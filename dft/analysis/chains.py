@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -16,7 +16,8 @@ from dft.compiler.parts import Plan, plan_first_passage, plan_states, prepare, w
 from dft.compiler.reductions import Reductions
 from dft.compiler.space import StateSpace
 from dft.display import Displayable
-from dft.errors import NoExactMethodError, UsageError, listing, suggestion
+from dft.errors import NoExactMethodError, UsageError, listing, suggestion, unknown_choice
+from dft.formats import chain_files
 from dft.limits import Limits
 from dft.model.model import Model
 
@@ -57,6 +58,14 @@ class MarkovChain(Displayable):
         """For each top, or each gate that this part hands upwards, the states in which it is true."""
         space = self._space
         return {name: space.patterns[space.outcomes, column] for column, name in enumerate(self._outputs)}
+
+    def export(self, format: str) -> Iterator[str]:
+        """The pieces of a file in `drn` (Storm), `prism` or `mtx` (Matrix Market)."""
+        writers = {"drn": chain_files.drn, "prism": chain_files.prism, "mtx": chain_files.matrix_market}
+        if format not in writers:
+            raise unknown_choice("format", format, writers)
+        require_rates_only(self)
+        return writers[format](self._space.chain, self.terminals)
 
     def to_scipy(self) -> csr_array:
         """The generator: rates from row to column, and minus each row's total on the diagonal."""
@@ -152,7 +161,7 @@ def compile_chains(
     chosen = model.select(tops)
     if stop_at is not None:
         # A reduced chain that stops is about that terminal alone; the literal one shows the others too.
-        others = {} if reductions.split or reductions.forget else chosen
+        others = {} if reductions.split else chosen
         chosen = model.select(stop_at) | others
     system, roots = prepare(model.system, list(chosen.values()), reductions)
     if not reductions.split:

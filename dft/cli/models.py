@@ -48,7 +48,7 @@ def compile_(
         raise dft.UsageError(f"--format {form} cannot be written as {job.style.upper()}")
     exported = form in ("drn", "prism", "mtx")
     with console.showing_progress():
-        without = (*without, "split") if exported and stop_at is None else without
+        without = (*without, "split") if exported else without
         result = dft.compile(
             job.model, top=job.top, stop_at=stop_at, reduce=not no_reduce, without=without, limits=job.limits
         )
@@ -58,6 +58,13 @@ def compile_(
         listed = [(chain.root, equations.state_table(chain)) for chain in result.chains]
         rows = [[root, *row] for root, table in listed for row in table.rows]
         job.write(Table(["chain", *(listed[0][1].header if listed else ())], rows).csv())
+    elif exported:
+        (chain,) = result.chains
+        job.write(chain.export(form))
+        if form != "mtx" and chain.start.max() < 1:
+            console.note(
+                ["the coins at time 0 make this a Markov automaton, which Storm reads but PRISM does not"]
+            )
     elif form == "states":
         job.write("\n".join(equations.state_table(chain).text() for chain in result.chains), as_file=False)
     else:
@@ -126,6 +133,14 @@ def draw(
             limits=job.limits,
         )
     console.note(picture.notes)
+
+
+@click.command(epilog="Example: dftc convert pumping_station.dft --to galileo")
+@options.on_model
+@click.option("--to", required=True, type=click.Choice(["dft", "galileo", "openpsa"], case_sensitive=False))
+def convert(job: Job, to: str) -> None:
+    """Write the model in another format."""
+    job.write(dft.convert(job.model, to, top=job.top))
 
 
 @click.command(epilog="Example: dftc example plant > plant.dft")

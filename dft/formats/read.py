@@ -1,18 +1,44 @@
 """Tells a model's format from its content, and hands it to that format's reader."""
 
+import re
 from collections.abc import Sequence
 
+from dft.errors import UsageError
+from dft.formats.galileo import read_galileo
+from dft.formats.storm_json import read_storm_json
 from dft.model.check import check
 from dft.model.model import Model, Overrides
 from dft.syntax.source import Findings, Place, Source, Span
 
+_COMMENT_OR_TEXT = re.compile(r'(//|#)[^\n]*|/\*.*?(?:\*/|\Z)|"[^"\n]*"|“[^”\n]*”|`[^`\n]*`', re.DOTALL)
+# No statement of our language starts like these.
+_GALILEO = re.compile(
+    r'(?:\A|[;\n])[^\S\n]*toplevel(?:\s*"|\s+(?!(?:and|or|xor|of)\b)[^\s;,()=]+\s*;)|\A\s*(?:"|(?!param\b)\w+\s+lambda\s*=)',
+    re.IGNORECASE,
+)
+
+
+def format_of(source: Source) -> str:
+    first = source.text.lstrip()[:1]
+    if first in ("<", "{"):
+        return "openpsa" if first == "<" else "json"
+    bare = _COMMENT_OR_TEXT.sub(lambda found: '""' if found[0][0] in '"“' else " ", source.text)
+    return "galileo" if _GALILEO.search(bare) else "dft"
+
 
 def read_model(sources: Sequence[Source], overrides: Overrides) -> Model:
-    findings = Findings()
+    formats, findings = [format_of(source) for source in sources], Findings()
+    if len(sources) != 1 and set(formats) != {"openpsa"}:
+        raise UsageError("give one model file; only an Open-PSA model can be spread over several")
     for source in sources:
         if source.guessed_encoding:
             at = next((offset for offset, letter in enumerate(source.text) if not letter.isascii()), 0)
             message = f"this file is not UTF-8, and was read as {source.guessed_encoding}"
             hint = "if its letters look wrong, save it as UTF-8 or name its encoding with --encoding"
             findings.warn(Place(source, Span(at, at + 1)), message, hint)
-    return check(sources[0], overrides, findings)
+    if formats[0] == "openpsa":
+        from dft.formats.openpsa import read_openpsa
+
+        return read_openpsa(sources, overrides, findings)
+    reader = {"galileo": read_galileo, "json": read_storm_json, "dft": check}[formats[0]]
+    return reader(sources[0], overrides, findings)

@@ -5,8 +5,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+from dft import limits
 from dft.display import Displayable
-from dft.errors import Diagnostic, UsageError, unknown_choice
+from dft.errors import Diagnostic, ModelError, unknown_choice
+from dft.model.relevance import influence
 from dft.model.system import Op, System
 from dft.syntax.source import Place, Source
 
@@ -34,6 +36,7 @@ class Model(Displayable):
     overrides: Overrides = field(default_factory=dict)
     unit: str | None = None
     warnings: tuple[Diagnostic, ...] = ()
+    unquantified: Mapping[str, Diagnostic] = field(default_factory=dict)  # Events with no probability given.
 
     @property
     def tops(self) -> tuple[str, ...]:
@@ -66,11 +69,12 @@ class Model(Displayable):
                 raise unknown_choice("top, gate or event", name, known)
         return {name: known[name] for name in wanted}
 
-    def select_one(self, name: str | None) -> tuple[str, int]:
-        chosen = self.select(name)
-        if len(chosen) > 1:
-            raise UsageError(f"the model has several tops ({', '.join(chosen)}); choose one with --top")
-        return next(iter(chosen.items()))
+    def require_numbers(self, tops: str | Iterable[str] | None) -> None:
+        if self.unquantified:
+            items = influence(self.system, self.select(tops).values())[1]
+            names = (self.system.items[item].name for item in sorted(items))
+            if missing := [self.unquantified[name] for name in names if name in self.unquantified]:
+                raise ModelError(missing[: limits.ERRORS_SHOWN])
 
     def __repr__(self) -> str:
         return f"<dft.Model {self.sources[0].name}: {len(self.system.items)} events, tops {list(self.tops)}>"

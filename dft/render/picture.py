@@ -3,6 +3,7 @@
 import html
 import os
 import re
+import sys
 import tempfile
 import textwrap
 from collections.abc import Iterable, Iterator
@@ -80,13 +81,27 @@ def stacked(lines: Iterable[str]) -> str:
 
 
 def _draw(dot: str, format: str, dpi: float | None = None) -> bytes:
-    with _own_fonts():
+    with _own_fonts(), _silenced():
         import pygraphviz
 
         graph = pygraphviz.AGraph(string=dot)
         if dpi:
             graph.graph_attr["dpi"] = f"{dpi:.3f}"
         return bytes(graph.draw(format=format, prog=graph.graph_attr["layout"]))
+
+
+@contextmanager
+def _silenced() -> Iterator[None]:
+    """Graphviz and Fontconfig write remarks about their own set-up straight to the process's standard error."""
+    sys.stderr.flush()
+    saved = os.dup(2)
+    try:
+        with Path(os.devnull).open("wb") as nowhere:
+            os.dup2(2 if os.environ.get("DFTC_DEBUG") else nowhere.fileno(), 2)
+            yield
+    finally:
+        os.dup2(saved, 2)
+        os.close(saved)
 
 
 @contextmanager

@@ -1,0 +1,146 @@
+"""Reads the Galileo format with grammar/galileo.lark."""
+
+import re
+from functools import cache
+from typing import Any, cast
+
+from lark import Lark, Token, Transformer, UnexpectedInput
+
+from dft.errors import suggestion
+from dft.formats.elements import SPARES, TIES, Description, Element, Word, build
+from dft.model.model import Model, Overrides
+from dft.resources import bundled
+from dft.syntax.complaints import describe
+from dft.syntax.source import Findings, Mistake, Source, Span
+
+_GATES = ("and", "or", "pand", "por", *SPARES, *TIES)
+_PRIORITY = re.compile(r"(pand|por)(?:(-excl|<)|-incl|<=)")
+_VOTE = re.compile(r"([0-9]{1,9})of([0-9]{1,9})|vot([0-9]{1,9})")
+_REFUSED = {
+    r"[0-9]*insp[0-9.e-]*": "inspection I (every = …) for A, B",
+    r"ru\w*": "crew K (size = 1) for A, B",
+    "sand": "sequence A, B, with a gate A and B",
+    "rdep": "link A (load = …) when B",
+}
+
+
+def read_galileo(source: Source, overrides: Overrides, findings: Findings) -> Model:
+    described = Description()
+    for tokens in _statements(source, findings):
+        try:
+            _add(described, tokens, source)
+        except Mistake as mistake:
+            findings.record(source, mistake)
+            described.unreadable.update(_word(token).text for token in tokens)
+    return build(source, "galileo", described, overrides, findings)
+
+
+class _Lists(Transformer[Token, Any]):
+    def start(self, parts: list[Any]) -> list[Any]:
+        return parts
+
+    statement = start
+
+
+@cache
+def _parser() -> Lark:
+    grammar = (bundled("grammar") / "galileo.lark").read_text(encoding="utf-8")
+    return Lark(grammar, parser="lalr", lexer="basic", transformer=_Lists())
+
+
+def _statements(source: Source, findings: Findings) -> list[list[Token]]:
+    try:
+        return [tokens for tokens in cast(list[list[Token]], _parser().parse(source.text)) if tokens]
+    except UnexpectedInput as error:
+        at = error.pos_in_stream or 0
+        character, span = source.text[at], Span(at, at + 1)
+        if character == "/":
+            findings.record(source, Mistake(span, "this comment is never closed", "end it with */"))
+        elif character in '"“”„':
+            findings.record(
+                source, Mistake(span, "this name is never closed", 'end it with " on the same line')
+            )
+        else:
+            findings.record(
+                source, Mistake(span, f"{describe(character)} does not belong in a model", "remove it")
+            )
+        findings.raise_errors()
+        raise
+
+
+def _word(token: Token) -> Word:
+    start = token.start_pos or 0
+    return Word(token[1:-1] if token.type == "QUOTED" else token.value, Span(start, start + len(token)))
+
+
+def _attribute(token: Token) -> tuple[Word, Word]:
+    start, (key, _, value) = token.start_pos or 0, token.partition("=")
+    key, value, end = key.rstrip(), value.lstrip(), start + len(token)
+    return Word(key.lower(), Span(start, start + len(key))), Word(
+        value.strip('"'), Span(end - len(value), end)
+    )
+
+
+def _add(described: Description, tokens: list[Token], source: Source) -> None:
+    name = _word(tokens[0])
+    keyword = name.text.lower() if tokens[0].type == "WORD" else ""
+    if tokens[0].type == "ATTRIBUTE" or len(tokens) == 1:
+        raise Mistake(name.span, "this statement is incomplete", 'write "G" or "A" "B"; or "A" lambda=1e-3;')
+    if keyword in ("toplevel", "param") and tokens[1].type != "ATTRIBUTE":
+        _no_more(tokens, 2, source)
+        if keyword == "param":
+            described.params.append(_word(tokens[1]))
+        elif described.top is not None:
+            raise Mistake(name.span, "the model has a toplevel already", "choose among gates with --top")
+        else:
+            described.top = _word(tokens[1])
+    elif tokens[1].type == "ATTRIBUTE" and _attribute(tokens[1])[0].text not in ("pdep", "rdep"):
+        _no_more(
+            tokens,
+            next((at for at, t in enumerate(tokens[1:], 1) if t.type != "ATTRIBUTE"), len(tokens)),
+            source,
+        )
+        element = Element(name, "event")
+        for key, value in map(_attribute, tokens[1:]):
+            if key.text in element.values:
+                raise Mistake(key.span, f"'{key.text}' is given twice", "keep one of them")
+            element.values[key.text], element.keys[key.text] = value, key.span
+        described.elements.append(element)
+    else:
+        if stray := next((at for at, token in enumerate(tokens[2:], 2) if token.type == "ATTRIBUTE"), 0):
+            _no_more(tokens, max(2, stray - 1), source)
+        described.elements.append(_gate(name, tokens[1], [_word(token) for token in tokens[2:]]))
+
+
+def _no_more(tokens: list[Token], count: int, source: Source) -> None:
+    if len(tokens) > count:
+        end, stray = _word(tokens[count - 1]).span.end, _word(tokens[count])
+        if source.line_of(end) < source.line_of(stray.span.start):
+            raise Mistake(Span(end, end + 1), "this statement has no ';' at its end", "add it")
+        raise Mistake(stray.span, f"'{stray.text[:40]}' is out of place", "is a ';' or an '=' missing?")
+
+
+def _gate(name: Word, token: Token, inputs: list[Word]) -> Element:
+    kind, value = _attribute(token) if token.type == "ATTRIBUTE" else (_word(token), None)
+    word = kind.text.lower()
+    if word == "pdep":
+        if value is None:
+            raise Mistake(kind.span, "a pdep needs its probability", "write pdep=0.3")
+        return Element(name, word, inputs, {"pdep": value})
+    if word in _GATES:
+        return Element(name, word, inputs)
+    if priority := _PRIORITY.fullmatch(word):
+        return Element(name, priority[1], inputs, strict=bool(priority[2]))
+    if vote := _VOTE.fullmatch(word):
+        if vote[2] and int(vote[2]) != len(inputs):
+            raise Mistake(
+                kind.span, f"'{kind.text}' has {len(inputs)} inputs", f"write {vote[1]}of{len(inputs)}"
+            )
+        return Element(name, "vot", inputs, k=int(vote[1] or vote[3]))
+    for pattern, instead in _REFUSED.items():
+        if re.fullmatch(pattern, word):
+            raise Mistake(
+                kind.span, f"the gate '{kind.text}' is not supported", f"in dftc's language, write: {instead}"
+            )
+    hint = suggestion(word, _GATES) or f"the gates are {', '.join(_GATES)}, KofN and votK"
+    raise Mistake(kind.span, f"there is no gate '{kind.text[:40]}'", hint)

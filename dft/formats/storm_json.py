@@ -1,0 +1,185 @@
+"""Reads the JSON format of Storm's fault trees."""
+
+import json
+import re
+from typing import Any
+
+from dft.errors import suggestion
+from dft.formats.elements import TIES, Description, Element, Word, build
+from dft.model.model import Model, Overrides
+from dft.syntax.decoding import from_text
+from dft.syntax.source import Findings, Mistake, Place, Source, Span, decimal_comma_hint, over_limit
+
+_GATES = ("and", "or", "vot", "pand", "por", "spare", *TIES)
+_FOR_THE_EDITOR = {
+    "id",
+    "name",
+    "type",
+    "children",
+    "relevant",
+    "label",
+    "parent",
+    "expanded",
+    "collapsedChildren",
+}
+_SETTINGS = {"vot": {"voting"}, "pand": {"inclusive"}, "por": {"inclusive"}, "pdep": {"probability"}}
+_DISTRIBUTIONS = ("exponential", "exp", "erlang", "weibull", "lognormal", "probability", "const")
+_NAME = re.compile(r'"name"\s*:\s*("(?:\\.|[^"\\])*")')
+_START = Span(0, 1)
+
+
+def read_storm_json(source: Source, overrides: Overrides, findings: Findings) -> Model:
+    try:
+        described = _Reader(source, findings).description(_parsed(source))
+    except Mistake as mistake:
+        findings.record(source, mistake)
+        findings.raise_errors()
+        raise
+    return build(source, "json", described, overrides, findings)
+
+
+def _parsed(source: Source) -> Any:
+    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        found = dict(pairs)
+        if len(found) < len(pairs):
+            key = next(key for at, (key, _) in enumerate(pairs) if key in dict(pairs[:at]))
+            at = max(0, source.text.find(json.dumps(found.get("name", key))))
+            raise Mistake(Span(at, at + 1), f"'{key}' is given twice in one object", "keep one of them")
+        return found
+
+    # Outside strings these spaces can only be layout; inside, they would be a slip in a name.
+    text = re.sub("[\u00a0\u202f\u2000-\u200b]", " ", source.text)
+    if '"' not in text:
+        text = re.sub("[“”„]", '"', text)
+    try:
+        return json.loads(
+            text, parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=without_repeats
+        )
+    except json.JSONDecodeError as error:
+        span = Span(min(error.pos, len(text)), min(error.pos, len(text)) + 1)
+        hint = decimal_comma_hint(text, span) or "look for a missing or extra comma, quote or bracket"
+        raise Mistake(span, f"this is not valid JSON: {error.msg[0].lower()}{error.msg[1:]}", hint) from None
+    except RecursionError:
+        raise over_limit(Place(source, _START), "this JSON is nested deeper than the limit") from None
+
+
+class _Reader:
+    def __init__(self, source: Source, findings: Findings) -> None:
+        self.source, self.findings = source, findings
+        # The json module keeps no positions, so each element is found again by its name.
+        self.spans: dict[str, list[Span]] = {}
+        for found in _NAME.finditer(source.text):
+            self.spans.setdefault(found[1][1:-1], []).append(Span(*found.span(1)))
+        self.names: dict[str, str] = {}
+
+    def description(self, document: Any) -> Description:
+        nodes = document.get("nodes") if isinstance(document, dict) else None
+        if not isinstance(nodes, list) or "toplevel" not in document:
+            raise Mistake(
+                _START, "this JSON is not a fault tree of Storm's", "it needs 'toplevel' and a list 'nodes'"
+            )
+        listed = [node.get("data") if isinstance(node, dict) else None for node in nodes]
+        words = [self._name(data, position) for position, data in enumerate(listed, 1)]
+        described = Description()
+        params = document.get("parameters") or []
+        described.params = [
+            Word(_text(p, _START, "a parameter"), self._key("parameters"))
+            for p in _list(params, _START, "parameters")
+        ]
+        described.top = self._reference(document["toplevel"], self._key("toplevel"))
+        for data, name in zip(listed, words, strict=True):
+            assert isinstance(data, dict)
+            try:
+                described.elements += self._elements(data, name)
+            except Mistake as mistake:
+                self.findings.record(self.source, mistake)
+                described.unreadable.add(name.text)
+        return described
+
+    def _key(self, key: str) -> Span:
+        at = max(0, self.source.text.find(f'"{key}"'))
+        return Span(at, at + len(key) + 2)
+
+    def _name(self, data: Any, position: int) -> Word:
+        if not isinstance(data, dict) or not all(
+            isinstance(data.get(key), str) for key in ("id", "name", "type")
+        ):
+            raise Mistake(
+                self._key("nodes"), f"node {position} needs 'data' with an 'id', a 'name' and a 'type'"
+            )
+        spans = (
+            self.spans.get(data["name"])
+            or self.spans.get(json.dumps(data["name"])[1:-1])
+            or [self._key("nodes")]
+        )
+        span = spans.pop(0) if len(spans) > 1 else spans[0]
+        if data["id"] in self.names:
+            raise Mistake(span, f"the id '{data['id']}' is used twice")
+        self.names[data["id"]] = name = from_text(data["name"], "").text
+        return Word(name, span)
+
+    def _reference(self, identifier: Any, span: Span) -> Word:
+        if _text(identifier, span, "an id") not in self.names:
+            raise Mistake(span, f"no node has the id '{identifier}'")
+        return Word(self.names[identifier], span)
+
+    def _elements(self, data: dict[str, Any], name: Word) -> list[Element]:
+        kind, span = data["type"].lower(), name.span
+        given = {key: value for key, value in data.items() if key not in _FOR_THE_EDITOR}
+        inputs = [self._reference(child, span) for child in _list(data.get("children", []), span, "children")]
+        if kind == "compound":  # A frame in the editor.
+            return []
+        if kind in ("be", "be_exp") and not inputs:
+            return [Element(name, "event", values=_event_values(given, span))]
+        if kind not in _GATES:
+            raise Mistake(span, f"the type '{data['type']}' is not supported here", suggestion(kind, _GATES))
+        if unknown := given.keys() - _SETTINGS.get(kind, set()):
+            raise Mistake(span, f"a node of type '{kind}' has no attribute '{min(unknown)}'")
+        element = Element(
+            name, kind, inputs, strict=not _flag(given.get("inclusive", True), span, "inclusive")
+        )
+        if kind == "vot":
+            threshold = _text(given.get("voting"), span, "'voting'")
+            if not re.fullmatch("[0-9]{1,9}", threshold):
+                raise Mistake(span, f"'voting' must be a whole number, but is '{threshold[:20]}'")
+            element.k = int(threshold)
+        elif kind == "pdep":
+            element.values["pdep"] = Word(_text(given.get("probability"), span, "'probability'"), span)
+        return [element]
+
+
+def _event_values(given: dict[str, Any], span: Span) -> dict[str, Word]:
+    distribution = _text(given.pop("distribution", "exponential"), span, "'distribution'")
+    if distribution not in _DISTRIBUTIONS:
+        raise Mistake(
+            span,
+            f"the distribution '{distribution}' is not supported",
+            suggestion(distribution, _DISTRIBUTIONS),
+        )
+    if _flag(given.pop("transient", False), span, "transient"):
+        raise Mistake(
+            span, "a 'transient' event is not supported", "in dftc's language, write repair = instant"
+        )
+    if distribution == "const":
+        given["prob"] = "1" if _flag(given.pop("failed", None), span, "failed") else "0"
+    if distribution != "weibull" and "rate" in given:
+        given["lambda"] = given.pop("rate")
+    return {key: Word(_text(value, span, f"'{key}'"), span) for key, value in given.items()}
+
+
+def _text(value: Any, span: Span, what: str) -> str:
+    if not isinstance(value, str):
+        raise Mistake(span, f"{what} is missing here, or is not a number or a string")
+    return value
+
+
+def _list(value: Any, span: Span, what: str) -> list[Any]:
+    if not isinstance(value, list):
+        raise Mistake(span, f"'{what}' must be a list")
+    return value
+
+
+def _flag(value: Any, span: Span, what: str) -> bool:
+    if not isinstance(value, bool):
+        raise Mistake(span, f"'{what}' must be true or false")
+    return value

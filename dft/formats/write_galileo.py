@@ -1,0 +1,112 @@
+"""Writes a model in the Galileo format, in the dialect that Storm reads."""
+
+import re
+from collections.abc import Mapping
+
+from dft.errors import UsageError, listing, printable
+from dft.formats.read import read_model
+from dft.formats.words import law_text, number_text
+from dft.formats.writing import Excerpt
+from dft.model.behaviour import Erlang, Event, Lognormal, Weibull, plain_rate
+from dft.model.model import Model
+from dft.model.system import NEGATING, NONE, Inspection, Op, Restriction, Trigger
+from dft.syntax.decoding import from_text
+
+
+def write_galileo(model: Model, tops: Mapping[str, int], whole: bool) -> str:
+    excerpt, system = Excerpt(model, tops, "Galileo", whole), model.system
+    events = excerpt.plain_events()
+    names, fresh = excerpt.names(lambda name: re.sub(r'[\s"“”„;]|//|/\*', "_", printable(name)))
+
+    def statement(name: str, kind: str, inputs: list[int], label: str = "") -> str:
+        words = [f'"{name}"', kind, *(f'"{names[node]}"' for node in inputs)]
+        return " ".join(words) + ";" + f"  // {printable(label)}" * bool(label)
+
+    gates = [
+        statement(
+            names[gate],
+            _kind(excerpt, gate),
+            list(system.nodes[gate].inputs),
+            model.label(system.nodes[gate].name),
+        )
+        for gate in excerpt.top_down()
+    ]
+    ties = []
+    for tie in excerpt.ties:
+        if isinstance(tie, Trigger):
+            kind = "fdep" if tie.probability == 1 else f"pdep={number_text(tie.probability)}"
+            ties.append(
+                statement(
+                    fresh(tie.name or "trigger"),
+                    kind,
+                    [tie.condition, *(system.leaves[i][0] for i in tie.items)],
+                )
+            )
+        elif isinstance(tie, Restriction) and len(tie.members) > 1:
+            kind = "mutex" if tie.exclusive else "seq"
+            ties.append(statement(fresh(tie.name or kind), kind, list(tie.members)))
+        elif isinstance(tie, Inspection):
+            excerpt.refuse(tie.name, f"the inspection '{tie.name}'")
+    leaves = [
+        statement(
+            names[system.leaves[item][0]],
+            _attributes(excerpt, item, event),
+            [],
+            model.label(system.items[item].name),
+        )
+        for item, event in events.items()
+    ]
+    excerpt.raise_refusals()
+    if len(tops) > 1:
+        raise UsageError(
+            f"Galileo has one toplevel, but the model has several tops ({listing(tops)}); choose one with --top"
+        )
+    opening = [
+        f"// {line}".rstrip()
+        for line in excerpt.opening_comment() + [f"Time unit: {model.unit}"] * bool(model.unit)
+    ]
+    opening += [f'toplevel "{names[node]}";' for node in tops.values()]
+    text = "\n".join("".join(f"{line}\n" for line in part) for part in (opening, gates, ties, leaves) if part)
+    excerpt.check_activation(lambda: read_model([from_text(text, "converted")], {}), names)
+    return text
+
+
+def _kind(excerpt: Excerpt, gate: int) -> str:
+    node = excerpt.system.nodes[gate]
+    if node.op in NEGATING:
+        excerpt.refuse_gate(gate, f"'{node.op.value}'")
+    elif node.op is Op.SPARE and node.k > 1:
+        excerpt.refuse_gate(gate, "a spare gate's 'need' above 1")
+    elif not node.inputs:
+        excerpt.refuse_gate(gate, "'true' or 'false'")
+    if node.op is Op.VOTE:
+        return f"{node.k}of{len(node.inputs)}"
+    return "wsp" if node.op is Op.SPARE else node.op.value + "-excl" * node.strict
+
+
+def _attributes(excerpt: Excerpt, item: int, event: Event) -> str:
+    (name, _, module), (fail, repair, _) = excerpt.system.items[item], event.stages[0]
+    values: dict[str, float] = {}
+    if isinstance(fail, Erlang):
+        values = {"lambda": fail.rate} | ({"phases": fail.phases} if fail.phases > 1 else {})
+    elif isinstance(fail, Weibull) and not fail.shift:
+        values = {"shape": fail.shape, "rate": fail.scale}
+    elif isinstance(fail, Lognormal):
+        values = {"mean": fail.mu, "stddev": fail.sigma}
+    elif fail is not None:
+        excerpt.refuse(name, f"the time {law_text(fail)} of '{name}'")
+    if event.probability and fail is not None:
+        excerpt.refuse(
+            name,
+            f"both a probability and a failure time for '{name}'",
+            "split it into two events under an 'or'",
+        )
+    if name in excerpt.model.unquantified:
+        excerpt.refuse(name, f"that '{name}' has no probability")
+    values = values or ({"prob": event.probability} if event.probability else {"lambda": 0})
+    if plain_rate(repair) is None:
+        excerpt.refuse(name, f"the repair time {law_text(repair)} of '{name}'")
+    values["dorm"] = 1 if module == NONE else event.dormancy
+    if rate := plain_rate(repair):
+        values["repair"] = rate
+    return " ".join(f"{key}={number_text(value)}" for key, value in values.items())

@@ -1,0 +1,169 @@
+"""Writes a static model in the Open-PSA Model Exchange Format, keeping to what SCRAM accepts."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+from dft.errors import printable
+from dft.formats.openpsa import NAME_ATTRIBUTE, TOP_ATTRIBUTE
+from dft.formats.words import law_text, number_text
+from dft.formats.writing import Excerpt
+from dft.model.behaviour import INSTANT, Event, Fixed, Weibull, plain_rate
+from dft.model.model import Model
+from dft.model.numbers import SECONDS
+from dft.model.system import DYNAMIC, Inspection, Op, Restriction, Trigger
+
+
+def write_openpsa(model: Model, tops: Mapping[str, int], whole: bool) -> str:
+    return _Writer(model, tops, whole).text()
+
+
+def _identifier(name: str) -> str:
+    name = re.sub(r"[^A-Za-z0-9_-]+|--+|-$", "_", name.removesuffix("]"))
+    return name if re.match("[A-Za-z_]", name) else f"_{name}"
+
+
+class _Writer:
+    def __init__(self, model: Model, tops: Mapping[str, int], whole: bool) -> None:
+        self.model, self.system, self.tops = model, model.system, tops
+        self.excerpt = Excerpt(model, tops, "Open-PSA", whole)
+        self.names, self.fresh = self.excerpt.names(_identifier)
+        self.root = Element("opsa-mef")
+        self.tree = SubElement(
+            self.root, "define-fault-tree", name=_identifier(Path(model.sources[0].name).stem)
+        )
+        self.data = SubElement(self.root, "model-data")
+        self.hours = SECONDS[model.unit or "h"] / SECONDS["h"]  # The format counts in hours.
+        self.constants: dict[bool, str] = {}
+        used = {child for gate in self.excerpt.gates for child in self.system.nodes[gate].inputs}
+        unused = set(self.excerpt.gates) - used
+        self.marks_tops = unused != set(tops.values())
+
+    def text(self) -> str:
+        excerpt, tests = self.excerpt, dict[int, Inspection]()
+        events = excerpt.plain_events(allowed=["hidden"])
+        for tie in excerpt.ties:
+            if isinstance(tie, Inspection):
+                if not tie.keeps_calendar or tie.false_alarm or tie.miss or tests.keys() & {*tie.items}:
+                    excerpt.refuse(
+                        tie.name,
+                        f"the inspection '{tie.name}'",
+                        "it has one fixed, faultless test for an event",
+                    )
+                tests |= dict.fromkeys(tie.items, tie)
+            elif isinstance(tie, Trigger):
+                excerpt.refuse(name := self.system.items[tie.items[0]].name, f"the trigger on '{name}'")
+            elif isinstance(tie, Restriction):
+                excerpt.refuse(
+                    name := self.system.describe(tie.members[0]),
+                    f"the {'mutex' if tie.exclusive else 'sequence'} on '{name}'",
+                )
+        for name, node in self.tops.items():
+            if self.system.nodes[node].op is Op.LEAF:
+                self._reference(
+                    self._define(self.tree, "gate", self.fresh(f"top_{name}"), "", is_top=True), node
+                )
+        for gate in excerpt.top_down():
+            name = self.system.nodes[gate].name
+            self._formula(
+                self._define(self.tree, "gate", self.names[gate], name, gate in self.tops.values()), gate
+            )
+        for item, event in events.items():
+            name = self.system.items[item].name
+            element = self._define(self.data, "basic-event", self.names[self.system.leaves[item][0]], name)
+            if name not in self.model.unquantified:
+                self._expression(element, name, event, tests.get(item))
+        excerpt.raise_refusals()
+        indent(self.root)
+        return '<?xml version="1.0" encoding="UTF-8"?>\n' + tostring(self.root, encoding="unicode") + "\n"
+
+    def _define(
+        self, parent: Element, kind: str, identifier: str, name: str, is_top: bool = False
+    ) -> Element:
+        element = SubElement(parent, f"define-{kind}", name=identifier)
+        if label := printable(self.model.label(name)).strip():
+            SubElement(element, "label").text = label
+        notes = {NAME_ATTRIBUTE: printable(name)} if name.strip() and name != identifier else {}
+        notes |= {TOP_ATTRIBUTE: "true"} if is_top and self.marks_tops else {}
+        if notes:
+            attributes = SubElement(element, "attributes")
+            attributes.extend(Element("attribute", name=key, value=value) for key, value in notes.items())
+        return element
+
+    def _reference(self, parent: Element, node: int) -> None:
+        SubElement(
+            parent, "basic-event" if self.system.nodes[node].op is Op.LEAF else "gate", name=self.names[node]
+        )
+
+    def _constant(self, parent: Element, value: bool) -> None:
+        if value not in self.constants:
+            self.constants[value] = self.fresh("always" if value else "never")
+            SubElement(
+                self._define(self.data, "house-event", self.constants[value], ""),
+                "constant",
+                value=str(value).lower(),
+            )
+        SubElement(parent, "house-event", name=self.constants[value])
+
+    def _formula(self, parent: Element, gate: int) -> None:
+        node = self.system.nodes[gate]
+        op, inputs = node.op, list(node.inputs)
+        if op in DYNAMIC:
+            self.excerpt.refuse_gate(gate, f"the {op.value} gate")
+        if op is Op.VOTE and node.k in (0, 1, len(inputs)):
+            op, inputs = Op.OR if node.k == 1 else Op.AND, inputs * (node.k > 0)
+        if op in (Op.AND, Op.OR, Op.XOR):
+            inputs = [child for child in dict.fromkeys(inputs) if op is not Op.XOR or inputs.count(child) % 2]
+        while op is Op.XOR and len(inputs) > 2:  # SCRAM's xor takes two.
+            parent = SubElement(parent, "xor")
+            self._reference(parent, inputs.pop())
+        if not inputs:
+            self._constant(parent, op is Op.AND)
+        elif len(inputs) > 1 or op is Op.NOT:
+            parent = (
+                SubElement(parent, "atleast", min=str(node.k))
+                if op is Op.VOTE
+                else SubElement(parent, op.value)
+            )
+        for child in inputs:
+            self._reference(parent, child)
+
+    def _expression(self, parent: Element, name: str, event: Event, test: Inspection | None) -> None:
+        def model(tag: str, *values: float) -> None:
+            element = SubElement(parent, tag)
+            element.extend(Element("float", value=number_text(value)) for value in values)
+            SubElement(element, "system-mission-time")
+
+        (fail, repair, _), hours = event.stages[0], self.hours
+        rates = [
+            None if rate is None else rate / hours for rate in map(plain_rate, (fail, repair, event.hidden))
+        ]
+        match rates:
+            case [0.0, 0.0, 0.0]:
+                SubElement(parent, "float", value=number_text(event.probability))
+            case [float(rate), 0.0, 0.0] if not event.probability:
+                model("exponential", rate)
+            case [float(rate), float(repairs), 0.0] if rate:
+                model("GLM", event.probability, rate, repairs)
+            case [None, 0.0, 0.0] if isinstance(fail, Weibull) and not event.probability:
+                model("Weibull", fail.scale * hours, fail.shape, fail.shift * hours)
+            case [0.0, repairs, float(rate)] if (
+                rate
+                and test
+                and isinstance(test.every, Fixed)
+                and not event.probability
+                and (repairs or repair == INSTANT)
+            ):
+                period = test.every.duration
+                model(
+                    "periodic-test",
+                    rate,
+                    *([repairs] if repairs else []),
+                    period * hours,
+                    (period if test.first is None else test.first) * hours,
+                )
+            case _:
+                laws = {"fail": fail, "hidden": event.hidden, "repair": repair}
+                written = ", ".join(f"{word} = {law_text(law)}" for word, law in laws.items() if law)
+                self.excerpt.refuse(name, f"the behaviour of '{name}' ({written})")

@@ -1,0 +1,159 @@
+"""What the writers of all formats share: names for every node, and refusals by name."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping
+
+from dft.errors import ModelError
+from dft.model.behaviour import Event, Mode
+from dft.model.model import Model
+from dft.model.relevance import has_queue, influence
+from dft.model.system import Crew, Link, Op, Restriction, Tie
+from dft.syntax.source import Findings, Place, Span
+
+
+class Excerpt:
+    """The nodes, items and ties to be written: all of them, or those that some chosen tops depend on."""
+
+    def __init__(self, model: Model, tops: Mapping[str, int], target: str, whole: bool) -> None:
+        self.model, self.system, self.tops, self.target = model, model.system, tops, target
+        nodes, items = (
+            (range(len(self.system.nodes)), range(len(self.system.items)))
+            if whole
+            else influence(self.system, tops.values())
+        )
+        self.nodes, self.items = (
+            sorted({*nodes, *(self.system.leaves[item][0] for item in items)}),
+            sorted(items),
+        )
+        self.gates = [index for index in self.nodes if self.system.nodes[index].op is not Op.LEAF]
+        self.ties: list[Tie] = []
+        for tie, targets in self.system.ties:
+            if kept := tuple(item for item in targets if item in items):
+                self.ties.append(tie if isinstance(tie, Restriction) else tie._replace(items=kept))
+        self._findings = Findings()
+
+    def top_down(self) -> list[int]:
+        """The gates in the order that a reader meets them; spare gates last, in the order that they claim."""
+        seen: dict[int, None] = {}
+        waiting = [*self.gates, *reversed(self.tops.values())]
+        while waiting:
+            if (index := waiting.pop()) not in seen and self.system.nodes[index].op is not Op.LEAF:
+                seen[index] = None
+                waiting += reversed(self.system.nodes[index].inputs)
+        shared = [
+            gate
+            for gate in self.gates
+            if any(len(self.system.claimants[m]) > 1 for m in self.system.nodes[gate].claims)
+        ]
+        for gate in shared:
+            seen[gate] = seen.pop(gate)
+        return list(seen)
+
+    def names(self, clean: Callable[[str], str]) -> tuple[dict[int, str], Callable[[str], str]]:
+        """A different name for every node, and a way to make more. An unnamed gate is named after its parent."""
+        system, taken = self.system, set[str]()
+
+        def fresh(wanted: str) -> str:
+            name, count = clean(wanted), 1
+            while name in taken:
+                count += 1
+                name = f"{clean(wanted)}_{count}"
+            taken.add(name)
+            return name
+
+        given = {
+            index: system.describe(index)
+            for index in self.nodes
+            if system.nodes[index].name or system.nodes[index].op is Op.LEAF
+        }
+        names = {
+            index: fresh(given[index])
+            for index in sorted(given, key=lambda index: clean(given[index]) != given[index])
+        }
+        for gate in reversed(self.gates):
+            names[gate] = names.get(gate) or fresh("condition")
+            for position, child in enumerate(system.nodes[gate].inputs, 1):
+                names[child] = names.get(child) or fresh(f"{names[gate]}_{position}")
+        return names, fresh
+
+    def refuse(self, name: str, construct: str, hint: str = "") -> None:
+        """`name` is what the construct belongs to."""
+        origin = self.model.origins.get(name)
+        place = origin.place if origin else Place(self.model.sources[0], Span(0, 0))
+        self._findings.error(place, f"{self.target} cannot express {construct}", hint)
+
+    def refuse_gate(self, gate: int, construct: str) -> None:
+        while not self.system.nodes[gate].name and self.system.parents[gate]:
+            gate = self.system.parents[gate][0]
+        self.refuse(self.system.nodes[gate].name, f"{construct} in '{self.system.describe(gate)}'")
+
+    def plain_events(self, allowed: Iterable[str] = ()) -> dict[int, Event]:
+        """Refuse what no other format has, and return the events."""
+        events, nodes = {}, set(self.nodes)
+        for item in self.items:
+            name, event, _ = self.system.items[item]
+            if not isinstance(event, Event):
+                self.refuse(name, f"the {'mode' if isinstance(event, Mode) else 'chain'} '{name}'")
+                continue
+            events[item] = event
+            states = [self.system.nodes[leaf].state for leaf in self.system.leaves[item] if leaf in nodes]
+            for construct, present in {
+                "hidden": event.hidden is not None,
+                "restorations": event.restorations is not None,
+                "coverage": event.stages[0].coverage < 1,
+                "ageing by 'repairs'": event.endless_ageing is not None,
+                **{f"the state .{state}": True for state in states if state},
+            }.items():
+                if present and construct not in allowed:
+                    self.refuse(name, f"{construct} of '{name}'")
+        for tie in self.ties:
+            if isinstance(tie, Link):
+                self.refuse(name := self.system.items[tie.items[0]].name, f"the link on '{name}'")
+            elif isinstance(tie, Crew) and has_queue(tie):
+                self.refuse(tie.name, f"the crew '{tie.name}'")
+        return events
+
+    def raise_refusals(self) -> None:
+        self._findings.raise_errors()
+
+    def opening_comment(self) -> list[str]:
+        """The comment lines at the top of the source, and the parameters' values that are now written out."""
+        opening = re.match(r"(?:\s*(?:#|//)[^\n]*)*", self.model.sources[0].text)
+        lines = (
+            [re.sub(r"^\s*(#|//) ?", "", line) for line in opening[0].strip().splitlines()] if opening else []
+        )
+        values = ", ".join(f"{name} = {value:.15g}" for name, value in self.model.params.items())
+        return lines + [f"Parameters are written out: {values}"] * bool(values)
+
+    def check_activation(self, written: Callable[[], Model], names: Mapping[int, str]) -> None:
+        """The formats draw spare modules differently, so read the text back and compare."""
+        if not self.system.claimants:
+            return
+        try:
+            theirs = _activation(written(), None)
+        except ModelError as error:
+            gate = self.system.describe(next(iter(self.system.claimants.values()))[0][0])
+            self.refuse(gate, f"these spare modules: {error.diagnostics[0].message}")
+        else:
+            ours = _activation(self.model, names)
+            for name in sorted({name for name, _ in ours.items() ^ theirs.items()}):
+                hint = "Galileo joins a spare module upwards through gates, and dftc's language does not"
+                self.refuse(name, f"when '{name}' is dormant", hint)
+        self.raise_refusals()
+
+
+def _activation(model: Model, names: Mapping[int, str] | None) -> dict[str, frozenset[str]]:
+    """For each event and gate that can be dormant, the events below the input that activates it."""
+    system = model.system
+
+    def name_of(node: int) -> str:
+        return system.describe(node) if names is None else names[node]
+
+    found = {}
+    for index, node in enumerate(system.nodes):
+        module = system.items[node.item].module if node.op is Op.LEAF else node.within
+        if module in system.claimants and (names is None or index in names):
+            gate, position = system.claimants[module][0]
+            below = system.below([system.nodes[gate].inputs[position]])
+            found[name_of(index)] = frozenset(name_of(n) for n in below if system.nodes[n].op is Op.LEAF)
+    return found
