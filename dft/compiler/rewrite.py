@@ -7,7 +7,7 @@ from graphlib import CycleError, TopologicalSorter
 from dft.compiler.simplify import Nodes, with_nodes
 from dft.model.behaviour import Event
 from dft.model.modules import interchangeable_runs
-from dft.model.system import DYNAMIC, NONE, Item, Node, Op, System, Trigger
+from dft.model.system import DYNAMIC, Item, Node, Op, System
 
 
 def vote_for_hot_spares(system: System) -> System:
@@ -31,37 +31,42 @@ def or_for_triggers(system: System, roots: Sequence[int]) -> tuple[System, list[
     moved = _movable_dependents(system)
     if not moved:
         return system, list(roots)
-    # Settling order is kept for the dynamic gates, none of which stands above a moved dependent.
-    above = {index: list(node.inputs) for index, node in enumerate(system.nodes)}
-    for item in moved:
-        for leaf in system.leaves[item]:
-            above[leaf] += [trigger.condition for trigger in system.triggers if item in trigger.items]
-    while True:
-        try:
-            order = list(TopologicalSorter(above).static_order())
-            break
-        except CycleError as error:  # Failures that spread in a circle stay triggers.
-            stuck = {system.nodes[node].item for node in error.args[1]} & moved
-            moved = _movable_dependents(system, set(range(len(system.items))) - moved | stuck)
-            for leaf, node in enumerate(system.nodes):
-                if node.op is Op.LEAF and node.item not in moved:
-                    above[leaf] = []
     late = {leaf for item in moved for leaf in system.leaves[item]}
+    above = {leaf: [t.condition for t in system.triggers if system.nodes[leaf].item in t.items] for leaf in late}
     for index, node in enumerate(system.nodes):
         if not late.isdisjoint(node.inputs):
             late.add(index)
-    order = [index for index in range(len(system.nodes)) if index not in late] + [
-        i for i in order if i in late
-    ]
-    return _with_ors(system, roots, moved, order)
+            above[index] = list(node.inputs)
+    # Settling order is kept for the dynamic gates, none of which stands above a moved dependent.
+    early = [index for index in range(len(system.nodes)) if index not in late]
+    return _with_ors(system, roots, moved, early + [i for i in _building_order(system, above) if i in late])
 
 
-def _movable_dependents(system: System, barred: set[int] | None = None) -> set[int]:
+def _building_order(system: System, above: dict[int, list[int]]) -> list[int]:
+    """Inputs first. Where failures spread in a circle, its nodes come once more for each of its triggers.
+
+    Each round follows the spread one trigger further, so the last one has followed it to its end.
+    """
+    try:
+        return list(TopologicalSorter(above).static_order())
+    except CycleError:
+        import networkx as nx
+
+    circles = nx.condensation(nx.DiGraph([(child, node) for node in above for child in above[node]]))
+    order = []
+    for circle in nx.topological_sort(circles):
+        members = circles.nodes[circle]["members"]
+        conditions = {trigger.condition for trigger in system.triggers} & members
+        order += sorted(members) * (1 + len(conditions) if len(members) > 1 else 1)
+    return order
+
+
+def _movable_dependents(system: System) -> set[int]:
     conditions = [link.condition for link in system.links] + [
         m for r in system.restrictions for m in r.members
     ]
     conditions += [index for index, node in enumerate(system.nodes) if node.op in DYNAMIC]
-    barred = (barred or set()) | system.items_below(conditions) if system.triggers else set()
+    barred = system.items_below(conditions) if system.triggers else set()
     for trigger in system.triggers:
         for item in trigger.items:
             event = system.items[item].behaviour
@@ -80,29 +85,23 @@ def _movable_dependents(system: System, barred: set[int] | None = None) -> set[i
         barred |= more
 
 
-def _with_ors(
-    system: System, roots: Sequence[int], moved: set[int], order: list[int]
-) -> tuple[System, list[int]]:
-    built, items, number = Nodes(), list(system.items), [NONE] * len(system.nodes)
-    fired: dict[int, int] = {}
-
-    def fires(index: int, trigger: Trigger) -> int:
-        if index not in fired:
-            fired[index] = number[trigger.condition]
-            if trigger.probability < 1:
-                items.append(Item(f"coin of trigger {index + 1}", Event(probability=trigger.probability)))
-                coin = built.add(Node(Op.LEAF, item=len(items) - 1))
-                fired[index] = built.add(Node(Op.AND, (fired[index], coin)))
-        return fired[index]
-
+def _with_ors(system: System, roots: Sequence[int], moved: set[int], order: list[int]) -> tuple[System, list[int]]:
+    built, items = Nodes(), list(system.items)
+    number = [built.constant(False)] * len(system.nodes)
+    causes: dict[int, list[tuple[int, int]]] = {}  # For each moved item: its triggers' conditions and coins.
+    for index, trigger in enumerate(system.triggers):
+        coin = built.constant(True)
+        if trigger.probability < 1 and not moved.isdisjoint(trigger.items):
+            items.append(Item(f"coin of trigger {index + 1}", Event(probability=trigger.probability)))
+            coin = built.add(Node(Op.LEAF, item=len(items) - 1))
+        for item in moved.intersection(trigger.items):
+            causes.setdefault(item, []).append((trigger.condition, coin))
     for index in order:
         node = system.nodes[index]
         number[index] = built.add(node._replace(inputs=tuple(number[child] for child in node.inputs)))
-        if node.op is Op.LEAF and node.item in moved:
-            causes = [
-                fires(i, trigger) for i, trigger in enumerate(system.triggers) if node.item in trigger.items
-            ]
-            number[index] = built.add(Node(Op.OR, (number[index], *causes)))
+        if node.item in causes:
+            fired = [built.add(Node(Op.AND, (number[condition], coin))) for condition, coin in causes[node.item]]
+            number[index] = built.add(Node(Op.OR, (number[index], *fired)))
     left = [t._replace(items=tuple(item for item in t.items if item not in moved)) for t in system.triggers]
     system = replace(system, items=tuple(items), triggers=tuple(trigger for trigger in left if trigger.items))
     return with_nodes(system, built.nodes, number), [number[root] for root in roots]
