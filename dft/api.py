@@ -246,6 +246,21 @@ def convert(model: Model, to: str, *, top: Names = None) -> str:
     return writers[to](model, model.select(top), not top)
 
 
+def report(
+    model: Model,
+    path: PathLike,
+    times: Times | None = None,
+    *,
+    top: Names = None,
+    limits: Limits = _DEFAULT_LIMITS,
+) -> None:
+    """Write one self-contained HTML file with the trees, results, methods and the model's text."""
+    from dft.render.report import report_html
+
+    model.require_numbers(top)
+    write_file(path, report_html(model, times, _names(top), limits), model.paths)
+
+
 def _names(given: Names) -> tuple[str, ...]:
     return (given,) if isinstance(given, str) else tuple(given or ())
 

@@ -11,7 +11,18 @@ from reference import Event, Reference, Spec, TooLarge
 FAMILIES = {
     "core": {"repair", "crew", "link", "mode", "not", "coin"},
     "repair": {"repair", "crew", "link", "mode", "not", "coin", "restorations", "coverage", "chain"},
-    "time": {"repair", "crew", "link", "not", "erlang", "instant", "inspection", "mode", "fixed", "restorations"},
+    "time": {
+        "repair",
+        "crew",
+        "link",
+        "not",
+        "erlang",
+        "instant",
+        "inspection",
+        "mode",
+        "fixed",
+        "restorations",
+    },
     "gates": {"priority", "share", "nest", "trigger", "restrict", "coin", "erlang"},
     "forgetting": {"priority", "share", "nest", "trigger", "restrict", "link", "not", "coverage", "chain"},
     "shared": {"share", "nest", "trigger"},
@@ -48,7 +59,9 @@ class _Maker:
             self.tie(names, [*names, *self.spec.gates])
         if rng.random() < 0.2 and self.spec.events:
             flawed = rng.choice(list(self.spec.events))
-            self.spec.events[flawed] = replace(self.spec.events[flawed], **{rng.choice(["fail", "dormancy"]): 0.45})
+            self.spec.events[flawed] = replace(
+                self.spec.events[flawed], **{rng.choice(["fail", "dormancy"]): 0.45}
+            )
         if rng.random() < 0.35:
             self.spec.tops.append(self.gate(self.some([*map(self.aspect, names), *self.spec.gates], 1, 2)))
 
@@ -70,7 +83,9 @@ class _Maker:
         if self.uses("inspection", 0.5):
             event = replace(event, hidden=0.6, fail=rng.choice([0, event.fail]))
         coverage, probability = 0.8 if self.uses("coverage", 0.3) else 1, 0.3 if self.uses("coin", 0.3) else 0
-        return replace(event, phases=1 + self.uses("erlang", 0.25), coverage=coverage, probability=probability)
+        return replace(
+            event, phases=1 + self.uses("erlang", 0.25), coverage=coverage, probability=probability
+        )
 
     def component(self):
         spec = self.spec
@@ -86,7 +101,9 @@ class _Maker:
     def aspect(self, name):
         event = self.spec.events.get(name, Event())
         states = {"worn": name in self.spec.chains, "unsafe": event.coverage < 1, "hidden": event.hidden}
-        states = [state for state, has in (states | {"exhausted": event.restorations is not None}).items() if has]
+        states = [
+            state for state, has in (states | {"exhausted": event.restorations is not None}).items() if has
+        ]
         chosen = self.rng.choice(states or [""])
         return f"{name}.{chosen}" if self.rng.random() < 0.25 and chosen else name
 
@@ -119,7 +136,11 @@ class _Maker:
             kind = "xor" if len(inputs) > 1 else "not"
         k = {"vote": rng.randint(1, len(inputs)), "spare": rng.choice([1, 1, max(1, len(inputs) - 1)])}
         # A gate with one input must not be a mere other name for it.
-        self.spec.gates[name] = ("vote", inputs, 1) if len(inputs) == 1 and kind in ("and", "or") else (kind, inputs, k.get(kind, rng.random() < 0.2))
+        self.spec.gates[name] = (
+            ("vote", inputs, 1)
+            if len(inputs) == 1 and kind in ("and", "or")
+            else (kind, inputs, k.get(kind, rng.random() < 0.2))
+        )
         return name
 
     def tie(self, targets, conditions):
@@ -130,9 +151,20 @@ class _Maker:
         group = events if rng.random() < 0.4 else self.some(events, 1, 3)
         condition = self.aspect(rng.choice(conditions))
         if kind == "link":
-            spec.links.append((group + self.some([n for n in targets if n in spec.chains], 0, 1), rng.choice([0, 0.5, 3]), rng.choice([1, 0.3]), condition))
+            spec.links.append(
+                (
+                    group + self.some([n for n in targets if n in spec.chains], 0, 1),
+                    rng.choice([0, 0.5, 3]),
+                    rng.choice([1, 0.3]),
+                    condition,
+                )
+            )
         elif kind == "crew":
-            free = [n for n in group if spec.events[n].repair and not any(n in members for _, members in spec.crews)]
+            free = [
+                n
+                for n in group
+                if spec.events[n].repair and not any(n in members for _, members in spec.crews)
+            ]
             spec.crews += [(rng.choice([1, 1, 2]), free)] * bool(free)
         elif kind == "trigger":
             spec.triggers.append((group, rng.choice([1, 1, 0.4]), condition))
@@ -140,4 +172,13 @@ class _Maker:
             rng.choice([spec.sequences, spec.mutexes]).append(self.some(conditions, 2, 3))
         elif kind == "inspection":
             fixed = self.uses("fixed", 0.7)
-            spec.inspections.append((group, rng.choice([0.5, 1.0]), fixed, rng.choice([0, 0.3, 1.0]), rng.choice([0, 0.2]), rng.choice([0, 0.3])))
+            spec.inspections.append(
+                (
+                    group,
+                    rng.choice([0.5, 1.0]),
+                    fixed,
+                    rng.choice([0, 0.3, 1.0]),
+                    rng.choice([0, 0.2]),
+                    rng.choice([0, 0.3]),
+                )
+            )

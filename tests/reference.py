@@ -48,7 +48,9 @@ class Spec:
     triggers: list = field(default_factory=list)  # (dependents, probability, condition)
     sequences: list = field(default_factory=list)
     mutexes: list = field(default_factory=list)
-    inspections: list = field(default_factory=list)  # (members, period or rate, fixed, first, false alarm, miss)
+    inspections: list = field(
+        default_factory=list
+    )  # (members, period or rate, fixed, first, false alarm, miss)
 
     def text(self):
         lines = [f"event {name} ({event.text()})" for name, event in self.events.items()]
@@ -75,7 +77,9 @@ class Spec:
         lines += [f"mutex {', '.join(members)}" for members in self.mutexes]
         for n, (members, every, fixed, first, alarm, miss) in enumerate(self.inspections):
             when = f"{every}, first = {first}" if fixed else f"exponential({every})"
-            lines.append(f"inspection I{n} (every = {when}, false_alarm = {alarm}, miss = {miss}) for {', '.join(members)}")
+            lines.append(
+                f"inspection I{n} (every = {when}, false_alarm = {alarm}, miss = {miss}) for {', '.join(members)}"
+            )
         return "\n".join(lines) + "\n"
 
     def module(self, root):
@@ -99,9 +103,15 @@ class World:
 
     def __init__(self, spec):
         self.spec = spec
-        self.local = dict.fromkeys(spec.events, ("up", 0, 0)) | dict.fromkeys(spec.modes, "off") | dict.fromkeys(spec.chains, "ok")
+        self.local = (
+            dict.fromkeys(spec.events, ("up", 0, 0))
+            | dict.fromkeys(spec.modes, "off")
+            | dict.fromkeys(spec.chains, "ok")
+        )
         self.queues = [() for _ in spec.crews]
-        self.holds = {g: frozenset(inputs[:k]) for g, (kind, inputs, k) in spec.gates.items() if kind == "spare"}
+        self.holds = {
+            g: frozenset(inputs[:k]) for g, (kind, inputs, k) in spec.gates.items() if kind == "spare"
+        }
         self.lingering = frozenset()
         # For each priority gate, its true inputs in groups, in the order that they turned true.
         self.order = {g: () for g, (kind, _, _) in spec.gates.items() if kind in ("pand", "por")}
@@ -131,14 +141,20 @@ class World:
 
     def active(self, name):
         """An event or spare gate is active unless it is in a module that is not."""
-        roots = {root for gate in self.holds for root in self.spec.gates[gate][1] if name in self.spec.module(root)}
+        roots = {
+            root for gate in self.holds for root in self.spec.gates[gate][1] if name in self.spec.module(root)
+        }
         return all(map(self.module_active, roots))
 
     def module_active(self, root):
-        return root in self.lingering or any(root in held and self.active(g) for g, held in self.holds.items())
+        return root in self.lingering or any(
+            root in held and self.active(g) for g, held in self.holds.items()
+        )
 
     def settle(self):
-        was_active = {root for gate in self.holds for root in self.spec.gates[gate][1] if self.module_active(root)}
+        was_active = {
+            root for gate in self.holds for root in self.spec.gates[gate][1] if self.module_active(root)
+        }
         for gate, (kind, inputs, k) in self.spec.gates.items():
             true = [self.true(name) for name in inputs]
             if kind == "spare":
@@ -150,15 +166,25 @@ class World:
                 self.holds[gate], self.value[gate] = frozenset(held), len(held) < k
             elif kind in ("pand", "por"):
                 groups = [tuple(at for at in group if true[at]) for group in self.order[gate]]
-                groups.append(tuple(at for at in range(len(true)) if true[at] and not any(at in g for g in groups)))
+                groups.append(
+                    tuple(at for at in range(len(true)) if true[at] and not any(at in g for g in groups))
+                )
                 self.order[gate] = tuple(filter(None, groups))
                 when = {at: time for time, group in enumerate(self.order[gate]) for at in group}
                 pairs = [(at - 1 if kind == "pand" else 0, at) for at in range(1, len(true)) if true[at]]
                 ready = all(true) if kind == "pand" else true[0]
-                self.value[gate] = ready and all(when[a] < when[b] if k else when[a] <= when[b] for a, b in pairs)
+                self.value[gate] = ready and all(
+                    when[a] < when[b] if k else when[a] <= when[b] for a, b in pairs
+                )
             else:
                 count = sum(true)
-                self.value[gate] = {"and": count == len(true), "or": count > 0, "xor": count % 2 == 1, "not": not count, "vote": count >= k}[kind]
+                self.value[gate] = {
+                    "and": count == len(true),
+                    "or": count > 0,
+                    "xor": count % 2 == 1,
+                    "not": not count,
+                    "vote": count >= k,
+                }[kind]
         # A failed event has nothing left to wear, unless its failure is hidden.
         idle = {name for name, event in self.spec.events.items() if not event.hidden}
         self.lingering = frozenset(root for root in was_active - idle if self.true(root))
@@ -196,7 +222,9 @@ class World:
         return self.local[name][0] in ("up", "hidden")
 
     def served(self, name):
-        return all(name not in queue[size:] for queue, (size, _) in zip(self.queues, self.spec.crews, strict=True))
+        return all(
+            name not in queue[size:] for queue, (size, _) in zip(self.queues, self.spec.crews, strict=True)
+        )
 
     def renew(self, name):
         self.local[name] = ("up", self.local[name][1] + (self.spec.events[name].restorations is not None), 0)
@@ -204,10 +232,18 @@ class World:
 
     def instantly_mended(self):
         events = self.spec.events
-        return [n for n in events if events[n].repair == "instant" and self.local[n][0] == "repair" and self.served(n)]
+        return [
+            n
+            for n in events
+            if events[n].repair == "instant" and self.local[n][0] == "repair" and self.served(n)
+        ]
 
     def speed(self, name, repairing):
-        factor = 1 if repairing or name not in self.spec.events or self.active(name) else self.spec.events[name].dormancy
+        factor = (
+            1
+            if repairing or name not in self.spec.events or self.active(name)
+            else self.spec.events[name].dormancy
+        )
         for targets, load, repair, condition in self.spec.links:
             if name in targets and self.true(condition):
                 factor *= repair if repairing else load
@@ -223,7 +259,12 @@ def finish(world, was_true, depth=0):
     for number, (dependents, probability, condition) in enumerate(spec.triggers):
         if world.true(condition) and not was_true(condition):
             fired = {(number, at, name) for at, name in enumerate(dependents)}
-            armed = [(p * q, slots | more) for p, slots in armed for q, more in ((probability, fired), (1 - probability, set())) if q]
+            armed = [
+                (p * q, slots | more)
+                for p, slots in armed
+                for q, more in ((probability, fired), (1 - probability, set()))
+                if q
+            ]
     for chance, pending in armed:
         now = world.copy()
         now.pending = frozenset(slot for slot in pending if now.can_fail(slot[2]))
@@ -236,7 +277,9 @@ def _fire_next(world, slots, depth):
         for chance, trial in world.failures(slots[0][2]):
             trial.pending -= {slots[0]}
             refused = trial.settle().breaks_a_rule(world)
-            for more, *rest in _fire_next(world, slots[1:], depth) if refused else finish(trial, world.true, depth + 1):
+            for more, *rest in (
+                _fire_next(world, slots[1:], depth) if refused else finish(trial, world.true, depth + 1)
+            ):
                 yield chance * more, *rest
         return
     look = tuple(map(world.true, world.spec.tops))
@@ -263,7 +306,12 @@ def starts(spec):
         for chance, trial in trials:
             trial = trial.copy()
             trial.pending -= {slot[name] for name in names}
-            yield chance, world if restricted.intersection(names) and trial.copy().settle().breaks_a_rule(before) else trial
+            yield (
+                chance,
+                world
+                if restricted.intersection(names) and trial.copy().settle().breaks_a_rule(before)
+                else trial,
+            )
 
     restricted = set().union(*(spec.below(m) for members in spec.sequences + spec.mutexes for m in members))
     for name in coins:
@@ -271,7 +319,10 @@ def starts(spec):
         for chance, world in worlds:
             came_up = world.copy()
             came_up.pending |= {slot[name]}
-            tossed += [(chance * (1 - heads), world), *((chance * heads * p, w) for p, w in admit(came_up, [name]))]
+            tossed += [
+                (chance * (1 - heads), world),
+                *((chance * heads * p, w) for p, w in admit(came_up, [name])),
+            ]
         worlds = tossed
     for names in [*([name] for name in coins), coins] * len(coins) * bool(restricted):
         worlds = [(chance * p, w) for chance, world in worlds for p, w in admit(world, names)]
@@ -317,7 +368,9 @@ def transitions(world):
                 yield from ((rate * chance, name, True, moved) for chance, moved in world.failures(name))
         if status == "up":
             rate = world.speed(name, False) * event.hidden
-            yield from ((rate * chance, name, True, moved) for chance, moved in world.failures(name, hidden=True))
+            yield from (
+                (rate * chance, name, True, moved) for chance, moved in world.failures(name, hidden=True)
+            )
         if status == "repair" and world.served(name):
             moved = with_local(name, (status, repairs, phase + 1))
             if phase + 1 == event.repair_phases:
@@ -325,19 +378,35 @@ def transitions(world):
             yield world.speed(name, True) * event.repair, name, False, moved
     for name, (off, on, fixed) in spec.modes.items():
         if not fixed:
-            yield on if world.true(name) else off, name, False, with_local(name, "off" if world.true(name) else "on")
+            yield (
+                on if world.true(name) else off,
+                name,
+                False,
+                with_local(name, "off" if world.true(name) else "on"),
+            )
     for name, rates in spec.chains.items():
         at = ("ok", "worn", "bad").index(world.local[name])
-        yield rates[at] * world.speed(name, at == 2), name, at < 2, with_local(name, ("worn", "bad", "ok")[at])
+        yield (
+            rates[at] * world.speed(name, at == 2),
+            name,
+            at < 2,
+            with_local(name, ("worn", "bad", "ok")[at]),
+        )
     for number, inspection in enumerate(spec.inspections):
         if not inspection[2]:
-            yield from ((inspection[1] * p, f"I{number}", False, w) for p, w in inspect([(1.0, world)], inspection))
+            yield from (
+                (inspection[1] * p, f"I{number}", False, w) for p, w in inspect([(1.0, world)], inspection)
+            )
 
 
 def ticks(spec, end):
     """Each instant up to `end` at which something is due, with the switches and inspections that are."""
     due = {}
-    beats = [(exact(off), exact(off) + exact(on), (name, "on")) for name, (off, on, fixed) in spec.modes.items() if fixed]
+    beats = [
+        (exact(off), exact(off) + exact(on), (name, "on"))
+        for name, (off, on, fixed) in spec.modes.items()
+        if fixed
+    ]
     beats += [(period, period, (name, "off")) for _, period, (name, _) in beats]
     beats += [(exact(i[3]), exact(i[1]), (f"I{n}", n)) for n, i in enumerate(spec.inspections) if i[2]]
     for time, period, what in beats:
@@ -376,12 +445,17 @@ class Reference:
             return number[world.key()]
 
         # Every move is (source, target, rate or chance, cause, the tops at each look).
-        self.start = [(0, index(world), chance, "(start)", looks) for chance, world, looks in starts(spec) if chance]
+        self.start = [
+            (0, index(world), chance, "(start)", looks) for chance, world, looks in starts(spec) if chance
+        ]
         self.moves, self.jumps = [], {kind: [] for _, kind in self.ticks}
         for source, world in enumerate(self.worlds):
             for rate, cause, failure, moved in transitions(world):
                 if rate and not (moved.settle().breaks_a_rule(world) and failure):
-                    self.moves += [(source, index(w), rate * p, cause, looks) for p, w, looks in finish(moved, world.true)]
+                    self.moves += [
+                        (source, index(w), rate * p, cause, looks)
+                        for p, w, looks in finish(moved, world.true)
+                    ]
             for kind, jumps in self.jumps.items():
                 worlds = [(1.0, world.copy())]
                 for name, what in kind:
@@ -390,7 +464,10 @@ class Reference:
                     else:
                         worlds = inspect(worlds, spec.inspections[what])
                 for chance, moved in worlds:
-                    jumps += [(source, index(w), chance * p, kind[0][0], looks) for p, w, looks in finish(moved.settle(), world.true)]
+                    jumps += [
+                        (source, index(w), chance * p, kind[0][0], looks)
+                        for p, w, looks in finish(moved.settle(), world.true)
+                    ]
 
     def measures(self, top, times):
         """Probability, average and frequency; then the same on the chain that stops at the top."""
@@ -402,13 +479,20 @@ class Reference:
             rises[source] += rate * sum(later > earlier for earlier, later in pairwise(seen))
         mass, time_true, _ = self._evolve(size, lambda move: move[1], times, true)
         found = {"probability": mass @ true, "average": time_true / times, "frequency": mass @ rises}
-        causes = sorted({move[3] for moves in (self.start, self.moves, *self.jumps.values()) for move in moves})
+        causes = sorted(
+            {move[3] for moves in (self.start, self.moves, *self.jumps.values()) for move in moves}
+        )
 
         def stopped(move):
             return size + causes.index(move[3]) if any(look[at] for look in move[4]) else move[1]
 
-        mass, _, (start, generator) = self._evolve(size + len(causes), stopped, times, np.zeros(size + len(causes)))
-        found |= {"unreliability": mass[:, size:].sum(axis=1), "density": mass[:, :size] @ generator[:size, size:].sum(axis=1)}
+        mass, _, (start, generator) = self._evolve(
+            size + len(causes), stopped, times, np.zeros(size + len(causes))
+        )
+        found |= {
+            "unreliability": mass[:, size:].sum(axis=1),
+            "density": mass[:, :size] @ generator[:size, size:].sum(axis=1),
+        }
         found["causes"] = {cause: mass[:, size + n] for n, cause in enumerate(causes)}
         return found if self.ticks else found | _mean_time(start, generator, size)
 
@@ -424,7 +508,9 @@ class Reference:
         earning = np.block([[generator, reward[:, None]], [np.zeros((1, size + 1))]])
         jumps = {kind: matrix(moves) for kind, moves in self.jumps.items()}
         mass, now, found, spans = np.append(start, 0.0), 0, [], {}
-        for time, is_asked, kind in sorted([(t, False, kind) for t, kind in self.ticks] + [(exact(t), True, ()) for t in times]):
+        for time, is_asked, kind in sorted(
+            [(t, False, kind) for t, kind in self.ticks] + [(exact(t), True, ()) for t in times]
+        ):
             if time - now not in spans:
                 spans[time - now] = expm(earning * float(time - now))
             mass, now = mass @ spans[time - now], time
@@ -439,7 +525,11 @@ class Reference:
 def _mean_time(start, generator, size):
     edges = generator > 0
     _, labels = connected_components(edges, connection="strong")
-    leaking = {labels[source] for source, target in zip(*np.nonzero(edges), strict=True) if labels[source] != labels[target]}
+    leaking = {
+        labels[source]
+        for source, target in zip(*np.nonzero(edges), strict=True)
+        if labels[source] != labels[target]
+    }
     passing = np.isin(labels, list(leaking))
     inverse = np.linalg.inv(-generator[np.ix_(passing, passing)])
     failing = generator[passing, size:].sum(axis=1)

@@ -11,7 +11,11 @@ from random_models import END, FAMILIES, random_model
 
 SEEDS = range(int(os.environ.get("DFTC_TEST_SEEDS", "20")))
 TIMES = np.array([0.4, 1.0, END])
-SETTINGS = [{}, {"reduce": False}, *({"without": name} for name in ("split", "rewrite", "symmetry", "forget", "reuse", "integrate"))]
+SETTINGS = [
+    {},
+    {"reduce": False},
+    *({"without": name} for name in ("split", "rewrite", "symmetry", "forget", "reuse", "integrate")),
+]
 MEASURES = ["probability", "average", "frequency", "unreliability", "density", "causes"]
 
 
@@ -23,12 +27,18 @@ def compare(spec, model, reference, settings):
         solution = dft.solve(model, TIMES, MEASURES + ["mttf"] * (not reference.ticks), **setting)
         for top, values in expected.items():
             found = solution.tops[top]
-            pairs = [(name, getattr(found, name), value) for name, value in values.items() if name != "causes"]
-            pairs += [(c, found.causes.get(c, 0), value) for c, value in values["causes"].items() if c not in clocks]
+            pairs = [
+                (name, getattr(found, name), value) for name, value in values.items() if name != "causes"
+            ]
+            pairs += [
+                (c, found.causes.get(c, 0), value) for c, value in values["causes"].items() if c not in clocks
+            ]
             pairs.append(("the sum of the causes", sum(found.causes.values()), values["unreliability"]))
             for name, ours, theirs in pairs:
                 # The reference's matrix exponential is accurate only in absolute terms.
-                assert_allclose(ours, theirs, rtol=1e-9, atol=1e-13, err_msg=f"{name} of {top}, {setting}:\n{spec.text()}")
+                assert_allclose(
+                    ours, theirs, rtol=1e-9, atol=1e-13, err_msg=f"{name} of {top}, {setting}:\n{spec.text()}"
+                )
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -111,18 +111,7 @@ class Assembly:
         }
 
     def over(self, integrand: Integrand, times: Floats) -> Floats:
-        """Values at the times; at infinity the limit, or the long-run mean where it cycles."""
-        finite = np.isfinite(times)
-        if finite.all():
-            return integrand(Instants(times))
-        if self.is_periodic:
-            limit = Integrator(integrand, self.scales).long_run_mean()
-        else:
-            limit = integrand(Instants.long_run())[:, 0]
-        values = np.repeat(limit[:, None], len(times), axis=1)
-        if finite.any():
-            values[:, finite] = integrand(Instants(times[finite]))
-        return values
+        return _over(integrand, times, self.scales if self.is_periodic and np.isinf(times).any() else None)
 
     def component_names(self, part: int) -> list[list[str]]:
         """For each component of a part, the names of all that a reduced chain cannot tell from it."""
@@ -131,3 +120,21 @@ class Assembly:
         groups = orbits(curve.space.symmetries if isinstance(curve, ChainCurve) else [], len(names))
         alike = {member: [names[other] for other in group] for group in groups for member in group}
         return [alike[component] for component in range(len(names))]
+
+
+def rows_over(curve: Curve, times: Floats) -> Floats:
+    return _over(curve.at, times, curve.scales if curve.is_periodic else None)
+
+
+def _over(integrand: Integrand, times: Floats, cycling: Scales | None) -> Floats:
+    """Values at the times; at infinity the limit, or the long-run mean where it cycles."""
+    finite = np.isfinite(times)
+    if finite.all():
+        return integrand(Instants(times))
+    limit = (
+        Integrator(integrand, cycling).long_run_mean() if cycling else integrand(Instants.long_run())[:, 0]
+    )
+    values = np.repeat(limit[:, None], len(times), axis=1)
+    if finite.any():
+        values[:, finite] = integrand(Instants(times[finite]))
+    return values

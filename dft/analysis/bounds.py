@@ -7,10 +7,10 @@ import numpy as np
 
 from dft.analysis.assembly import Assembly, Workshop
 from dft.arrays import Floats
-from dft.boolean.build import function_of, under_best_order
+from dft.boolean.build import build_functions
 from dft.boolean.diagram import Bit
 from dft.boolean.family import Family, minimal_sets
-from dft.boolean.manager import Manager, OverBudget
+from dft.boolean.manager import OverBudget
 from dft.boolean.moments import bonferroni_sums
 from dft.compiler.parts import plan_reading, prepare, whole
 from dft.errors import LimitError, NoExactMethodError
@@ -47,16 +47,15 @@ def bounds(
         )
     too_long = LimitError(f"the bounds of '{name}' are over the limit on work; its probability is exact")
 
-    def cut_sets(manager: Manager, order: list[int]) -> tuple[Family, list[int]]:
-        variables = {atom: manager.variable(position) for position, atom in enumerate(order)}
-        return Family(
-            manager, minimal_sets(manager, function_of(manager, formula, variables)[root], True)
-        ), order
-
     try:
         groups = {atom: leaf.item for atom, leaf in leaves.items()}
-        budget = _QUICK_STEPS if quickly else math.inf
-        family, order = under_best_order(formula, [root], groups, workshop.limits, cut_sets, budget)
+        built = build_functions(
+            formula, [root], groups, workshop.limits, _QUICK_STEPS if quickly else math.inf
+        )
+        family, order = (
+            Family(built.manager, minimal_sets(built.manager, built.of[root], monotone=True)),
+            built.order,
+        )
         assembly = Assembly.of(plan, workshop.within(_QUICK_STATES) if quickly else workshop)
         bits = [Bit(leaves[a].item, assembly.curves[leaves[a].item].patterns[:, leaves[a].k]) for a in order]
 

@@ -7,13 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from dft.analysis.assembly import Assembly, Workshop
+from dft.analysis.assembly import Assembly, Workshop, rows_over
 from dft.analysis.integrals import Integrator
 from dft.arrays import Floats
 from dft.compiler.parts import Plan, plan_reading, plan_states, prepare, whole
 from dft.compiler.space import Wanted
 from dft.errors import listing
-from dft.markov.instants import Instants
 from dft.model.behaviour import Event
 from dft.model.system import Node, Op, System
 
@@ -105,12 +104,7 @@ def cycles(system: System, workshop: Workshop) -> tuple[dict[str, tuple[float, f
     assembly = Assembly.of(plan, workshop, Wanted(repairs=True))
     rates: dict[tuple[str, str], float] = {}
     for part, curve in enumerate(assembly.curves):
-        alone = Assembly(plan, [curve], workshop.limits)
-
-        def marked(instants: Instants, alone: Assembly = alone) -> Floats:
-            return alone.rows(instants)[0][len(alone.curves[0].patterns) :]
-
-        means = alone.over(marked, np.array([math.inf]))[:, 0] + curve.tick_rates()
+        means = rows_over(curve, np.array([math.inf]))[len(curve.patterns) :, 0] + curve.tick_rates()
         names = assembly.component_names(part)
         for mark, mean in zip(curve.marks, means, strict=True):
             for name in names[mark.component]:

@@ -30,7 +30,7 @@ class FirstPassage:
         return assembly.over(assembly.probability, times)[0]
 
     def density(self, times: Floats) -> Floats:
-        assembly = Assembly.of(self._plan, self.workshop, Wanted(flows=True))
+        assembly = Assembly.of(self.plan, self.workshop, Wanted(flows=True))
         self.used.append(("density", assembly, ""))
         values, finite = np.zeros(len(times)), np.isfinite(times)
         if finite.any():
@@ -86,12 +86,12 @@ class FirstPassage:
         return system, root
 
     @cached_property
-    def _plan(self) -> Plan:
+    def plan(self) -> Plan:
         return plan_first_passage(*self._prepared, self.name, self.workshop.reductions)
 
     @cached_property
     def _assembly(self) -> Assembly:
-        return Assembly.of(self._plan, self.workshop)
+        return Assembly.of(self.plan, self.workshop)
 
     def _from_one_part(self, assembly: Assembly) -> Passage | None:
         root = assembly.plan.skeleton[assembly.plan.roots[0]]
@@ -125,7 +125,7 @@ class FirstPassage:
                 0
             ]
         else:
-            flows = Assembly.of(self._plan, self.workshop, Wanted(flows=True))
+            flows = Assembly.of(self.plan, self.workshop, Wanted(flows=True))
             moment = Integrator(lambda at: at.times * flows.frequency(at), scales).for_ever(False, costly)[0]
         self.used.append(("mttf", assembly, "integral of the combined curve"))
         return Passage(ever, never, float(moment) / ever if ever else math.nan)

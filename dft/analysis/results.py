@@ -25,6 +25,7 @@ class Measures:
     # With a tolerance: guaranteed intervals, one row of (low, high) for each time.
     probability_bracket: Floats | None = None
     unreliability_bracket: Floats | None = None
+    tolerance_met: bool | None = None
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from dft.analysis.assembly import Assembly, Workshop
+from dft.analysis.assembly import Assembly, Workshop, rows_over
+from dft.analysis.bracket import bracket
 from dft.analysis.bounds import bounds
 from dft.analysis.curves import curve_of
 from dft.analysis.momentary import Momentary, conditioned, cycles
@@ -91,7 +92,9 @@ class _Solver:
         self.used: list[tuple[str, Assembly, str]] = []
 
     def solution(self) -> Solution:
-        if self.request.given is not None:
+        if self.request.tolerance is not None:
+            self._brackets(self.request.tolerance)
+        elif self.request.given is not None:
             self._given(self.request.given)
         else:
             self._momentary()
@@ -112,6 +115,42 @@ class _Solver:
             self.model.unit,
             self.request.given,
         )
+
+    def _brackets(self, tolerance: float) -> None:
+        request, system = self.request, self.model.system
+        if not 1e-8 <= tolerance < 1:
+            raise UsageError("the tolerance is a share between 1e-8 and 1, such as 1e-3")
+        if set(request.measures) - {"probability", "unreliability"} or request.given or request.states:
+            raise UsageError(
+                "--tolerance brackets the probability and the unreliability; ask for the rest without it"
+            )
+        plans = []
+        if "probability" in self.measures:
+            plans.append(
+                (
+                    "probability",
+                    list(self.tops),
+                    Momentary(system, list(self.tops.values()), self.workshop).plan,
+                )
+            )
+        if "unreliability" in self.measures:
+            plans += [
+                ("unreliability", [n], FirstPassage(system, root, n, self.workshop).plan)
+                for n, root in self.tops.items()
+            ]
+        for measure, names, plan in plans:
+            ends, is_whole, limit, assembly = bracket(plan, self.times, tolerance, self.workshop)
+            for name, pairs in zip(names, ends, strict=True):
+                self.found[name] |= {f"{measure}_bracket": pairs} | (
+                    {measure: pairs[:, 0]} if is_whole else {}
+                )
+                self.found[name]["tolerance_met"] = not limit and self.found[name].get("tolerance_met", True)
+            self.notes += [f"the interval of the {measure} is wider than the tolerance: {limit}"] * bool(
+                limit
+            )
+            self.used.append(
+                (measure, assembly, "" if is_whole else "interval from the most probable states")
+            )
 
     def _given(self, given: str) -> None:
         if set(self.request.measures) - {"probability"}:
@@ -194,8 +233,7 @@ class _Solver:
                     f"the chain of '{part.name}' has {space.chain.size:,} states, over the limit of "
                     f"{_LISTED_STATES:,} for --states; add a top for each group of states that you want"
                 )
-            curve = curve_of(space, by_state=True)
-            values = Assembly(plan, [curve], self.request.limits).over(curve.at, self.times)
+            values = rows_over(curve_of(space, by_state=True), self.times)
             chains.append(StateProbabilities(part.name, tuple(state_names(space)), values))
         return tuple(chains)
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 
 from dft.boolean import kernel
-from dft.boolean.build import Groups, function_of, under_best_order
+from dft.boolean.build import Functions, build_functions
 from dft.boolean.family import Family, minimal_sets
-from dft.boolean.manager import Manager
+from dft.boolean.orders import Groups
 from dft.limits import Limits
 from dft.model.behaviour import Event
 from dft.model.system import DYNAMIC, NEGATING, Node, Op, System
@@ -33,39 +33,26 @@ def cut_set_family(
     formula, cyclic = _ordered(gates, roots)
     monotone = all(node.op not in NEGATING for node in formula.values())
 
-    def work(manager: Manager, order: list[int]) -> tuple[Family, list[int]]:
-        built = _fixed_point(
-            manager, formula, {leaf: manager.variable(at) for at, leaf in enumerate(order)}, cyclic
-        )
-        sets = minimal_sets(manager, built[roots[0]], monotone)
-        for conflict in roots[1:]:
-            sets = manager.apply(kernel.WITHOUT, sets, minimal_sets(manager, built[conflict], monotone))
-        return Family(manager, sets), order
-
-    family, order = under_best_order(formula, roots, groups, limits, work, budget)
-    return CutSetFamily(family, order, tuple(_caveats(system, root, monotone)))
+    built = build_functions(formula, roots, groups, limits, budget)
+    if cyclic:
+        built.settle()
+    manager = built.manager
+    sets = minimal_sets(manager, built.of[roots[0]], monotone)
+    for conflict in roots[1:]:
+        sets = manager.apply(kernel.WITHOUT, sets, minimal_sets(manager, built.of[conflict], monotone))
+    return CutSetFamily(Family(manager, sets), built.order, tuple(_caveats(system, root, monotone)))
 
 
 def true_under(system: System, failed: set[int]) -> set[int]:
     """The nodes that are true, on the reading that cut sets use, when just the given leaves have failed."""
     gates, value = _opened(system)
     formula, cyclic = _ordered(gates, value)
-    manager = Manager(0, Limits())
-    leaves = {index: int(index in failed) for index, node in enumerate(system.nodes) if node.op is Op.LEAF}
-    built = _fixed_point(manager, formula, leaves, cyclic)
-    return {index for index, node in enumerate(value) if built[node]}
-
-
-def _fixed_point(
-    manager: Manager, formula: dict[int, Node], leaves: dict[int, int], cyclic: bool
-) -> dict[int, int]:
-    """Failures that spread in a circle are followed until nothing is added."""
-    built = leaves | dict.fromkeys(formula, 0)
-    for _ in range(len(formula) + 1 if cyclic else 1):
-        previous, built = built, function_of(manager, formula, built)
-        if built == previous:
-            break
-    return built
+    built = Functions(formula, [], Limits())
+    built.of |= dict.fromkeys(failed, 1)
+    built.build()
+    if cyclic:
+        built.settle()
+    return {index for index, node in enumerate(value) if built.of.get(node)}
 
 
 def _opened(system: System) -> tuple[dict[int, Node], list[int]]:

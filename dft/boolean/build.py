@@ -1,94 +1,106 @@
-"""Turns static gates into a binary decision diagram, under the best variable order that it can find."""
+"""Turns static gates into binary decision diagrams, under the best variable order that it can find."""
 
 import math
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from typing import TypeVar
+from collections.abc import Sequence
+from dataclasses import replace
 
 from dft.boolean import kernel
 from dft.boolean.manager import Manager, OverBudget
+from dft.boolean.orders import HEURISTICS, Formula, Groups, grouped
+from dft.errors import LimitError
 from dft.limits import Limits
 from dft.model.system import Node, Op
 
-T = TypeVar("T")
-Formula = Mapping[int, Node]  # Inputs come before their gates. What has no entry is a variable.
-Groups = Mapping[int, Hashable]  # Variables of one group must stay next to each other.
+_FIRST_STEPS = 40_000
+_EVEN_STEPS = 1_000_000  # Until then, being ahead says little.
+_LEADERS_SHARE = 8
+_SMALL = 50  # Steps.
 
-_FIRST_BUDGET = 400_000
 
+class Functions:
+    """The diagrams of a formula's gates under one order. A gate that is not built yet counts as false."""
 
-def function_of(manager: Manager, formula: Formula, variables: Mapping[int, int]) -> dict[int, int]:
-    """Given a diagram for each variable, return one for each gate too."""
-    built = dict(variables)
-    for index, node in formula.items():
-        # From the bottom up, an input whose variables come before the others' is added in one step.
-        inputs = sorted((built[child] for child in node.inputs), key=manager.top_variable, reverse=True)
+    def __init__(self, formula: Formula, order: list[int], limits: Limits) -> None:
+        self.formula, self.order, self.manager = formula, order, Manager(len(order), limits)
+        self.of = {variable: self.manager.variable(position) for position, variable in enumerate(order)}
+        self.done = 0
+        self._gates = list(formula)
+        self._effort: dict[int, int] = {}  # Stands in for each diagram's size, which is costly to count.
+
+    def build(self) -> None:
+        """After `OverBudget`, another call goes on from the gate that was in hand."""
+        for index in self._gates[self.done :]:
+            self.of[index] = self._gate(index, self.formula[index])
+            self.done += 1
+
+    def settle(self) -> None:
+        """Where the gates form a cycle, build them again until nothing is added."""
+        for _ in self._gates:
+            before, self.done = dict(self.of), 0
+            self.build()
+            if self.of == before:
+                return
+
+    def _gate(self, index: int, node: Node) -> int:
+        manager, effort = self.manager, self._effort
+        # Small inputs first, since they often cut the large ones down. Among those, from the bottom up:
+        # an input whose variables come before the others' is then added in one step.
+        children = sorted(
+            node.inputs, key=lambda c: (effort.get(c, 0), -manager.top_variable(self.of.get(c, 0)))
+        )
+        inputs, before = [self.of.get(child, 0) for child in children], manager.steps
         if node.op is Op.VOTE:
             at_least = [1] + [0] * node.k
             for seen, operand in enumerate(inputs, 1):
                 for count in range(min(seen, node.k), max(0, node.k - len(inputs) + seen - 1), -1):
                     with_it = manager.apply(kernel.AND, operand, at_least[count - 1])
                     at_least[count] = manager.apply(kernel.OR, with_it, at_least[count])
-            built[index] = at_least[node.k]
+            result = at_least[node.k]
         else:
             operation = {Op.AND: kernel.AND, Op.OR: kernel.OR}.get(node.op, kernel.XOR)
             result = int(node.op in (Op.AND, Op.NOT))
             for operand in inputs:
+                before = manager.steps
                 result = manager.apply(operation, operand, result)
-            built[index] = result
-    return built
+        spent = max([(manager.steps - before) // 2, *(effort.get(child, 0) for child in children)])
+        effort[index] = spent if spent > _SMALL else 0
+        return result
 
 
-def under_best_order(
-    formula: Formula,
-    roots: Sequence[int],
-    groups: Groups,
-    limits: Limits,
-    work: Callable[[Manager, list[int]], T],
-    budget: float = math.inf,
-) -> T:
-    """Run `work` with a manager and an order of the variables.
+def build_functions(
+    formula: Formula, roots: Sequence[int], groups: Groups, limits: Limits, budget: float = math.inf
+) -> Functions:
+    """No one order suits all trees, and a poor one costs a hundred times a good one.
 
-    No one heuristic suits all trees, and a poor order costs a hundred times a good one. So each gets a
-    small budget, then a larger one, until one finishes.
+    So the heuristics race, in rounds that grow, and the one that has built the most gates gets the most
+    steps. Raises `OverBudget` when they have together used `budget` steps.
     """
-    allowed = float(_FIRST_BUDGET)
+    waiting, racing = list(HEURISTICS), list[Functions]()
+    allowed, spent = float(_FIRST_STEPS), 0.0
     while True:
-        for order in _orders(formula, roots, groups):
+        if waiting:
+            racing.append(Functions(formula, grouped(waiting.pop(0)(formula, roots), groups), limits))
+        racing.sort(key=lambda contender: -contender.done)
+        for place, contender in enumerate(list(racing)):
+            manager = contender.manager
+            others = sum(other.manager.memory for other in racing if other is not contender)
+            manager.limits = replace(limits, memory=max(1, limits.memory - others))
+            before, share = (
+                manager.steps,
+                allowed / _LEADERS_SHARE if place and spent > _EVEN_STEPS else allowed,
+            )
+            manager.budget = before + min(share, budget - spent)
             try:
-                return work(Manager(len(order), limits, min(allowed, budget)), order)
+                contender.build()
             except OverBudget:
-                if allowed >= budget:
+                if (spent := spent + manager.steps - before) >= budget:
                     raise
-        allowed *= 6
-
-
-def _orders(formula: Formula, roots: Sequence[int], groups: Groups) -> Iterator[list[int]]:
-    size: dict[int, float] = {}
-    uses: dict[int, int] = {}
-    for index, node in formula.items():
-        size[index] = min(1e300, sum(size.get(child, 1.0) for child in node.inputs))
-        for child in node.inputs:
-            uses[child] = uses.get(child, 0) + 1
-    keys: list[Callable[[int], float]] = [
-        lambda node: -size.get(node, 1.0),
-        lambda node: size.get(node, 1.0),
-        lambda node: -uses[node],
-    ]
-    for key in keys:
-        yield _depth_first(formula, roots, groups, key)
-
-
-def _depth_first(
-    formula: Formula, roots: Sequence[int], groups: Groups, key: Callable[[int], float]
-) -> list[int]:
-    seen: set[int] = set()
-    grouped: dict[Hashable, list[int]] = {}
-    waiting = list(reversed(roots))
-    while waiting:
-        if (node := waiting.pop()) not in seen:
-            seen.add(node)
-            if node in formula:
-                waiting += reversed(sorted(formula[node].inputs, key=key))
+            except LimitError:
+                if len(racing) == 1:
+                    raise
+                racing.pop()  # The one that is furthest behind gives up its memory.
+                break
             else:
-                grouped.setdefault(groups.get(node, ("alone", node)), []).append(node)
-    return [variable for members in grouped.values() for variable in members]
+                manager.limits, manager.budget = limits, manager.steps + budget - spent
+                return contender
+        allowed *= 1.6

@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dft.arrays import Bools, Floats, Ints
-from dft.boolean.build import function_of, under_best_order
+from dft.boolean.build import build_functions
 from dft.boolean.diagram import Bit, Diagram
-from dft.boolean.manager import Manager
 from dft.boolean.modules import modularise
 from dft.limits import Limits
 from dft.model.system import NEGATING, Node, Op
@@ -107,14 +106,12 @@ class Circuit:
             return _Module(Diagram.of_list(list(bits.values()), nodes[root].op is not Op.AND), True, seen)
         formula = {gate: nodes[gate] for gate in sorted(gates, key=rank.__getitem__)}
 
-        def build(manager: Manager, order: list[int]) -> Diagram:
-            variables = {node: manager.variable(position) for position, node in enumerate(order)}
-            return Diagram.of(
-                manager, [function_of(manager, formula, variables)[root]], [bits[n] for n in order]
-            )
-
-        groups = {node: bit.variable for node, bit in bits.items()}
-        return _Module(under_best_order(formula, [root], groups, self.limits, build), monotone, seen)
+        built = build_functions(
+            formula, [root], {node: bit.variable for node, bit in bits.items()}, self.limits
+        )
+        return _Module(
+            Diagram.of(built.manager, [built.of[root]], [bits[node] for node in built.order]), monotone, seen
+        )
 
 
 def _effects_in(

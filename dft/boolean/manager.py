@@ -1,5 +1,6 @@
 """Owns the tables of a set of decision diagrams over one order of variables."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,12 +13,13 @@ from dft.limits import Limits
 
 _PLAIN_STEPS = 120_000  # About as long as loading the compiled kernel takes.
 _COMPILED_STEPS = 4_000_000  # Between looks at the progress display and at Ctrl-C.
-_BYTES_PER_NODE = 40
+_CACHE_LINES = 2**23
+_BYTES_PER_NODE = 28
 _ADVICE = "solve its subtrees apart with --top, or estimate it with dftc simulate"
 
 
 class OverBudget(Exception):
-    """The work has passed what the caller set aside for it. The manager cannot be used again."""
+    """The work has passed what the caller set aside for it."""
 
 
 class Manager:
@@ -25,11 +27,12 @@ class Manager:
 
     _plain_steps_left = _PLAIN_STEPS  # In this process.
 
-    def __init__(self, variables: int, limits: Limits, budget: float = float("inf")) -> None:
-        self.limits, self.budget, self.steps = limits, budget, 0
+    def __init__(self, variables: int, limits: Limits) -> None:
+        self.limits, self.budget, self.steps = limits, float("inf"), 0
         self._nodes = np.full(3 * 128, kernel.NO_VARIABLE, dtype=np.int32)
         self._unique = np.zeros(256, dtype=np.int32)
         self._cache = np.full(4 * 128, -1, dtype=np.int32)
+        self._cache_outgrown_at = 256.0
         self._stack = np.zeros(kernel.FRAME * (variables + 4), dtype=np.int64)
         self._registers = np.array([2, 0, 0, 0, 0], dtype=np.int64)
         self._one = np.zeros((3, 1), dtype=np.int32)
@@ -38,6 +41,10 @@ class Manager:
     def table(self) -> Ints:
         """One row for each node: its variable, its low child and its high child."""
         return self._nodes[: 3 * self._registers[kernel.COUNT]].reshape(-1, 3)
+
+    @property
+    def memory(self) -> int:
+        return self._nodes.nbytes + self._unique.nbytes + self._cache.nbytes
 
     def top_variable(self, node: int) -> int:
         return int(self._nodes[3 * node])
@@ -79,7 +86,8 @@ class Manager:
             arrays = (left, right, out, self._nodes, self._unique, self._cache, self._stack, registers)
             plain = Manager._plain_steps_left > 0
             allowed = Manager._plain_steps_left if plain else _COMPILED_STEPS
-            registers[kernel.STEPS] = allowed = int(min(allowed, self.budget - self.steps))
+            allowed = math.ceil(min(allowed, self.budget - self.steps, self._cache_outgrown_at - self.steps))
+            registers[kernel.STEPS] = allowed
             if plain:
                 finished = kernel.run(operation, *(array.data for array in arrays))
             else:
@@ -88,7 +96,7 @@ class Manager:
             self.steps += spent
             if plain and self.steps > 2_000:  # Small diagrams never add up to a reason to compile.
                 Manager._plain_steps_left -= spent
-            elif plain and spent == allowed:
+            elif plain and spent == Manager._plain_steps_left:
                 Manager._plain_steps_left = 0
             if finished:
                 return
@@ -97,6 +105,15 @@ class Manager:
             progress.report("building a decision diagram", int(registers[kernel.COUNT]))
             if registers[kernel.COUNT] + registers[kernel.DEPTH] >= len(self._nodes) // 3:
                 self._grow()
+            if self.steps >= self._cache_outgrown_at:
+                self._grow_cache()
+
+    def _grow_cache(self) -> None:
+        """Few nodes can take many steps, and a cache that is too small makes them many more."""
+        self._cache = np.tile(self._cache, 4)  # Each line is then where its longer hash looks for it.
+        lines = len(self._cache) // 4
+        full = lines >= _CACHE_LINES or 16 * len(self._cache) > self.limits.memory / 4
+        self._cache_outgrown_at = float("inf") if full else self.steps + 2 * lines
 
     def _grow(self) -> None:
         count, room = int(self._registers[kernel.COUNT]), len(self._nodes) // 3
@@ -105,7 +122,6 @@ class Manager:
         nodes = np.empty(3 * room, dtype=np.int32)
         nodes[: 3 * count] = self._nodes[: 3 * count]
         self._nodes, self._unique = nodes, np.zeros(2 * room, dtype=np.int32)
-        self._cache = np.full(4 * min(room, 2**22), -1, dtype=np.int32)
         if Manager._plain_steps_left > 0:
             kernel.rehash(nodes.data, count, self._unique.data)
         else:

@@ -52,7 +52,7 @@ def completion(shell: str) -> None:
 
 for _command in (
     *(models.check, results.solve, results.simulate, results.cutsets, results.importance),
-    *(models.compile_, models.draw, models.convert, models.example, completion),
+    *(models.compile_, models.draw, models.report, models.convert, models.example, completion),
 ):
     dftc.add_command(_command)
 

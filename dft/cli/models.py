@@ -135,6 +135,18 @@ def draw(
     console.note(picture.notes)
 
 
+@click.command(epilog="Example: dftc report plant.dft -t 100,500,1000 -o plant.html")
+@options.on_model
+@options.times
+@options.limits
+def report(job: Job, times: tuple[str, ...]) -> None:
+    """Write one self-contained HTML file for a reviewer, as -o FILE.html."""
+    if job.output is None:
+        raise dft.UsageError("name the report's file with -o, such as -o report.html")
+    with console.showing_progress():
+        dft.report(job.model, job.output, ",".join(times) or None, top=job.top, limits=job.limits)
+
+
 @click.command(epilog="Example: dftc convert pumping_station.dft --to galileo")
 @options.on_model
 @click.option("--to", required=True, type=click.Choice(["dft", "galileo", "openpsa"], case_sensitive=False))

@@ -1,5 +1,6 @@
 """Splits a system into independent parts, under a skeleton of static gates."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
@@ -222,18 +223,16 @@ class _Splitter:
                 grouped[node] = self._add(node)
             return place(grouped[node])
 
-        owners: dict[int, int] = {}
-        for index in sorted(replace(self.system, nodes=tuple(self.nodes)).below(self.roots)):
-            node = self.nodes[index]
+        sizes = Counter(map(self.sets.find, range(len(self.system.items))))
+        single = {owner for owner, size in sizes.items() if size == 1}
+        owners = self._owners(single)
+        for index in (index for index, owner in owners.items() if owner == _MIXED):
+            node, inputs = self.nodes[index], list[int]()
             groups: dict[int, list[int]] = {}
             for child in node.inputs:
                 groups.setdefault(owners[child], []).append(child)
-            if index in self.tied or node.op is Op.LEAF or (len(groups) == 1 and _MIXED not in groups):
-                owners[index] = self._owner(index)
-                continue
-            owners[index], inputs = _MIXED, []
             for owner, members in groups.items():
-                if owner == _MIXED or len(members) == 1:
+                if owner == _MIXED or len(members) == 1 or owner in single:
                     inputs += map(place, members)
                 elif node.op is Op.VOTE:  # Only their number counts, which keeps them interchangeable.
                     counts = range(1, min(node.k, len(members)) + 1)
@@ -242,6 +241,22 @@ class _Splitter:
                     inputs.append(together(Node(node.op, tuple(members))))
             placed[index] = emit(node._replace(inputs=tuple(inputs)))
         return skeleton, outputs, [place(root) for root in self.roots]
+
+    def _owners(self, single: set[int]) -> dict[int, int]:
+        """For each node under the roots, inputs first: its part, or `_MIXED` if it goes into the skeleton."""
+        owners: dict[int, int] = {}
+        for index in sorted(replace(self.system, nodes=tuple(self.nodes)).below(self.roots)):
+            node = self.nodes[index]
+            below = {owners[child] for child in node.inputs}
+            in_one = index in self.tied or node.op is Op.LEAF or (len(below) == 1 and _MIXED not in below)
+            owners[index] = self._owner(index) if in_one else _MIXED
+        # As outputs, A and `not A` would be two variables of the diagram.
+        for index in reversed(owners):
+            for child in self.nodes[index].inputs if owners[index] == _MIXED else ():
+                op = self.nodes[child].op
+                if child not in self.tied and op is not Op.LEAF and (op is Op.NOT or owners[child] in single):
+                    owners[child] = _MIXED
+        return owners
 
     def _absorb_symmetric(self, outputs: dict[int, list[int]]) -> bool:
         """Subtrees that share a spare are only interchangeable whole, so put them whole into one chain."""

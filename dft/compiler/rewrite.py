@@ -32,7 +32,9 @@ def or_for_triggers(system: System, roots: Sequence[int]) -> tuple[System, list[
     if not moved:
         return system, list(roots)
     late = {leaf for item in moved for leaf in system.leaves[item]}
-    above = {leaf: [t.condition for t in system.triggers if system.nodes[leaf].item in t.items] for leaf in late}
+    above = {
+        leaf: [t.condition for t in system.triggers if system.nodes[leaf].item in t.items] for leaf in late
+    }
     for index, node in enumerate(system.nodes):
         if not late.isdisjoint(node.inputs):
             late.add(index)
@@ -85,7 +87,9 @@ def _movable_dependents(system: System) -> set[int]:
         barred |= more
 
 
-def _with_ors(system: System, roots: Sequence[int], moved: set[int], order: list[int]) -> tuple[System, list[int]]:
+def _with_ors(
+    system: System, roots: Sequence[int], moved: set[int], order: list[int]
+) -> tuple[System, list[int]]:
     built, items = Nodes(), list(system.items)
     number = [built.constant(False)] * len(system.nodes)
     causes: dict[int, list[tuple[int, int]]] = {}  # For each moved item: its triggers' conditions and coins.
@@ -100,7 +104,9 @@ def _with_ors(system: System, roots: Sequence[int], moved: set[int], order: list
         node = system.nodes[index]
         number[index] = built.add(node._replace(inputs=tuple(number[child] for child in node.inputs)))
         if node.item in causes:
-            fired = [built.add(Node(Op.AND, (number[condition], coin))) for condition, coin in causes[node.item]]
+            fired = [
+                built.add(Node(Op.AND, (number[condition], coin))) for condition, coin in causes[node.item]
+            ]
             number[index] = built.add(Node(Op.OR, (number[index], *fired)))
     left = [t._replace(items=tuple(item for item in t.items if item not in moved)) for t in system.triggers]
     system = replace(system, items=tuple(items), triggers=tuple(trigger for trigger in left if trigger.items))

@@ -33,7 +33,7 @@ def find_symmetries(system: System, fixed: Sequence[int], from_start: bool = Fal
         for gate, node in enumerate(system.nodes)
         if node.op is Op.SPARE
     }
-    races = [(_vertex(race.first), _vertex(race.second)) for race in find_races(system)]
+    races = [(_vertex(race.first), _vertex(race.second)) for race in find_races(system, from_start)]
     while True:
         graph = _Graph(system, fixed, runs, races)
         confirmed = {gate: graph.confirm_runs(gate, labels) for gate, labels in runs.items()}

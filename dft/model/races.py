@@ -28,19 +28,20 @@ class Race(NamedTuple):
     node: int = -1  # The gate at which the order shows, if there is one.
 
 
-def find_races(system: System) -> Iterator[Race]:
+def find_races(system: System, among_twins: bool = False) -> Iterator[Race]:
+    """Which of two like events is first in a queue shows only in measures that name events: `among_twins`."""
     if system.triggers or system.claimants or system.crews or system.restrictions:
-        finder = _Finder(system)
+        finder = _Finder(system, among_twins)
         yield from finder.claims()
         yield from finder.arrivals()
         yield from finder.dependents()
 
 
 class _Finder:
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, among_twins: bool) -> None:
         self.system = system
         self.under = cache(lambda node: frozenset(system.items_below([node])))
-        self.likeness = cache(self._likeness)
+        self.likeness = cache(lambda item: item if among_twins else self._likeness(item))
         self.runs = cache(lambda gate: interchangeable_runs(system, gate))
         self.coins = {index for index, item in enumerate(system.items) if has_coin(item.behaviour)}
         self.alarmed = {item for check in system.inspections if check.false_alarm for item in check.items}

@@ -177,7 +177,7 @@ def _columns(values: Measures | Estimates) -> tuple[Columns, dict[tuple[str, str
     causes: dict[tuple[str, str], list[Cell]] = {}
     for field in fields(values):
         held, (name, _, kind) = getattr(values, field.name), field.name.rpartition("_")
-        if held is None:
+        if held is None or isinstance(held, bool):
             continue
         name = name if kind in ("interval", "bracket") else field.name
         for key, array in held.items() if isinstance(held, Mapping) else [(name, held)]:
