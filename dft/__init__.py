@@ -7,9 +7,18 @@ The names here are the whole public interface. The modules below may change with
 """
 
 from dft.analysis.chains import Compilation, MarkovChain
-from dft.analysis.cutsets import CutSets, TopCutSets
-from dft.analysis.importance import EventImportance, Importance
-from dft.analysis.results import Cycle, Measures, Method, Solution, StateProbabilities, Sweep
+from dft.analysis.results import (
+    CutSets,
+    Cycle,
+    EventImportance,
+    Importance,
+    Measures,
+    Method,
+    Solution,
+    StateProbabilities,
+    Sweep,
+    TopCutSets,
+)
 from dft.api import (
     compile,
     convert,

@@ -12,12 +12,9 @@ from pathlib import Path
 
 import numpy as np
 
-from dft.analysis import cutsets as cut_sets
 from dft.analysis import solve as solving
 from dft.analysis.chains import Compilation, compile_chains
-from dft.analysis.cutsets import CutSets, Listing
-from dft.analysis.importance import Importance, importance_for
-from dft.analysis.results import Solution, Sweep
+from dft.analysis.results import CutSets, Importance, Solution, Sweep
 from dft.analysis.solve import Request, read_names
 from dft.analysis.times import Times, read_time, read_times, telling_times
 from dft.arrays import Floats
@@ -150,12 +147,14 @@ def cutsets(
     limits: Limits = _DEFAULT_LIMITS,
 ) -> CutSets:
     """Count the minimal cut sets, and list them by order or, at a time, the most probable first."""
+    from dft.analysis.cutsets import DEFAULT_LIMIT, Listing, cut_sets_of
+
     if time is not None:
         model.require_numbers(top)
     at = None if time is None else read_time(time, model.unit)
-    listing = Listing(at, max_order, cut_sets.DEFAULT_LIMIT if limit is None else limit, count)
+    listing = Listing(at, max_order, DEFAULT_LIMIT if limit is None else limit, count)
     found = {
-        name: cut_sets.cut_sets_of(model.system, root, name, listing, limits)
+        name: cut_sets_of(model.system, root, name, listing, limits)
         for name, root in model.select(top).items()
     }
     notes = tuple(dict.fromkeys(note for _, notes in found.values() for note in notes))
@@ -163,20 +162,34 @@ def cutsets(
 
 
 def importance(
-    model: Model, time: float | str | None = None, *, top: Names = None, limits: Limits = _DEFAULT_LIMITS
+    model: Model,
+    time: float | str | None = None,
+    *,
+    top: Names = None,
+    exact: bool = False,
+    limits: Limits = _DEFAULT_LIMITS,
 ) -> Importance:
-    """Rank the events by how much they matter to each top at one time."""
+    """Rank the events by how much they matter to each top at one time.
+
+    Where Fussell-Vesely would take long it is an upper bound, and the result says so, unless `exact` is set.
+    """
+    from dft.analysis.importance import rank_events
+
     model.require_numbers(top)
     tops, notes = model.select(top), []
     if time is None:
         time = float(telling_times(relevant(model.system, list(tops.values()))[0], first_failure=False)[-1])
         notes += [f"no time was given, so this is at t = {time:g}; choose another with -t"] * bool(time)
     at = read_time(time, model.unit)
-    found = {name: importance_for(model.system, root, name, at, limits) for name, root in tops.items()}
-    notes += [note for _, _, more in found.values() for note in more]
-    events = {name: events for name, (events, _, _) in found.items()}
-    chances = {name: chance for name, (_, chance, _) in found.items()}
-    return Importance(events, chances, at, tuple(dict.fromkeys(notes)), model.unit)
+    found = {name: rank_events(model.system, root, name, at, exact, limits) for name, root in tops.items()}
+    return Importance(
+        {name: ranking.events for name, ranking in found.items()},
+        {name: ranking.probability for name, ranking in found.items()},
+        at,
+        tuple(name for name, ranking in found.items() if ranking.is_approximate),
+        tuple(dict.fromkeys(notes + [note for ranking in found.values() for note in ranking.notes])),
+        model.unit,
+    )
 
 
 def draw(

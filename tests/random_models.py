@@ -4,8 +4,9 @@ import random
 from dataclasses import replace
 from itertools import count
 
-import dft
 from reference import Event, Reference, Spec, TooLarge
+
+import dft
 
 # What each family of models may use besides static gates and spares.
 FAMILIES = {

@@ -5,9 +5,9 @@ import os
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from random_models import END, FAMILIES, random_model
 
 import dft
-from random_models import END, FAMILIES, random_model
 
 SEEDS = range(int(os.environ.get("DFTC_TEST_SEEDS", "20")))
 TIMES = np.array([0.4, 1.0, END])

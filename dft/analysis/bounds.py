@@ -18,6 +18,7 @@ from dft.markov.instants import Instants
 from dft.model.system import DYNAMIC, NEGATING, Node, Op, System
 
 _QUICK_STATES, _QUICK_STEPS, _QUICK_PAIRS = 30_000, 100_000, 3e6
+_QUICK_EVENTS = 2_000
 _MOST_PAIRS = 2e9
 
 
@@ -38,6 +39,9 @@ def bounds(
         raise NoExactMethodError(
             f"'{name}' has a 'not' or 'xor', so its cut sets do not bound it; its probability is exact"
         )
+    too_long = LimitError(f"the bounds of '{name}' are over the limit on work; its probability is exact")
+    if quickly and len(atoms) > _QUICK_EVENTS:
+        raise too_long
     if workshop.reductions.split:
         plan, leaves = plan_reading(system, [root], atoms)
     else:
@@ -45,7 +49,6 @@ def bounds(
             whole(system, atoms, name),
             {atom: Node(Op.LEAF, k=k, item=0) for k, atom in enumerate(atoms)},
         )
-    too_long = LimitError(f"the bounds of '{name}' are over the limit on work; its probability is exact")
 
     try:
         groups = {atom: leaf.item for atom, leaf in leaves.items()}

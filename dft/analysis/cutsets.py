@@ -2,17 +2,15 @@
 
 import heapq
 import math
-from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import accumulate, islice
 
 import numpy as np
 
+from dft.analysis.results import TopCutSets
 from dft.analysis.snapshot import Snapshot, with_all_events
 from dft.analysis.structure import CutSetFamily, cut_set_family
-from dft.arrays import Floats
-from dft.display import Displayable
 from dft.errors import LimitError, UsageError
 from dft.limits import Limits
 from dft.model.system import System
@@ -20,28 +18,6 @@ from dft.model.system import System
 DEFAULT_LIMIT = 100_000
 _SORTED_WHOLE = 200_000  # Up to this many sets, listing all and sorting them is the quickest way.
 _MOST_CANDIDATES = 2_000_000
-
-
-@dataclass(frozen=True)
-class TopCutSets:
-    count: int  # Of all minimal cut sets, listed or not.
-    count_by_order: Mapping[int, int]
-    cutsets: tuple[tuple[str, ...], ...] | None  # None if only the count was asked for.
-    probabilities: Floats | None = None  # With a time: that all of a set's events are true.
-    shares: Floats | None = None  # Of the top's probability. Sets overlap, so they may add up to over 1.
-    probability: float | None = None  # The top's own, which no cut-off changes.
-
-    @property
-    def left_out(self) -> int:
-        return self.count - len(self.cutsets or ())
-
-
-@dataclass(frozen=True)
-class CutSets(Displayable):
-    tops: Mapping[str, TopCutSets]
-    time: float | None = None
-    notes: tuple[str, ...] = ()
-    unit: str | None = None
 
 
 @dataclass(frozen=True)
@@ -121,18 +97,8 @@ def _by_probability(
     if sum(eligible.values()) <= _SORTED_WHOLE // 10:
         yield from sorted(map(entry, found.family.all_sets(largest)))
         return
-    # Dependent events are together no more probable than the geometric mean of their own chances.
-    mates = Counter(snapshot.bits[leaf].variable for leaf in found.leaves)
     costs = [
-        round(
-            2**50
-            * (
-                -math.log(chance) / mates[snapshot.bits[leaf].variable]
-                if (chance := snapshot.chance(leaf))
-                else 1e4
-            )
-        )
-        for leaf in found.leaves
+        round(2**50 * (-math.log(factor) if factor else 1e4)) for factor in snapshot.factors(found.leaves)
     ]
     waiting: list[tuple[float, int, tuple[str, ...]]] = []
     for cost, variables in found.family.cheapest_first(costs, largest):

@@ -1,51 +1,31 @@
 """How much each event matters to a top. docs/importance.md defines the measures."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from dft.analysis.results import EventImportance
 from dft.analysis.snapshot import Snapshot, with_all_events
-from dft.analysis.structure import cut_set_family
+from dft.analysis.structure import CutSetFamily, cut_set_family
 from dft.boolean import kernel
 from dft.boolean.diagram import Diagram
 from dft.boolean.manager import OverBudget
-from dft.display import Displayable
 from dft.errors import LimitError
 from dft.limits import Limits
-from dft.model.system import Op, System
+from dft.model.system import System
 
-_FUSSELL_VESELY_STEPS = 300_000_000
+_LEAST_STEPS, _TIMES_ONE_SOLVE = 8_000_000, 4  # The work that an exact Fussell-Vesely gets unasked.
 
 
-@dataclass(frozen=True)
-class EventImportance:
-    """An undefined value (0/0) is not a number."""
-
+class Ranking(NamedTuple):
+    events: dict[str, EventImportance]
     probability: float
-    birnbaum: float
-    criticality: float
-    diagnostic: float
-    fussell_vesely: float
-    raw: float
-    rrw: float
+    is_approximate: bool  # Fussell-Vesely is an upper bound.
+    notes: list[str]
 
 
-@dataclass(frozen=True)
-class Importance(Displayable):
-    """For each top, its events, the most critical first."""
-
-    tops: Mapping[str, Mapping[str, EventImportance]]
-    probabilities: Mapping[str, float]  # Of the tops.
-    time: float
-    notes: tuple[str, ...] = ()
-    unit: str | None = None
-
-
-def importance_for(
-    system: System, root: int, name: str, time: float, limits: Limits
-) -> tuple[dict[str, EventImportance], float, list[str]]:
+def rank_events(system: System, root: int, name: str, time: float, exact: bool, limits: Limits) -> Ranking:
     system, root = with_all_events(system, root)
     snapshot = Snapshot(system, root, name, time, limits)
     weights, top = snapshot.weights, snapshot.true
@@ -53,7 +33,16 @@ def importance_for(
     # Each outcome's effect against the part's first one, from sums of positive terms.
     changes = {part: (np.zeros(len(w), dtype=np.intp), np.arange(len(w))) for part, w in enumerate(weights)}
     effects = snapshot.circuit.effects(weights, 1, changes)
-    through_sets, notes = _through_cut_sets(system, root, snapshot, limits)
+    sets = cut_set_family(system, root, {leaf: bit.variable for leaf, bit in snapshot.bits.items()}, limits)
+    notes = [f"for Fussell-Vesely: {caveat}" for caveat in sets.caveats]
+    through_sets = _through_cut_sets(system, sets, snapshot, exact)
+    is_approximate = through_sets is None
+    if through_sets is None:
+        through_sets = _at_most_through_cut_sets(system, sets, snapshot)
+        lower = "" if sets.caveats else "; criticality is a lower one"
+        notes.append(
+            f"Fussell-Vesely for '{name}' would take long, so it is an upper bound{lower}; --exact computes it"
+        )
     found = {}
     for leaf, (part, true) in snapshot.bits.items():
         node, weight = system.nodes[leaf], weights[part][:, 0]
@@ -67,18 +56,21 @@ def importance_for(
         effect = effects[part][0, :, 0] - effects[part][1, :, 0] if part in effects else np.zeros(len(true))
         chance, birnbaum = snapshot.chance(leaf), float((failed - working) @ effect)
         if_failed, if_working = float(failed @ outcomes), float(working @ outcomes)
+        involved = through_sets.get(node.item, 0.0)
+        if is_approximate and not sets.caveats:  # A true cut set makes both the event and the top true.
+            involved = min(involved, if_failed * chance if chance else 0.0)
         found[system.items[node.item].name] = EventImportance(
             chance,
             birnbaum,
             _ratio(birnbaum * chance if chance else 0.0, top),
             _ratio(if_failed * chance if chance else 0.0, top),
-            _ratio(through_sets.get(node.item, 0.0 if through_sets or not notes else math.nan), top),
+            _ratio(involved, top),
             _ratio(if_failed, top),
             _ratio(top, if_working),
         )
     if any(len(part.system.items) > 1 for part in snapshot.assembly.plan.parts):
         notes.append(
-            "for events that depend on each other, the measures condition on what is seen: see the manual"
+            "some events depend on each other: the measures say what seeing one failed tells, not what causing it does"
         )
 
     def rank(event: str) -> tuple[float, float, str]:
@@ -86,34 +78,42 @@ def importance_for(
         first, second = (math.inf if math.isnan(value) else -float(f"{value:.12g}") for value in values)
         return first, second, event
 
-    return {event: found[event] for event in sorted(found, key=rank)}, top, notes
+    return Ranking({event: found[event] for event in sorted(found, key=rank)}, top, is_approximate, notes)
 
 
 def _through_cut_sets(
-    system: System, root: int, snapshot: Snapshot, limits: Limits
-) -> tuple[dict[int, float], list[str]]:
-    """For each item, the chance that some minimal cut set with it is true."""
-    groups = {leaf: bit.variable for leaf, bit in snapshot.bits.items()}
+    system: System, sets: CutSetFamily, snapshot: Snapshot, exact: bool
+) -> dict[int, float] | None:
+    """For each item, the chance that some minimal cut set with it is true. None if that would take long."""
+    manager = sets.family.manager
+    allowed = math.inf if exact else max(_LEAST_STEPS, _TIMES_ONE_SOLVE * manager.steps)
+    if len(sets.family.low) * len(sets.leaves) > 4 * allowed:
+        return None
+    manager.budget = manager.steps + allowed
+    unions = dict.fromkeys(range(len(system.items)), 0)
     try:
-        found = cut_set_family(system, root, groups, limits, _FUSSELL_VESELY_STEPS)
-        manager = found.family.manager
-        manager.budget = _FUSSELL_VESELY_STEPS
-        unions = dict.fromkeys(range(len(system.items)), 0)
         for leaf, union in zip(
-            found.leaves, found.family.unions_with_each(len(found.leaves)).tolist(), strict=True
+            sets.leaves, sets.family.unions_with_each(len(sets.leaves)).tolist(), strict=True
         ):
             item = system.nodes[leaf].item
             unions[item] = manager.apply(kernel.OR, unions[item], union)
     except (OverBudget, LimitError):
-        return {}, [
-            "Fussell-Vesely is over the limit on work and is left out; criticality is close to it for rare events"
-        ]
-    assert all(system.nodes[leaf].op is Op.LEAF for leaf in found.leaves)
-    diagram = Diagram.of(manager, list(unions.values()), [snapshot.bits[leaf] for leaf in found.leaves])
+        if exact:
+            raise
+        return None
+    diagram = Diagram.of(manager, list(unions.values()), [snapshot.bits[leaf] for leaf in sets.leaves])
     chances = diagram.chances(snapshot.weights, slice(0, 1))[diagram.roots, 1, 0]
-    return dict(zip(unions, chances.tolist(), strict=True)), [
-        f"for Fussell-Vesely: {text}" for text in found.caveats
-    ]
+    return dict(zip(unions, chances.tolist(), strict=True))
+
+
+def _at_most_through_cut_sets(system: System, sets: CutSetFamily, snapshot: Snapshot) -> dict[int, float]:
+    """The sum over the cut sets with an item, and no more than the item's own chance."""
+    sums = sets.family.sums_with_each(snapshot.factors(sets.leaves))
+    bounds: dict[int, float] = {}
+    for leaf, total in zip(sets.leaves, sums.tolist(), strict=True):
+        item = system.nodes[leaf].item
+        bounds[item] = min(1.0, bounds.get(item, 0.0) + min(total, snapshot.chance(leaf)))
+    return bounds
 
 
 def _ratio(numerator: float, denominator: float) -> float:

@@ -1,4 +1,4 @@
-"""What `solve` returns."""
+"""What the analyses return."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -75,3 +75,50 @@ class Sweep(Displayable):
     @property
     def notes(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(note for solution in self.solutions for note in solution.notes))
+
+
+@dataclass(frozen=True)
+class TopCutSets:
+    count: int  # Of all minimal cut sets, listed or not.
+    count_by_order: Mapping[int, int]
+    cutsets: tuple[tuple[str, ...], ...] | None  # None if only the count was asked for.
+    probabilities: Floats | None = None  # With a time: that all of a set's events are true.
+    shares: Floats | None = None  # Of the top's probability. Sets overlap, so they may add up to over 1.
+    probability: float | None = None  # The top's own, which no cut-off changes.
+
+    @property
+    def left_out(self) -> int:
+        return self.count - len(self.cutsets or ())
+
+
+@dataclass(frozen=True)
+class CutSets(Displayable):
+    tops: Mapping[str, TopCutSets]
+    time: float | None = None
+    notes: tuple[str, ...] = ()
+    unit: str | None = None
+
+
+@dataclass(frozen=True)
+class EventImportance:
+    """An undefined value (0/0) is not a number."""
+
+    probability: float
+    birnbaum: float
+    criticality: float
+    diagnostic: float
+    fussell_vesely: float
+    raw: float
+    rrw: float
+
+
+@dataclass(frozen=True)
+class Importance(Displayable):
+    """For each top, its events, the most critical first."""
+
+    tops: Mapping[str, Mapping[str, EventImportance]]
+    probabilities: Mapping[str, float]  # Of the tops.
+    time: float
+    approximate: tuple[str, ...] = ()  # The tops whose `fussell_vesely` is an upper bound.
+    notes: tuple[str, ...] = ()
+    unit: str | None = None

@@ -1,6 +1,7 @@
 """The joint distribution of a top and of every basic event under it, at one time."""
 
 import math
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -55,6 +56,14 @@ class Snapshot:
 
     def chance(self, leaf: int) -> float:
         return self._chances[leaf]
+
+    def factors(self, leaves: list[int]) -> list[float]:
+        """Numbers whose product over any of the leaves is at least their joint chance; just it if they are independent.
+
+        Dependent events are together no more probable than the geometric mean of their own chances.
+        """
+        mates = Counter(self.bits[leaf].variable for leaf in leaves)
+        return [self._chances[leaf] ** (1 / mates[self.bits[leaf].variable]) for leaf in leaves]
 
     def joint_chance(self, leaves: list[int]) -> float:
         """That all of them are true."""

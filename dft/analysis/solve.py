@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from dft.analysis.assembly import Assembly, Workshop, rows_over
-from dft.analysis.bracket import bracket
 from dft.analysis.bounds import bounds
 from dft.analysis.curves import curve_of
 from dft.analysis.momentary import Momentary, conditioned, cycles
@@ -117,6 +116,8 @@ class _Solver:
         )
 
     def _brackets(self, tolerance: float) -> None:
+        from dft.analysis.bracket import bracket
+
         request, system = self.request, self.model.system
         if not 1e-8 <= tolerance < 1:
             raise UsageError("the tolerance is a share between 1e-8 and 1, such as 1e-3")

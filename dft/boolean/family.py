@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dft.arrays import Ints
+from dft.arrays import Floats, Ints
 from dft.boolean import kernel
 from dft.boolean.manager import Manager
 
@@ -116,6 +116,19 @@ class Family:
                 node = low[node]
             if node == 1 and len(chosen) <= room:
                 yield chosen
+
+    def sums_with_each(self, factors: Sequence[float]) -> Floats:
+        """For each variable, the sum over the sets containing it of the product of their factors."""
+        below, above, sums = np.zeros(len(self.low)), np.zeros(len(self.low)), np.zeros(len(factors))
+        below[1] = above[self.root] = 1.0
+        with np.errstate(over="ignore", invalid="ignore"):
+            for variable, nodes in self.rows:
+                below[nodes] = below[self.low[nodes]] + factors[variable] * below[self.high[nodes]]
+            for variable, nodes in reversed(self.rows):
+                sums[variable] = factors[variable] * (above[nodes] @ below[self.high[nodes]])
+                np.add.at(above, self.low[nodes], above[nodes].copy())
+                np.add.at(above, self.high[nodes], factors[variable] * above[nodes])
+        return np.nan_to_num(sums, nan=np.inf)
 
     def unions_with_each(self, variables: int) -> Ints:
         """For each variable, the function that is true when some set containing it is."""

@@ -46,11 +46,11 @@ def run(
             if op >= FUNCTION_NODE:
                 stack[frame + 4], stack[frame + 5], result, stage = registers[VARIABLE], a, b, 3
             elif op >= MINUS:
-                while nodes[3 * b] < nodes[3 * a]:
-                    b = nodes[3 * b + 1]
+                while a > 1 and nodes[3 * b] < nodes[3 * a]:
+                    b, steps = nodes[3 * b + 1], steps - 1
                 if a == 0 or a == b or (b == 1 and op == WITHOUT):
                     result = 0
-                elif b == 0:
+                elif b == 0 or a == 1:  # No set of b is inside another, so only 1 holds the empty set.
                     result = a
             else:
                 if a > b:

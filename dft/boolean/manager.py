@@ -96,7 +96,7 @@ class Manager:
             self.steps += spent
             if plain and self.steps > 2_000:  # Small diagrams never add up to a reason to compile.
                 Manager._plain_steps_left -= spent
-            elif plain and spent == Manager._plain_steps_left:
+            elif plain and spent >= Manager._plain_steps_left:
                 Manager._plain_steps_left = 0
             if finished:
                 return

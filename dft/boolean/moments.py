@@ -5,7 +5,7 @@ follow the family's diagram downwards, S2 with two nodes at a time.
 """
 
 from collections.abc import Sequence
-from itertools import groupby
+from itertools import groupby, pairwise
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from dft.limits import Limits
 # A key holds two nodes, the higher first. Beside `_DISTINCT`, a node stands for pairs of its different sets.
 _DISTINCT = 2**32 - 1
 _TIMES_AT_ONCE = 16
+_LEVEL_COST = 600  # What passing a level costs by itself, counted in pairs.
 Terms = tuple[Ints, Floats]
 
 
@@ -103,15 +104,17 @@ class _Descent:
         return terms
 
     def _hand_down(self, keys: Ints, values: Floats) -> None:
-        cuts = [*np.searchsorted(keys, self.floors[: len(self.waiting)]).tolist(), len(keys)]
-        self.sum += values[: cuts[0]].sum(axis=0)
-        self.held += values[cuts[0] :].size
-        for index in np.flatnonzero(np.diff(cuts)):
-            piece = slice(cuts[index], cuts[index + 1])
-            self.waiting[index].append((keys[piece].copy(), values[piece].copy()))
+        homes = np.searchsorted(self.floors, keys, side="right") - 1
+        starts = np.flatnonzero(homes[1:] != homes[:-1]) + 1
+        for first, stop in pairwise([0, *starts.tolist(), len(keys)] if len(keys) else []):
+            if homes[first] < 0:
+                self.sum += values[first:stop].sum(axis=0)
+            else:
+                self.held += values[first:stop].size
+                self.waiting[homes[first]].append((keys[first:stop].copy(), values[first:stop].copy()))
 
     def _spend(self, pairs: int, outcomes: int) -> None:
-        self.budget -= pairs * (1 + outcomes * len(self.sum) / 16)
+        self.budget -= _LEVEL_COST + pairs * (1 + outcomes * len(self.sum) / 16)
         if self.budget < 0:
             raise OverBudget
         needed = 16.0 * self.held + 100.0 * pairs * outcomes * len(self.sum)

@@ -184,14 +184,15 @@ def cutsets(job: Job, time: str | None, max_order: int | None, limit: int | None
 @click.command(epilog="Example: dftc importance plant.dft -t 1000")
 @options.on_model
 @click.option("-t", "--time", metavar="TIME", help="The time at which the events are compared.")
+@click.option("--exact", is_flag=True, help="Compute Fussell-Vesely even where that takes long.")
 @options.plot
 @options.tabular
 @options.limits
-def importance(job: Job, time: str | None, plot: Path | None) -> None:
+def importance(job: Job, time: str | None, exact: bool, plot: Path | None) -> None:
     """Rank the events by how much they matter."""
     job.check_plot(plot)
     with console.showing_progress():
-        result = dft.importance(job.model, time, top=job.top, limits=job.limits)
+        result = dft.importance(job.model, time, top=job.top, exact=exact, limits=job.limits)
     job.show(result)
     if plot is not None:
         dft.plot(result, plot)

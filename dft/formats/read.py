@@ -1,12 +1,10 @@
 """Tells a model's format from its content, and hands it to that format's reader."""
 
+import gc
 import re
 from collections.abc import Sequence
 
 from dft.errors import UsageError
-from dft.formats.galileo import read_galileo
-from dft.formats.storm_json import read_storm_json
-from dft.model.check import check
 from dft.model.model import Model, Overrides
 from dft.syntax.source import Findings, Place, Source, Span
 
@@ -27,6 +25,17 @@ def format_of(source: Source) -> str:
 
 
 def read_model(sources: Sequence[Source], overrides: Overrides) -> Model:
+    # Reading makes many objects and no garbage, so the collector would only slow it, more so as it grows.
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        return _read(sources, overrides)
+    finally:
+        if collecting:
+            gc.enable()
+
+
+def _read(sources: Sequence[Source], overrides: Overrides) -> Model:
     formats, findings = [format_of(source) for source in sources], Findings()
     if len(sources) != 1 and set(formats) != {"openpsa"}:
         raise UsageError("give one model file; only an Open-PSA model can be spread over several")
@@ -36,9 +45,19 @@ def read_model(sources: Sequence[Source], overrides: Overrides) -> Model:
             message = f"this file is not UTF-8, and was read as {source.guessed_encoding}"
             hint = "if its letters look wrong, save it as UTF-8 or name its encoding with --encoding"
             findings.warn(Place(source, Span(at, at + 1)), message, hint)
+    # Each reader is imported only when it is needed, which keeps the start quick.
     if formats[0] == "openpsa":
         from dft.formats.openpsa import read_openpsa
 
         return read_openpsa(sources, overrides, findings)
-    reader = {"galileo": read_galileo, "json": read_storm_json, "dft": check}[formats[0]]
-    return reader(sources[0], overrides, findings)
+    if formats[0] == "json":
+        from dft.formats.storm_json import read_storm_json
+
+        return read_storm_json(sources[0], overrides, findings)
+    if formats[0] == "galileo":
+        from dft.formats.galileo import read_galileo
+
+        return read_galileo(sources[0], overrides, findings)
+    from dft.model.check import check
+
+    return check(sources[0], overrides, findings)

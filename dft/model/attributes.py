@@ -11,14 +11,10 @@ from dft.model.behaviour import (
     ChainEdge,
     Erlang,
     Event,
-    Fixed,
     Law,
-    Lognormal,
     Mode,
     Stage,
     UserChain,
-    Weibull,
-    exponential,
 )
 from dft.model.numbers import Scope
 from dft.model.times import is_law, is_word, time_law

@@ -5,7 +5,7 @@ from dataclasses import replace
 from dft import limits
 from dft.errors import suggestion
 from dft.model.attributes import EVENT_ATTRIBUTES, Given, Reader, truth
-from dft.model.behaviour import Behaviour, Event, Fixed
+from dft.model.behaviour import Behaviour, Fixed
 from dft.model.conditions import Conditions, Symbol, with_article
 from dft.model.draft import Draft
 from dft.model.model import Model, Origin, Overrides

@@ -13,7 +13,6 @@ from dft.model.system import (
     DYNAMIC,
     FALSE,
     Crew,
-    Inspection,
     Item,
     Link,
     Node,

@@ -9,9 +9,7 @@ from typing import Any
 import numpy as np
 
 from dft.analysis.chains import Compilation, MarkovChain, true_in
-from dft.analysis.cutsets import CutSets
-from dft.analysis.importance import Importance
-from dft.analysis.results import Solution, Sweep
+from dft.analysis.results import CutSets, Importance, Solution, Sweep
 from dft.model.model import Model
 from dft.render.equations import moves
 from dft.simulation.results import Simulation

@@ -3,9 +3,7 @@
 import html
 
 from dft.analysis.chains import Compilation, MarkovChain
-from dft.analysis.cutsets import CutSets
-from dft.analysis.importance import Importance
-from dft.analysis.results import Solution, Sweep
+from dft.analysis.results import CutSets, Importance, Solution, Sweep
 from dft.display import Bundle
 from dft.model.model import Model
 from dft.render.chain import draw_chains

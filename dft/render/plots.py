@@ -11,8 +11,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from dft.analysis.importance import Importance
-from dft.analysis.results import Measures, Solution, Sweep
+from dft.analysis.results import Importance, Measures, Solution, Sweep
 from dft.arrays import Floats
 from dft.errors import UsageError, printable
 from dft.render.views import with_unit

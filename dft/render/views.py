@@ -6,9 +6,16 @@ from dataclasses import astuple, fields
 import numpy as np
 
 from dft.analysis.chains import Compilation
-from dft.analysis.cutsets import CutSets, TopCutSets
-from dft.analysis.importance import EventImportance, Importance
-from dft.analysis.results import Measures, Method, Solution, Sweep
+from dft.analysis.results import (
+    CutSets,
+    EventImportance,
+    Importance,
+    Measures,
+    Method,
+    Solution,
+    Sweep,
+    TopCutSets,
+)
 from dft.arrays import Floats
 from dft.compiler.naming import short_list
 from dft.errors import listing
@@ -118,7 +125,10 @@ def cut_set_tables(title: str, sets: TopCutSets, result: CutSets) -> Iterator[Ta
 def importance_table(title: str, top: str, result: Importance) -> Table:
     heading = f"{title}: probability {result.probabilities[top]:.7g} at {with_unit('t', result.unit)} = {result.time:.12g}"
     rows = [[event, *astuple(values)] for event, values in result.tops[top].items()]
-    return Table(["event", *(field.name for field in fields(EventImportance))], rows, heading)
+    header = ["event", *(field.name for field in fields(EventImportance))]
+    if top in result.approximate:
+        header[header.index("fussell_vesely")] += " (at most)"
+    return Table(header, rows, heading)
 
 
 def method_table(methods: Iterable[Method]) -> Table:

@@ -82,11 +82,11 @@ def _wanted(error: UnexpectedInput) -> str:
         allowed = set(error.allowed or ())
     if "NUMBER" in allowed:
         return "a value"
-    if "QUOTED_NAME" in allowed:
+    if "NAME" in allowed and "OPERATOR" not in allowed:
         return "a name"
     if "CLOSE" in allowed:
         return "',' or ')'" if "COMMA" in allowed else "an operator or ')'"
     if "SEMICOLON" in allowed:
-        return "an operator or the end of the line" if "OR" in allowed else "the end of the line"
+        return "an operator or the end of the line" if "OPERATOR" in allowed else "the end of the line"
     words = {"EQUAL": "'='", "_WHEN": "'when'", "_FOR": "'for'", "LBRACE": "'{'", "BRACE": "'{'"}
     return next((word for kind, word in words.items() if kind in allowed), "")

@@ -11,6 +11,7 @@ from dft import limits
 from dft.resources import bundled
 from dft.syntax import tree
 from dft.syntax.complaints import explain
+from dft.syntax.precedence import Sign, TooDeep, group
 from dft.syntax.source import Findings, Mistake, Place, Source, Span
 from dft.syntax.statements import statement_spans, too_deep
 
@@ -26,6 +27,13 @@ class Parsed:
 
 def parse(source: Source, findings: Findings) -> Parsed:
     """Return the statements that can be read, and record a mistake for each of the others."""
+    try:
+        return _parse(source, findings)
+    except TooDeep as deep:
+        raise too_deep(Place(source, deep.span)) from None
+
+
+def _parse(source: Source, findings: Findings) -> Parsed:
     spans, unreadable = [], set[str]()
 
     def reject(span: Span, mistake: Mistake) -> None:
@@ -48,6 +56,8 @@ def parse(source: Source, findings: Findings) -> Parsed:
                 readable.append(span)
             except UnexpectedInput as error:
                 reject(span, explain(source.text, span, error))
+            except TooDeep:
+                raise TooDeep(span) from None
         statements = _parse_spans(source, readable)
     _check_depth(source, statements)
     return Parsed(statements, unreadable)
@@ -69,7 +79,7 @@ def _parse_spans(source: Source, spans: list[Span]) -> list[tree.Statement]:
 
 
 def _check_depth(source: Source, statements: list[tree.Statement]) -> None:
-    """Chains of `not`, signs and powers nest without brackets."""
+    """Later stages walk expressions by recursion."""
     level = [s.value for s in statements if s.value] + [m for s in statements for m in s.members]
     for statement in statements:
         for arguments in (statement.arguments, *(edge.arguments for edge in statement.edges)):
@@ -90,6 +100,10 @@ def _parser() -> Lark:
 def _span(token: Token) -> Span:
     start = token.start_pos or 0
     return Span(start, start + len(token))
+
+
+def _name(token: Token) -> tree.Name:
+    return tree.Name(_span(token), token[1:-1].replace("``", "`") if token[0] == "`" else token.value)
 
 
 def _statement(
@@ -113,7 +127,7 @@ class _TreeBuilder(Transformer[Token, Any]):
     def start(self, parts: Parts) -> Parts:
         return parts
 
-    declarations = references = expressions = edges = start
+    declarations = references = expressions = edges = argument = start
 
     def param(self, parts: Parts) -> tree.Statement:
         return _statement(parts[0], [parts[1]], value=parts[2])
@@ -121,7 +135,7 @@ class _TreeBuilder(Transformer[Token, Any]):
     gate = top = param
 
     def unit(self, parts: Parts) -> tree.Statement:
-        return _statement(parts[0], [tree.Declared(parts[1], None, "")])
+        return _statement(parts[0], [tree.Declared(_name(parts[1]), None, "")])
 
     def event(self, parts: Parts) -> tree.Statement:
         return _statement(parts[0], parts[1], parts[2])
@@ -148,40 +162,29 @@ class _TreeBuilder(Transformer[Token, Any]):
 
     def declared(self, parts: Parts) -> tree.Declared:
         name, indices, label = parts
-        if label and label[0] == '"':
-            return tree.Declared(name, indices, re.sub(r'\\(["\\])', r"\1", label[1:-1]))
-        return tree.Declared(name, indices, label[1:-1] if label else "")
+        text = label[1:-1] if label else ""
+        return tree.Declared(
+            _name(name), indices, re.sub(r'\\(["\\])', r"\1", text) if "\\" in text else text
+        )
 
     def range(self, parts: Parts) -> tree.Range:
         return tree.Range(Span(parts[0].span.start, parts[1].span.end), *parts)
 
     def edge(self, parts: Parts) -> tree.Edge:
-        return tree.Edge(*parts)
+        return tree.Edge(_name(parts[0]), _name(parts[1]), parts[2])
 
     def arguments(self, parts: Parts) -> tree.Arguments:
         *given, closing = parts
-        keywords = [part for part in given if isinstance(part, tree.Keyword)]
-        positional = [part for part in given if not isinstance(part, tree.Keyword)]
-        return tree.Arguments(_span(closing), positional, keywords)
+        keywords = [tree.Keyword(_name(name), value) for name, value in given if name is not None]
+        return tree.Arguments(_span(closing), [value for name, value in given if name is None], keywords)
 
-    def keyword(self, parts: Parts) -> tree.Keyword:
-        return tree.Keyword(*parts)
-
-    def operation(self, parts: Parts) -> tree.Operation:
-        operators = [operator.lower().translate(_PLAIN_SIGNS) for operator in parts[1::2]]
-        return tree.Operation(Span(parts[0].span.start, parts[-1].span.end), parts[::2], operators)
-
-    expression = exclusive = conjunction = sum = product = operation
-
-    def prefix(self, parts: Parts) -> tree.Prefix:
-        span = Span(_span(parts[0]).start, parts[1].span.end)
-        return tree.Prefix(span, parts[0].lower().translate(_PLAIN_SIGNS), parts[1])
-
-    def vote(self, parts: Parts) -> tree.Vote:
-        return tree.Vote(Span(parts[0].span.start, parts[1].span.end), *parts)
+    def expression(self, parts: Parts) -> tree.Expression:
+        return group(
+            [Sign(p.lower().translate(_PLAIN_SIGNS), _span(p)) if isinstance(p, Token) else p for p in parts]
+        )
 
     def call(self, parts: Parts) -> tree.Call:
-        return tree.Call(Span(parts[0].span.start, parts[1].span.end), *parts)
+        return tree.Call(Span(parts[0].start_pos, parts[1].span.end), _name(parts[0]), parts[1])
 
     def number(self, parts: Parts) -> tree.Number:
         digits, unit = parts
@@ -199,10 +202,6 @@ class _TreeBuilder(Transformer[Token, Any]):
         return parts[0]
 
     def reference(self, parts: Parts) -> tree.Reference:
-        name, index, state = parts
+        name, index, state = _name(parts[0]), parts[1], parts[2] and _name(parts[2])
         end = state.span.end if state else index.span.end + 1 if index else name.span.end
         return tree.Reference(Span(name.span.start, end), name, index, state)
-
-    def name(self, parts: Parts) -> tree.Name:
-        (token,) = parts
-        return tree.Name(_span(token), token[1:-1].replace("``", "`") if token[0] == "`" else str(token))
