@@ -13,6 +13,11 @@ FUNCTION_NODE, FAMILY_NODE = 5, 6
 NO_VARIABLE = 2**31 - 1
 COUNT, POSITION, DEPTH, STEPS, VARIABLE = range(5)  # What `registers` holds.
 FRAME = 6  # Operation, a, b, stage, variable, and the first child's result.
+_FIRST, _SECOND, _THIRD = (
+    1_540_483_477,
+    1_327_217_885,
+    1_859_775_393,
+)  # Small enough never to overflow a hash.
 
 Table = Any  # A NumPy array when compiled, and a memoryview when not.
 
@@ -62,7 +67,8 @@ def run(
                 elif a == 1 and op != XOR:
                     result = b if op == AND else 1
             if result < 0:
-                line = 4 * (((a * 1000003 + b * 754974721 + op * 40503) >> 3) & cache_mask)
+                mixed = a * _FIRST + b * _SECOND + op * _THIRD
+                line = 4 * ((mixed ^ mixed >> 27) & cache_mask)
                 if cache[line] == a and cache[line + 1] == b and cache[line + 2] == op:
                     result = cache[line + 3]
                 else:
@@ -99,7 +105,8 @@ def run(
             if high == (low if op <= XOR or op == FUNCTION_NODE else 0):
                 result = low
             else:
-                slot = ((low * 1000003 + high * 754974721 + variable * 2654435) >> 3) & unique_mask
+                mixed = low * _FIRST + high * _SECOND + variable * _THIRD
+                slot = (mixed ^ mixed >> 27) & unique_mask
                 while True:
                     result = unique[slot]
                     if result == 0:
@@ -112,7 +119,8 @@ def run(
                         break
                     slot = (slot + 1) & unique_mask
             if op < FUNCTION_NODE:
-                line = 4 * (((a * 1000003 + b * 754974721 + op * 40503) >> 3) & cache_mask)
+                mixed = a * _FIRST + b * _SECOND + op * _THIRD
+                line = 4 * ((mixed ^ mixed >> 27) & cache_mask)
                 cache[line], cache[line + 1], cache[line + 2], cache[line + 3] = a, b, op, result
         depth -= 1
         if depth == 0:
@@ -126,9 +134,8 @@ def rehash(nodes: Table, count: int, unique: Table) -> None:
     """Enter every node into an empty table, by the same hash as `run`."""
     mask = len(unique) - 1
     for node in range(2, count):
-        slot = (
-            (nodes[3 * node + 1] * 1000003 + nodes[3 * node + 2] * 754974721 + nodes[3 * node] * 2654435) >> 3
-        ) & mask
+        mixed = nodes[3 * node + 1] * _FIRST + nodes[3 * node + 2] * _SECOND + nodes[3 * node] * _THIRD
+        slot = (mixed ^ mixed >> 27) & mask
         while unique[slot] != 0:
             slot = (slot + 1) & mask
         unique[slot] = node

@@ -76,12 +76,15 @@ class Clocks:
         hindered = np.where(repairing, ~np.repeat(queued, sizes), np.repeat(factors, sizes))
         with np.errstate(over="ignore"):
             self._rates = np.stack([rate, rate * hindered], axis=1).ravel()
+        self._first_entries = (2 * self.offset[:, None]).astype(
+            np.promote_types(np.min_scalar_type(2 * len(edges)), self.layout.dtype)
+        )
         self._check_range()
 
     def speeds(self, state: Ints) -> Floats:
         """The rate of each lane's edge, or the speed of its timer, in settled states."""
-        local = state[self.component]
-        index = (local + self.offset[:, None]) << 1
+        index = state[self.component].astype(self._first_entries.dtype)
+        index += index + self._first_entries
         if self._dormant_lanes.size or self._queues:
             index += self._hindered(state)
         speeds: Floats = self._rates.take(index)

@@ -25,7 +25,7 @@ from dft.workers import in_order
 MEASURES = ("unreliability", "probability", "average", "density", "causes", "mttf")
 DEFAULT_RUNS, MOST_RUNS_FOR_PRECISION, DEFAULT_STEPS = 100_000, 100_000_000, 50_000
 _PILOT_RUNS = 8
-_CELLS_AT_ONCE = 300_000
+_CELLS_AT_ONCE = 450_000
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ def simulate(system: System, tops: Mapping[str, int], trial: Trial, unit: str | 
     # A few runs show a model that cannot end far sooner than a full batch would.
     run(experiment, Lot(0, _PILOT_RUNS, trial.max_steps))
     wanted = trial.runs or (MOST_RUNS_FOR_PRECISION if trial.precision else DEFAULT_RUNS)
-    size = min(25_000, max(250, _CELLS_AT_ONCE // (1 + len(system.items)) // 250 * 250))
+    size = min(50_000, max(250, _CELLS_AT_ONCE // (1 + len(system.items)) // 250 * 250))
     count = -(-wanted // size)
     lots = (Lot(1 + n, min(size, wanted - n * size), 20 * trial.max_steps) for n in range(count))
     total, notes = None, []
