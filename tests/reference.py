@@ -469,6 +469,10 @@ class Reference:
                         for p, w, looks in finish(moved.settle(), world.true)
                     ]
 
+    def distribution(self, time):
+        size = len(self.worlds)
+        return self._evolve(size, lambda move: move[1], [time], np.zeros(size))[0][0]
+
     def measures(self, top, times):
         """Probability, average and frequency; then the same on the chain that stops at the top."""
         at, size = self.spec.tops.index(top), len(self.worlds)

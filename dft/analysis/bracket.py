@@ -55,8 +55,8 @@ def bracket(plan: Plan, times: Floats, tolerance: float, workshop: Workshop) -> 
                 ends = np.minimum(1.0, ends * [1 - _ROUNDING, 1 + _ROUNDING])
             limit = next((part.limit for part in open_parts), "") if loose.any() else ""
             return Brackets(ends, not open_parts, limit, assembly)
-        for part in growing:
-            part.grow(np.unique([times[loose].min(), times[loose].max()]))
+        for chain in growing:
+            chain.grow(np.unique([times[loose].min(), times[loose].max()]))
 
 
 def _ends(assembly: Assembly, is_cut: list[bool], times: Floats) -> Floats:

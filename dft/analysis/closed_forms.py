@@ -127,7 +127,8 @@ class _OneFailure(Curve):
 def _distribution(law: Law, times: Floats) -> tuple[Floats, Floats, Floats]:
     """The chance of having run out, that of not having, and the density."""
     if isinstance(law, Fixed):
-        return 1.0 * (times >= law.duration), 1.0 * (times < law.duration), np.zeros(len(times))
+        passed = (times >= law.duration).astype(np.float64)
+        return passed, 1 - passed, np.zeros(len(times))
     if isinstance(law, Weibull):
         age = np.maximum(times - law.shift, 0.0) / law.scale
         above = np.exp(-(age**law.shape))

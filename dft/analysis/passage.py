@@ -27,7 +27,7 @@ class FirstPassage:
     def unreliability(self, times: Floats) -> Floats:
         assembly = self._assembly
         self.used.append(("unreliability", assembly, ""))
-        return assembly.over(assembly.probability, times)[0]
+        return assembly.over(assembly.probability, times).ravel()
 
     def density(self, times: Floats) -> Floats:
         assembly = Assembly.of(self.plan, self.workshop, Wanted(flows=True))
@@ -119,7 +119,7 @@ class FirstPassage:
 
             def still_to_come(instants: Instants) -> Floats:
                 false, true = assembly.chances(instants).swapaxes(0, 1)
-                return ever - true if ever < never else false - never
+                return np.asarray(ever - true if ever < never else false - never)
 
             moment = Integrator(still_to_come, scales, floor=2e-14 * min(ever, never)).for_ever(True, costly)[
                 0

@@ -24,7 +24,7 @@ def cut_set_family(
     system: System, root: int, groups: Groups, limits: Limits, budget: float = math.inf
 ) -> CutSetFamily:
     gates, value = _opened(system)
-    conflicts = []
+    conflicts: list[int] = []
     for rule in system.restrictions:
         if rule.exclusive and _only_fail(system, rule.members):
             conflicts.append(3 * len(system.nodes) + len(conflicts))

@@ -66,7 +66,7 @@ def _values(name: str, given: str | Iterable[float | str]) -> list[float | str]:
     for entry in given.split(",") if isinstance(given, str) else given:
         if isinstance(entry, str) and ":" in entry:
             ends = [exact(override_value(name, piece)) for piece in entry.split(":")]
-            start, end, step = [*ends, 1][:3]
+            start, end, step = [*ends, exact(1)][:3]
             if len(ends) > 3 or step <= 0 or end < start:
                 raise UsageError(f"'{entry}' is not a range; write start:end:step, such as 1:5:1")
             _check_count(count := int((end - start) // step) + 1)

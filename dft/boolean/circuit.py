@@ -142,7 +142,7 @@ def _effects_in(
             if requests:
                 yes, no = (np.concatenate([request[side].ravel() for request in requests]) for side in (4, 5))  # type: ignore[union-attr]
                 values, used = diagram.only(yes, no, weights, piece, chances, nested), 0
-                for variable, direction, rows, nodes, pairs, _ in requests:
+                for variable, direction, changed, nodes, pairs, _ in requests:
                     share = values[used : (used := used + pairs.size)].reshape(*pairs.shape, -1)
-                    found[variable][direction, rows, piece] = (share * reach[nodes, None, :]).sum(axis=0)
+                    found[variable][direction, changed, piece] = (share * reach[nodes, None, :]).sum(axis=0)
     return found

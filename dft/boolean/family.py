@@ -31,7 +31,7 @@ def _compact(manager: Manager, root: int) -> tuple[list[Row], Ints, Ints, int]:
 def minimal_sets(manager: Manager, function: int, monotone: bool) -> int:
     """The smallest sets of variables that make a function true when all others are false."""
     rows, low, high, root = _compact(manager, function)
-    sets = np.arange(len(low))
+    sets: Ints = np.arange(len(low))
     for variable, nodes in rows:
         without, having = sets[low[nodes]], sets[high[nodes]]
         # In a monotone function, a minimal set that needs no help from the variable is minimal without it too.

@@ -71,7 +71,7 @@ class Manager:
         table = self.table
         seen = np.zeros(len(table), dtype=np.bool_)
         seen[:2] = True
-        frontier = np.asarray(roots, dtype=np.int32)
+        frontier: Ints = np.asarray(roots, dtype=np.int32)
         while (frontier := frontier[~seen[frontier]]).size:
             frontier = np.unique(frontier) if frontier.size > 1 else frontier
             seen[frontier] = True

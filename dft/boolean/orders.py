@@ -22,7 +22,7 @@ def largest_first(formula: Formula, roots: Sequence[int]) -> list[int]:
         if (index := waiting.pop()) not in seen:
             seen[index] = None
             if index in formula:
-                waiting += sorted(reversed(formula[index].inputs), key=lambda child: size.get(child, 1.0))
+                waiting += sorted(formula[index].inputs, key=lambda child: -size.get(child, 1.0))[::-1]
     return [index for index in seen if index not in formula]
 
 

@@ -1,5 +1,6 @@
 """The `dftc` command, and its exit statuses."""
 
+import gc
 import os
 import sys
 import traceback
@@ -91,5 +92,6 @@ def run(arguments: Sequence[str] | None = None) -> int:
 
 
 def main() -> NoReturn:
+    gc.freeze()  # What the imports made stays, so the collector need not walk it again.
     console.survive_any_console()
     sys.exit(run())

@@ -1,5 +1,6 @@
 """The commands that compute numbers."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -55,11 +56,11 @@ def solve(
     job.check_plot(plot)
     if scheduler and not sweep:
         raise dft.UsageError("--scheduler spreads the points of a --sweep; one solve runs here")
-    method = partial(dft.solve, job.model)
+    method: Callable[..., dft.Solution | dft.Sweep] = partial(dft.solve, job.model)
     if sweep:
         method = partial(
             dft.sweep, job.model, options.pairs("--sweep", sweep), jobs=jobs, scheduler=scheduler
-        )  # type: ignore[arg-type]
+        )
     run = partial(
         method,
         measures=measure,

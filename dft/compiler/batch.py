@@ -29,7 +29,7 @@ class Batch(NamedTuple):
     def pick(self, columns: Ints) -> "Batch":
         return Batch(self.state.take(columns, axis=1), self.origin[columns], self.weight[columns])
 
-    def where(self, wanted: Bools) -> "Batch":
+    def where(self, wanted: Bools | np.bool_) -> "Batch":
         return self.pick(np.flatnonzero(wanted))
 
 

@@ -1,5 +1,7 @@
 """Picks one state to stand for all that differ only by interchangeable blocks."""
 
+from typing import Any
+
 import numpy as np
 
 from dft.arrays import Floats, Ints
@@ -59,10 +61,12 @@ class _SortedClass:
         widths = np.array([(layout.sizes[row] - 1).bit_length() for row in rows[0]])
         words = np.cumsum(widths) // (_KEY_BITS - widths.max())
         bits = int(widths.sum())
-        self._type = np.uint16 if bits <= 16 else np.uint32 if bits <= 32 else np.uint64
+        self._type: type[np.unsignedinteger] = (
+            np.uint16 if bits <= 16 else np.uint32 if bits <= 32 else np.uint64
+        )
         self._words = [np.flatnonzero(words == word) for word in np.unique(words)]
         shifts = np.concatenate([widths[word].sum() - np.cumsum(widths[word]) for word in self._words])
-        self._shifts = shifts.astype(self._type)[:, None]
+        self._shifts: Any = shifts.astype(self._type)[:, None]
         self._masks = ((1 << widths) - 1).astype(self._type)[:, None]
 
     def sort(self, state: Ints) -> None:

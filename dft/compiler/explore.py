@@ -233,7 +233,8 @@ class Explorer:
                 counts = state[rows][item, column]
                 found.append((sources[origin[column]], self._columns(marks)[item], weight[column] * counts))
         if found:
-            entries.add(*(np.concatenate(pieces) for pieces in zip(*found, strict=True)))
+            rows_from, columns, values = (np.concatenate(pieces) for pieces in zip(*found, strict=True))
+            entries.add(rows_from, columns, values)
 
     def _columns(self, marks: list[Mark]) -> Ints:
         return np.array([self.marks.setdefault(mark, len(self.marks)) for mark in marks], dtype=np.intp)
@@ -256,6 +257,6 @@ class Explorer:
 
 def _binomial(count: int, probability: float) -> Floats:
     if probability == 1:
-        return np.eye(1, count + 1, count)[0]
+        return np.eye(1, count + 1, count).ravel()
     heads, tails = math.log(probability), math.log1p(-probability)
     return np.exp([math.log(math.comb(count, k)) + k * heads + (count - k) * tails for k in range(count + 1)])

@@ -11,7 +11,7 @@ from dft.compiler.components import Component
 from dft.compiler.gates import Gates
 from dft.model.behaviour import Event, UserChain
 from dft.model.relevance import has_queue
-from dft.model.system import NONE, PRIORITY, Op, System
+from dft.model.system import NONE, PRIORITY, Link, Op, System, Trigger
 
 
 def forgettable(system: System) -> list[int]:
@@ -58,9 +58,8 @@ class Forgetter:
             np.array([(item, leaves[n]) for item, leaves in enumerate(system.leaves) if n < len(leaves)]).T
             for n in range(max(map(len, system.leaves), default=0))
         ]
-        self._ties = [
-            (np.array(t.items, dtype=np.intp), [t.condition]) for t in (*system.links, *system.triggers)
-        ]
+        watching: tuple[Link | Trigger, ...] = (*system.links, *system.triggers)
+        self._ties = [(np.array(t.items, dtype=np.intp), [t.condition]) for t in watching]
         for rule in system.restrictions:
             for position, member in enumerate(rule.members):
                 if rule.exclusive or position:

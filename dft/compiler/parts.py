@@ -144,7 +144,7 @@ class _Splitter:
         reading: dict[int, list[int]] = {}
         for node in read:
             reading.setdefault(self._owner(node), []).append(node)
-        parts = []
+        parts: list[Part] = []
         for owner in {**outputs, **reading}:
             fixed, watched = outputs.get(owner, []), reading.get(owner, []) if read else outputs[owner]
             ties = system.ties_acting_on(items.get(owner, ())).tie_conditions()
@@ -267,15 +267,14 @@ class _Splitter:
         classes = find_symmetries(system, self.roots)
         absorbed = False
         for nodes in crowded:
-            own = {self.anchor[node] for node in nodes}
+            own = {("node", node) for node in nodes}
             for blocks in classes:
                 members = [{v[1] for v in block if v[0] == "component"} for block in blocks]
-                foreign = {self.sets.find(item) for item in members[0]}
-                if (
-                    len(blocks) >= _MANY_OUTPUTS
-                    and all(own & block for block in members)
-                    and len(foreign) <= 4
-                ):
+                # A few subtrees cost little apart, and the more parts each has, the more they cost joined.
+                worth_it = len(blocks) >= max(
+                    _MANY_OUTPUTS, min(12, 2 * len(set(map(self.sets.find, members[0]))))
+                )
+                if worth_it and all(own.intersection(block) for block in blocks):
                     self.sets.join(item for block in members for item in block)
                     absorbed = True
                     break

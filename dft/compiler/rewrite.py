@@ -18,11 +18,10 @@ def vote_for_hot_spares(system: System) -> System:
     resting = {item.module for item in system.items} | {node.within for node in system.nodes}
     nodes = list(system.nodes)
     for index, node in enumerate(nodes):
-        if node.op is Op.SPARE and all(
-            m not in resting and len(system.claimants[m]) == 1 for m in node.claims
-        ):
-            if system.permanent[index] or len(set(interchangeable_runs(system, index))) > 1:
-                nodes[index] = Node(Op.VOTE, node.inputs, len(node.inputs) - node.k + 1, name=node.name)
+        if node.op is not Op.SPARE or any(m in resting or len(system.claimants[m]) > 1 for m in node.claims):
+            continue
+        if system.permanent[index] or len(set(interchangeable_runs(system, index))) > 1:
+            nodes[index] = Node(Op.VOTE, node.inputs, len(node.inputs) - node.k + 1, name=node.name)
     return system if nodes == list(system.nodes) else replace(system, nodes=tuple(nodes))
 
 

@@ -7,7 +7,7 @@ from dft.compiler.clocks import PlacedTimer
 from dft.compiler.layout import Layout
 from dft.errors import NoExactMethodError
 from dft.markov.timetable import Beat, Timetable, exact
-from dft.model.behaviour import Event, Fixed, Mode
+from dft.model.behaviour import Behaviour, Event, Fixed, Mode
 from dft.model.system import Inspection, System
 
 SIMULATE = "use dftc simulate"
@@ -43,9 +43,8 @@ def schedule_of(layout: Layout, timers: list[PlacedTimer]) -> Schedule:
             elif isinstance(inspection.every, Fixed):
                 period = exact(inspection.every.duration)
                 beats[index] = Beat(period if inspection.first is None else exact(inspection.first), period)
-        elif isinstance(mode := system.items[placed.component].behaviour, Mode):
-            if beat := _mode_beat(mode, placed.timer.attribute):
-                beats[index] = beat
+        elif beat := _mode_beat(system.items[placed.component].behaviour, placed.timer.attribute):
+            beats[index] = beat
     unsupported = tuple(
         index for index in range(len(timers)) if index not in beats and index not in restarting
     )
@@ -76,7 +75,9 @@ def no_method_for(layout: Layout, placed: PlacedTimer) -> NoExactMethodError:
     return NoExactMethodError(f"there is no exact method for {what}; {SIMULATE}")
 
 
-def _mode_beat(mode: Mode, phase: str) -> Beat | None:
+def _mode_beat(mode: Behaviour, phase: str) -> Beat | None:
+    if not isinstance(mode, Mode):
+        return None
     first, second = (mode.on, mode.off) if mode.starts_on else (mode.off, mode.on)
     if not all(law is None or (isinstance(law, Fixed) and law.duration > 0) for law in (first, second)):
         return None

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from dft.model.behaviour import INSTANT, Event, Fixed
 from dft.model.relevance import has_queue, influence
-from dft.model.system import DYNAMIC, FALSE, NONE, TRUE, Inspection, Node, Op, System
+from dft.model.system import DYNAMIC, FALSE, NONE, TRUE, Acting, Inspection, Node, Op, System
 
 
 class Nodes:
@@ -140,7 +140,7 @@ def _on_calendar(system: System, inspection: Inspection) -> Inspection:
     (item,) = inspection.items
     event = system.items[item].behaviour
     assert isinstance(event, Event)
-    others = [*system.triggers, *filter(has_queue, system.crews), *system.inspections]
+    others: list[Acting] = [*system.triggers, *filter(has_queue, system.crews), *system.inspections]
     at_once = all(stage.fail is None and stage.repair in (INSTANT, None) for stage in event.stages)
     alone = (
         sum(item in tie.items for tie in others) == 1 and not event.probability and not event.endless_ageing

@@ -165,7 +165,7 @@ class Step:
         )
 
     def _fire_pending(self, batch: Batch, chance: Chance) -> Batch:
-        layout, done = self.layout, []
+        layout, done = self.layout, list[Batch]()
         batch.state[layout.refused] = 0
         while True:
             batch = self._arm_triggers(batch, chance)

@@ -56,8 +56,8 @@ def orbits(classes: list[Blocks], components: int) -> list[list[int]]:
 
 def _vertex(racer: Racer) -> Vertex:
     if racer.kind == "dependent":
-        return "slot", racer.trigger, racer.index
-    return "node" if racer.kind == "gate" else "component", racer.index
+        return "slot", racer.trigger, racer.number
+    return "node" if racer.kind == "gate" else "component", racer.number
 
 
 class _Graph:
@@ -97,8 +97,8 @@ class _Graph:
 
     def classes(self) -> list[Blocks]:
         alike: dict[int, list[int]] = {}
-        for index, vertex in enumerate(self.vertices):
-            if vertex[0] in ("node", "component"):
+        for index, (kind, *_) in enumerate(self.vertices):
+            if kind in ("node", "component"):
                 alike.setdefault(self.colours[index], []).append(index)
         inside: list[tuple[tuple[int, int], ...]] = [()] * len(self.vertices)  # The blocks found so far.
         found: list[Blocks] = []
@@ -203,9 +203,9 @@ def _kinds(system: System, fixed: Sequence[int]) -> Iterator[tuple[Vertex, Hasha
 
 
 def _edges(system: System, runs: Runs) -> Iterator[tuple[Vertex, Hashable, Vertex]]:
-    for index, item in enumerate(system.items):
-        if item.module != NONE:
-            yield ("component", index), "in", ("module", item.module)
+    for index, (_, _, module) in enumerate(system.items):
+        if module != NONE:
+            yield ("component", index), "in", ("module", module)
     for index, node in enumerate(system.nodes):
         here = ("node", index)
         if node.op is Op.LEAF:

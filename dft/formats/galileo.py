@@ -19,7 +19,7 @@ _VOTE = re.compile(r"([0-9]{1,9})of([0-9]{1,9})|vot([0-9]{1,9})")
 _REFUSED = {
     r"[0-9]*insp[0-9.e-]*": "inspection I (every = …) for A, B",
     r"ru\w*": "crew K (size = 1) for A, B",
-    "sand": "sequence A, B, with a gate A and B",
+    "sand": "sequence A, B (and a gate: A and B)",
     "rdep": "link A (load = …) when B",
 }
 

@@ -170,7 +170,7 @@ class _Reader:
                 for e in _descendants(element)
                 if e.tag == "system-mission-time" and "unit" not in e.attributes
             )
-            self.units |= {"hours": e for e in bare}
+            self.units |= dict(zip(["hours"], bare, strict=False))
 
     def _unit(self, seen: dict[str, XmlElement]) -> str:
         """The format does not say that units are converted, and other tools do not convert them."""

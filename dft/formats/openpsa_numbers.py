@@ -35,14 +35,27 @@ Value = float | Time | Survival | Timed
 _UNARY: dict[str, Callable[[float], float]] = {
     **{name: getattr(math, name) for name in ("acos", "asin", "atan", "cos", "cosh", "exp", "log", "log10")},
     **{name: getattr(math, name) for name in ("sin", "sinh", "tan", "tanh", "sqrt", "ceil", "floor")},
-    **{"neg": operator.neg, "abs": abs, "not": operator.not_},
+    "neg": operator.neg,
+    "abs": abs,
+    "not": operator.not_,
 }
 _BINARY: dict[str, Callable[[float, float], float]] = {
-    **{"mod": math.fmod, "pow": math.pow, "eq": operator.eq, "df": operator.ne},
-    **{"lt": operator.lt, "gt": operator.gt, "leq": operator.le, "geq": operator.ge},
+    "mod": math.fmod,
+    "pow": math.pow,
+    "eq": operator.eq,
+    "df": operator.ne,
+    "lt": operator.lt,
+    "gt": operator.gt,
+    "leq": operator.le,
+    "geq": operator.ge,
 }
 _LISTED: dict[str, Callable[[list[float]], float]] = {
-    **{"add": math.fsum, "mul": math.prod, "min": min, "max": max, "and": all, "or": any},
+    "add": math.fsum,
+    "mul": math.prod,
+    "min": min,
+    "max": max,
+    "and": all,
+    "or": any,
     "sub": lambda values: reduce(operator.sub, values),
     "div": lambda values: reduce(operator.truediv, values),
     "mean": lambda values: math.fsum(values) / len(values),

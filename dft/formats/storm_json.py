@@ -20,11 +20,11 @@ _FOR_THE_EDITOR = {
     "label",
     "parent",
     "expanded",
-    "collapsedChildren",
+    "collapsedchildren",
 }
 _SETTINGS = {"vot": {"voting"}, "pand": {"inclusive"}, "por": {"inclusive"}, "pdep": {"probability"}}
 _DISTRIBUTIONS = ("exponential", "exp", "erlang", "weibull", "lognormal", "probability", "const")
-_NAME = re.compile(r'"name"\s*:\s*("(?:\\.|[^"\\])*")')
+_NAME = re.compile(r'"name"\s*:\s*("(?:\\.|[^"\\])*")', re.IGNORECASE)
 _START = Span(0, 1)
 
 
@@ -40,6 +40,7 @@ def read_storm_json(source: Source, overrides: Overrides, findings: Findings) ->
 
 def _parsed(source: Source) -> Any:
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        pairs = [(key.lower(), value) for key, value in pairs]
         found = dict(pairs)
         if len(found) < len(pairs):
             key = next(key for at, (key, _) in enumerate(pairs) if key in dict(pairs[:at]))
@@ -149,7 +150,7 @@ class _Reader:
 
 
 def _event_values(given: dict[str, Any], span: Span) -> dict[str, Word]:
-    distribution = _text(given.pop("distribution", "exponential"), span, "'distribution'")
+    distribution = _text(given.pop("distribution", "exponential"), span, "'distribution'").lower()
     if distribution not in _DISTRIBUTIONS:
         raise Mistake(
             span,

@@ -35,7 +35,7 @@ class Excerpt:
     def top_down(self) -> list[int]:
         """The gates in the order that a reader meets them; spare gates last, in the order that they claim."""
         seen: dict[int, None] = {}
-        waiting = [*self.gates, *reversed(self.tops.values())]
+        waiting = [*self.gates, *list(self.tops.values())[::-1]]
         while waiting:
             if (index := waiting.pop()) not in seen and self.system.nodes[index].op is not Op.LEAF:
                 seen[index] = None

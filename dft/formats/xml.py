@@ -10,6 +10,9 @@ from dft.syntax.source import Mistake, Place, Source, Span, over_limit
 _ENTITY = re.compile(
     r"<!--.*?(?:-->|\Z)|<!\[CDATA\[.*?(?:\]\]>|\Z)|&(?!(?:lt|gt|amp|quot|apos);|#)([\w.:-]+);", re.DOTALL
 )
+# Keywords are read in any letter case, and handed on as the specification spells them.
+_CAPITALISED = {tag.lower(): tag for tag in ("GLM", "Weibull", "define-CCF-group")}
+_WORDS = ("role", "type", "unit")
 _TAG = re.compile(r"<[A-Za-z?/][^<>]*>")
 
 
@@ -48,7 +51,10 @@ def parse_xml(source: Source) -> XmlElement:
         return Place(source, Span(start, start + length))
 
     def start(tag: str, attributes: dict[str, str]) -> None:
-        element = XmlElement(tag, attributes, here(len(tag) + 1))
+        attributes = {
+            key.lower(): text.lower() if key.lower() in _WORDS else text for key, text in attributes.items()
+        }
+        element = XmlElement(_CAPITALISED.get(tag.lower(), tag.lower()), attributes, here(len(tag) + 1))
         opened[-1].children.append(element)
         opened.append(element)
         if len(opened) > limits.NESTING + 10:

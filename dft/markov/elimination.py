@@ -39,7 +39,7 @@ def occupancy(inside: Sparse, exits: Floats) -> Occupancy:
 def acyclic_levels(rates: Sparse) -> list[Ints] | None:
     """Groups of states such that every transition leads to a later group, if there are any."""
     waiting = np.bincount(rates.columns, minlength=rates.height)
-    level, levels, placed = np.flatnonzero(waiting == 0), [], 0
+    level, levels, placed = np.flatnonzero(waiting == 0), list[Ints](), 0
     while level.size:
         levels.append(level)
         placed += level.size

@@ -40,7 +40,8 @@ class Entries:
 
     def _drain(self, pieces: list[Any], dtype: type) -> Any:
         """Concatenate, giving each piece's memory back as it goes."""
-        whole, end = np.empty(self.count, dtype=dtype), self.count
+        whole: Any = np.empty(self.count, dtype=dtype)
+        end = self.count
         while pieces:
             piece = pieces.pop()
             whole[end - len(piece) : end] = piece

@@ -35,7 +35,7 @@ class Sparse:
 
     @classmethod
     def from_counts(cls, width: int, counts: Ints, columns: Ints, values: Floats) -> Sparse:
-        starts = np.zeros(len(counts) + 1, dtype=np.int32 if len(values) < 2**31 else np.int64)
+        starts: Ints = np.zeros(len(counts) + 1, dtype=np.int32 if len(values) < 2**31 else np.int64)
         np.cumsum(counts, out=starts[1:])
         return cls(width, starts, columns.astype(np.int32, copy=False), values)
 
@@ -107,7 +107,8 @@ class Sparse:
         if self.height * self.width <= _DENSE_CELLS:
             return mass @ self._dense
         if mass.ndim == 1 and len(self.values) <= _WITHOUT_SCIPY:
-            return np.bincount(self._wide_columns, mass[self._wide_rows] * self.values, self.width)
+            sums = np.bincount(self._wide_columns, mass[self._wide_rows] * self.values, self.width)
+            return sums.astype(np.float64, copy=False)
         product: Floats = (self._transposed @ mass.T).T
         return product
 

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dft import progress
 from dft.arrays import Floats
@@ -69,7 +70,7 @@ class Transient:
         self._extend(first)
         if self._survival is not None and first >= self._steps:
             decay = jumps * math.expm1(self._survival) - (self._steps - 1) * self._survival
-            return self._scaled(np.array([decay]))[0]
+            return self._scaled(np.array([decay])).ravel()
         mode, width = int(jumps), 8
         below = np.cumprod(np.arange(mode, first, -1) / jumps)[::-1]
         while True:
@@ -82,8 +83,12 @@ class Transient:
                 return values
             width += 4
 
-    def _is_enough(self, weight_left_out: Floats, values: Floats) -> bool:
-        return bool((weight_left_out * self._largest <= _TOLERANCE * values + 1e-305 * self._largest).all())
+    def _is_enough(self, weight_left_out: ArrayLike, values: Floats) -> bool:
+        return bool(
+            (
+                np.multiply(weight_left_out, self._largest) <= _TOLERANCE * values + 1e-305 * self._largest
+            ).all()
+        )
 
     def _rewards(self, first: int, stop: int) -> Floats:
         known = self._history[first : min(stop, self._steps)]
@@ -91,12 +96,12 @@ class Transient:
             return known
         assert self._survival is not None
         further = np.arange(max(first, self._steps), stop) - (self._steps - 1)
-        return np.concatenate([known, self._scaled(further * self._survival)])
+        return np.concatenate([known, self._scaled(further.astype(np.float64) * self._survival)])
 
     def _scaled(self, decay: Floats) -> Floats:
         """The rewards when the logarithm of the moving mass has fallen by `decay` since it settled."""
         resting, moving, arriving = self._settled
-        return resting + np.exp(decay)[:, None] * moving - np.expm1(decay)[:, None] * arriving  # type: ignore[no-any-return]
+        return resting + np.exp(decay)[:, None] * moving - np.expm1(decay)[:, None] * arriving
 
     def _extend(self, count: int) -> None:
         most = min(WORK_LIMIT / self.evolver.step_cost(), _KEPT_REWARDS / max(1, self.rewards.width))

@@ -61,9 +61,11 @@ def _idle_attributes(model: Model, used: set[int]) -> Advice:
                 problems.append(("the restorations of {} have no effect", "give it a repair time"))
             if behaviour.hidden and first.repair and not first.fail and index not in inspected:
                 problems.append(("a hidden failure of {} is never found", "add an inspection"))
-        elif isinstance(behaviour, UserChain) and not behaviour.down:
-            if any(system.parents[leaf] and not system.nodes[leaf].state for leaf in system.leaves[index]):
-                problems.append(("{} is never true", "list its failed states in down = {…}"))
+        read_whole = any(
+            system.parents[leaf] and not system.nodes[leaf].state for leaf in system.leaves[index]
+        )
+        if isinstance(behaviour, UserChain) and not behaviour.down and read_whole:
+            problems.append(("{} is never true", "list its failed states in down = {…}"))
         for problem in problems:
             found.setdefault(problem, []).append(index)
     for (message, hint), items in found.items():
@@ -108,10 +110,10 @@ def _races(model: Model, nodes: set[int], items: set[int], places: Mapping[int, 
     triggers = [place for tie, place in ties if isinstance(tie, Trigger)]
 
     def name(racer: Racer) -> str:
-        return system.describe(racer.index) if racer.kind == "gate" else system.items[racer.index].name
+        return system.describe(racer.number) if racer.kind == "gate" else system.items[racer.number].name
 
     def matters(racer: Racer) -> bool:
-        return racer.index in (nodes if racer.kind == "gate" else items)
+        return racer.number in (nodes if racer.kind == "gate" else items)
 
     races = (
         race
@@ -120,7 +122,7 @@ def _races(model: Model, nodes: set[int], items: set[int], places: Mapping[int, 
     )
     for count, (first, second, over, _) in enumerate(islice(races, _RACES_SHOWN + 1)):
         if first.kind == "gate":
-            place = places[first.index]
+            place = places[first.number]
             message = f"race: '{name(first)}' and '{name(second)}' can want {over} in the same step"
         else:
             place = triggers[first.trigger] if first.trigger >= 0 else model.origins[name(first)].place

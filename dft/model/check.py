@@ -5,7 +5,7 @@ from dataclasses import replace
 from dft import limits
 from dft.errors import suggestion
 from dft.model.attributes import EVENT_ATTRIBUTES, Given, Reader, truth
-from dft.model.behaviour import Behaviour, Fixed
+from dft.model.behaviour import Behaviour, Fixed, Law
 from dft.model.conditions import Conditions, Symbol, with_article
 from dft.model.draft import Draft
 from dft.model.model import Model, Origin, Overrides
@@ -102,7 +102,7 @@ class _Checker:
 
     def _parameters(self) -> Scope:
         unit = self._unit()
-        declared = {}
+        declared: dict[str, tuple[Span, tree.Expression]] = {}
         for statement in self.statements:
             if statement.keyword == "param" and statement.value:
                 name = statement.declared[0].name
@@ -224,9 +224,11 @@ class _Checker:
         if restart and len(items) > 1:
             message = "an inspection that restarts can serve one event only"
             self.reader.error(given["restart"].span, message, "write one inspection for each event")
+        stand_in: Law = Fixed(1.0)
+        every: Law = optional(given, "every", lambda value, what: period(value, what, self.scope), stand_in)
         inspection = Inspection(
             items,
-            optional(given, "every", lambda value, what: period(value, what, self.scope), Fixed(1.0)),
+            every,
             name,
             optional(given, "first", self.scope.duration, None),
             optional(given, "false_alarm", self.scope.fraction, 0.0),

@@ -84,7 +84,7 @@ def interchangeable_runs(system: System, gate: int) -> list[int]:
     The gate takes the leftmost working input. That is as good as any other of a run of like events,
     but only if they have no age or repair count to tell them apart.
     """
-    runs, previous = [], None
+    runs, previous = list[int](), None
     for position, child in enumerate(system.nodes[gate].inputs):
         node = system.nodes[child]
         behaviour = system.items[node.item].behaviour if node.op is Op.LEAF and not node.state else None

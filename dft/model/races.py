@@ -12,12 +12,12 @@ from typing import Literal, NamedTuple
 from dft.model.behaviour import Event, Fixed, Mode, has_coin
 from dft.model.modules import interchangeable_runs
 from dft.model.relevance import has_queue, lingering_modules
-from dft.model.system import DYNAMIC, NEGATING, PRIORITY, Op, System
+from dft.model.system import DYNAMIC, NEGATING, PRIORITY, Acting, Op, System
 
 
 class Racer(NamedTuple):
     kind: Literal["dependent", "item", "gate"]
-    index: int  # An item, or a spare gate's node.
+    number: int  # An item, or a spare gate's node.
     trigger: int = -1  # For a dependent.
 
 
@@ -119,8 +119,8 @@ class _Finder:
                 direct |= self._deciding(self.system.triggers[current.trigger].condition)
             for rule in self.system.restrictions:  # A waiting failure is released by the rule's members.
                 members = [self._deciding(member) for member in rule.members]
-                if any(current.index in member for member in members):
-                    direct = direct.union(*members) - {current.index}
+                if any(current.number in member for member in members):
+                    direct = direct.union(*members) - {current.number}
             found |= direct
             for earlier in (other for item in direct for other in slots.get(item, ())):
                 if earlier not in seen:
@@ -235,7 +235,7 @@ class _Finder:
                     return item
                 run = self.runs(parent)[node.inputs.index(leaf)] if node.op is Op.SPARE else 0
                 readers.append((system.nodes[leaf].state, parent, run))
-        ties = (*system.links, *system.triggers, *system.inspections)
+        ties: tuple[Acting, ...] = (*system.links, *system.triggers, *system.inspections)
         return behaviour, tuple(sorted(readers)), tuple(item in tie.items for tie in ties)
 
 

@@ -90,7 +90,8 @@ class Restriction(NamedTuple):
     name: str = ""
 
 
-Tie = Link | Trigger | Crew | Inspection | Restriction
+Acting = Link | Trigger | Crew | Inspection  # These name the items that they act on.
+Tie = Acting | Restriction
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,7 +146,7 @@ class System:
     @cached_property
     def ties(self) -> list[tuple[Tie, Sequence[int]]]:
         """Every tie, with the items whose behaviour it changes."""
-        direct = (*self.links, *self.triggers, *self.crews, *self.inspections)
+        direct: tuple[Acting, ...] = (*self.links, *self.triggers, *self.crews, *self.inspections)
         restricted = [(rule, sorted(self.items_below(rule.members))) for rule in self.restrictions]
         return [*((tie, tie.items) for tie in direct), *restricted]
 

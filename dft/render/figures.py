@@ -31,6 +31,7 @@ class Figure:
     stands_for: tuple[int, ...] = ()  # The nodes that are left out in its place.
     value: float | None = None
     lit: bool = False
+    is_top: bool = False
 
     def walk(self) -> Iterator[Figure]:
         yield self
@@ -67,6 +68,8 @@ class _Chooser:
         self.ran_out = self.is_cut = False
         self.trees: list[Figure] = []
         self._grow(list(dict.fromkeys(tops.values())))
+        for tree in self.trees:
+            tree.is_top = True
         while not self.is_cut and (others := self._outside_influences(set(tops.values()))):
             self._grow(others)
         figures = [figure for tree in self.trees for figure in tree.walk()]

@@ -191,7 +191,13 @@ def _draw(axes: Axes, lines: Sequence[_Line], swept: bool) -> None:
         if band is not None:
             handles.append(
                 axes.fill_between(
-                    x, *band.T, color=colour, alpha=0.2, linewidth=0, step="pre" if steps else None
+                    x,
+                    band[:, 0],
+                    band[:, 1],
+                    color=colour,
+                    alpha=0.2,
+                    linewidth=0,
+                    step="pre" if steps else None,
                 )
             )
             labels.append(meaning if y is not None or not label else label)

@@ -75,7 +75,7 @@ def _add_figure(graph: graphviz.Digraph, spot: Spot, names: dict[Figure, str]) -
             styled(line, LABEL_SIZE) for line in spot.labels
         ]
         lines += [styled(f"{figure.value:.4g}", LABEL_SIZE, ACCENT)] if figure.value is not None else []
-        shade = _TOP_FILL if spot.parent is None and not figure.lit else fill
+        shade = _TOP_FILL if figure.is_top and not figure.lit else fill
         style = "filled,dashed" if figure.symbol == "more" else "filled"
         look = {"shape": "box", "style": style, "color": ink, "fillcolor": shade, "label": stacked(lines)}
         _place(graph, name, spot.x, spot.top, spot.width, spot.height, fixedsize="shape", **look)
@@ -86,7 +86,7 @@ def _add_figure(graph: graphviz.Digraph, spot: Spot, names: dict[Figure, str]) -
         figure.mark
     )
     shape = "circle" if figure.symbol in ("event", "chain") else "none"
-    width = 50 if figure.symbol == "spare" else SYMBOL
+    width = 50 if figure.symbol == "spare" else SYMBOL - 2
     _place(
         graph,
         name + "s",
@@ -189,24 +189,27 @@ def _add_arrows(
     def end(figure: Figure) -> str:
         return names[figure] + ("c" if figure.caption else "s")
 
-    right, lowest = -1e9, bottom
-    for number, (words, source, targets, numbered) in sorted(
-        enumerate(ties), key=lambda t: sum(spots[f].x for f in t[1].targets) / len(t[1].targets)
-    ):
+    taken = [(s.x, max(s.width, s.caption_width), s.top - 14, s.bottom) for s in spots.values()]
+    for number, (words, source, targets, numbered) in enumerate(ties):
         words = [line for word in words for line in wrapped(word, 28)]
         lines = stacked(styled(line, CAPTION_SIZE + 0.5, ACCENT) for line in words)
         width, height = 5.4 * max(map(display_width, words)) + 14, 11.5 * len(words) + 8
-        ends = [*targets, *([source] if source else [])]
-        x = max(sum(spots[figure].x for figure in ends) / len(ends), right + width / 2 + 12)
-        right, lowest, hub = x + width / 2, max(lowest, bottom + 26 + height), f"t{number}"
-        frame = {"shape": "box", "style": "rounded,dashed", "color": "transparent" if source else ACCENT}
-        _place(graph, hub, x, bottom + 26, width, height, label=lines, fixedsize="shape", **frame)
+        ends = [spots[figure] for figure in (*targets, *([source] if source else []))]
+        x, top = (min(s.x for s in ends) + max(s.x for s in ends)) / 2, max(s.bottom for s in ends) + 24
+        for centre, across, upper, lower in sorted(
+            taken, key=lambda area: area[2]
+        ):  # Sink until it is clear.
+            if abs(centre - x) < (across + width) / 2 + 8 and upper < top + height + 8 and top < lower + 16:
+                top = lower + 16
+        taken.append((x, width, top, top + height))
+        frame = {"shape": "box", "style": "rounded,dashed", "color": ACCENT}
+        _place(graph, hub := f"t{number}", x, top, width, height, label=lines, fixedsize="shape", **frame)
         if source is not None:
             graph.edge(end(source), hub, arrowhead="none", **look)
         for position, target in enumerate(targets, 1):
-            order = {"xlabel": stacked([styled(str(position), CAPTION_SIZE, ACCENT)])} if numbered else {}
-            graph.edge(hub, end(target), **look, **order)
-    return lowest
+            order = {"headlabel": stacked([styled(str(position), CAPTION_SIZE, ACCENT)])} if numbered else {}
+            graph.edge(hub, end(target), labeldistance="1.6", **look, **order)
+    return max(bottom, *(lower for _, _, _, lower in taken))
 
 
 def _legend(spots: list[Spot]) -> list[str]:

@@ -199,7 +199,7 @@ def _columns(values: Measures | Estimates) -> tuple[Columns, dict[tuple[str, str
                 if name == "causes":
                     causes[key, end] = side.tolist()
                 else:
-                    (curves if side.ndim else scalars)[key + end] = np.ravel(side).tolist()
+                    (curves if side.ndim else scalars)[key + end] = [*np.ravel(side).tolist()]
     return curves, causes, scalars
 
 
@@ -257,9 +257,8 @@ def _top_records(top: str, values: Measures | Estimates, times: Floats) -> list[
 
 def _cut_set_records(top: str, sets: TopCutSets) -> Iterator[Record]:
     if sets.cutsets is None:
-        yield from (
-            {"top": top, "order": order, "count": count} for order, count in sets.count_by_order.items()
-        )
+        for order, count in sets.count_by_order.items():
+            yield {"top": top, "order": order, "count": count}
     for at, members in enumerate(sets.cutsets or ()):
         record: Record = {"top": top, "order": len(members), "cutset": ", ".join(members)}
         if sets.probabilities is not None and sets.shares is not None:

@@ -165,7 +165,7 @@ class _Runs:
                 slots = np.searchsorted(self.times, self.now[runs])
                 np.add.at(tally.turns[top], slots, np.where(true, 1.0, -1.0))
                 first = np.flatnonzero(true > self.was_true[top, runs])
-                cause = causes[origin[changed[first]]] if self.experiment.causes else 0
+                cause = causes[origin[changed[first]]] if self.experiment.causes else np.zeros_like(first)
                 np.add.at(tally.firsts[top], (cause, slots[first]), 1.0)
                 self.was_true[top, runs[first]] = True
                 if self.experiment.endless:
@@ -184,10 +184,9 @@ class _Runs:
 
     def _keep(self, runs: Ints) -> None:
         self.now, self.at_checkpoint = self.now[runs], self.at_checkpoint[runs]
-        self.state, self.left, self.was_true, self.time_true, self.forbidden = (
-            array.take(runs, axis=1)
-            for array in (self.state, self.left, self.was_true, self.time_true, self.forbidden)
-        )
+        self.state, self.forbidden = self.state.take(runs, axis=1), self.forbidden.take(runs, axis=1)
+        self.left, self.time_true = self.left.take(runs, axis=1), self.time_true.take(runs, axis=1)
+        self.was_true = self.was_true.take(runs, axis=1)
 
     def _add_time_true(self, later: Floats) -> None:
         times, true = self.experiment.times, self.state[self.layout.observed]
@@ -241,4 +240,4 @@ def _accumulate(edges: Floats) -> Floats:
     else:
         for lane in range(1, len(edges)):
             edges[lane] += edges[lane - 1]
-    return edges[-1] if len(edges) else np.zeros(edges.shape[1])  # type: ignore[no-any-return]
+    return edges[-1] if len(edges) else np.zeros(edges.shape[1])

@@ -65,6 +65,6 @@ def _draw(kind: Law, parameters: Floats, random: np.random.Generator) -> Floats:
             case Weibull():
                 return third + second * random.weibull(first)  # type: ignore[no-any-return]
             case Lognormal():
-                return random.lognormal(first, second)
+                return np.asarray(random.lognormal(first, second))
             case Erlang():
-                return random.gamma(first, 1 / second)
+                return np.asarray(random.gamma(first, 1 / second))

@@ -43,7 +43,8 @@ def explain(text: str, statement: Span, error: UnexpectedInput) -> Mistake:
     leading = _LEADING.match(text, statement.start, statement.end)
     keyword = leading[1].lower() if leading else ""
     form = f"the form is: {_FORMS[keyword]}" if keyword in _FORMS else ""
-    wanted = _wanted(error)
+    before = text[statement.start : at]
+    wanted = _wanted(error, in_brackets=sum(map(before.count, "([{")) > sum(map(before.count, ")]}")))
     found = _WORD.search(text, at, statement.end)
     if found is None:
         end = statement.start + len(text[statement.start : statement.end].rstrip())
@@ -74,7 +75,7 @@ def describe(character: str) -> str:
     return f"'{character}' ({name})" if character.isprintable() else f"the invisible character {name}"
 
 
-def _wanted(error: UnexpectedInput) -> str:
+def _wanted(error: UnexpectedInput, in_brackets: bool) -> str:
     allowed: set[str] = set()
     if isinstance(error, UnexpectedToken):
         allowed = set(error.accepts or error.expected)
@@ -84,7 +85,7 @@ def _wanted(error: UnexpectedInput) -> str:
         return "a value"
     if "NAME" in allowed and "OPERATOR" not in allowed:
         return "a name"
-    if "CLOSE" in allowed:
+    if "CLOSE" in allowed and in_brackets:
         return "',' or ')'" if "COMMA" in allowed else "an operator or ')'"
     if "SEMICOLON" in allowed:
         return "an operator or the end of the line" if "OPERATOR" in allowed else "the end of the line"

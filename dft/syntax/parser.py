@@ -199,7 +199,9 @@ class _TreeBuilder(Transformer[Token, Any]):
         return tree.Group(Span(opening.start, members[-1].span.end + 1 if members else opening.end), members)
 
     def bracketed(self, parts: Parts) -> Any:
-        return parts[0]
+        opening, inside, closing = parts
+        inside.span = Span(_span(opening).start, _span(closing).end)
+        return inside
 
     def reference(self, parts: Parts) -> tree.Reference:
         name, index, state = _name(parts[0]), parts[1], parts[2] and _name(parts[2])
