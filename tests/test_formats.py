@@ -281,7 +281,7 @@ def test_storm_gets_our_answers_from_our_files(dftc, format, coin):
     if format == "drn":
         loaded = stormpy.build_model_from_drn("chain.txt")
     else:
-        loaded = stormpy.build_model(stormpy.parse_prism_program("chain.txt"))
+        loaded = stormpy.build_model(stormpy.parse_prism_program("chain.txt", prism_compatibility=not coin))
     ours = top(text, 2, "unreliability,mttf")
     for formula, expected in (
         ('Pmin=? [F<=2 "No_flow"]', ours.unreliability[0]),

@@ -64,6 +64,14 @@ def test_depth_probabilities_and_a_cut_set():
     assert "not a cut set" in shown(dft.draw(model, cutset=["A"]))
 
 
+def test_tree_of_a_hundred_events_is_drawn_whole():
+    gates = " or ".join(
+        f"(E[{n}] and E[{n + 1}] and E[{n + 2}] and E[{n + 3}] and E[{n + 4}])" for n in range(1, 100, 5)
+    )
+    model = dft.loads(f"event E[1..100] (fail = index)\ngate G = {gates}\ntop T = G\ntop U = not G")
+    assert set(model.events) <= set(shown(dft.draw(model, depth=9)).split())
+
+
 def test_large_chain_is_cut_to_a_neighbourhood_and_says_so():
     model = example("restorations", n=4, plain=1)
     picture = dft.draw(model, chain=True, reduce=False)

@@ -128,10 +128,5 @@ def _races(model: Model, nodes: set[int], items: set[int], places: Mapping[int, 
             place = triggers[first.trigger] if first.trigger >= 0 else model.origins[name(first)].place
             message = f"race: '{name(first)}' and '{name(second)}' can reach {over} in the same step"
         if count == _RACES_SHOWN:
-            yield place, "there are more races than those shown", ""
-        else:
-            yield (
-                place,
-                message,
-                f"'{name(first)}' goes first, as written; another order could change a result",
-            )
+            message += "; there may be more races than those shown"
+        yield place, message, f"'{name(first)}' goes first, as written; another order could change a result"

@@ -50,7 +50,9 @@ def draw_tree(model: Model, trees: list[Figure], notes: list[str], title: str = 
         edge_attr={"fontname": FONT, "arrowsize": "0.7"},
     )
     names = {spot.figure: f"n{number}" for number, spot in enumerate(spots)}
-    graph.attr(_background="".join(_add_figure(graph, spot, names) for spot in spots))
+    # In pieces, because Graphviz reads no string longer than 16 kB.
+    pieces = [f'"{_add_figure(graph, spot, names)}"' for spot in sorted(spots, key=lambda s: s.figure.lit)]
+    graph.body.append(f"\tgraph [_background={' + '.join(pieces)}]\n")
     bottom = max(spot.bottom for spot in spots)
     if arrows:
         bottom = _add_arrows(graph, ties, {spot.figure: spot for spot in spots}, names, bottom)
@@ -187,7 +189,7 @@ def _add_arrows(
     look = {"style": "dashed", "color": ACCENT}
 
     def end(figure: Figure) -> str:
-        return names[figure] + ("c" if figure.caption else "s")
+        return names[figure] + ("c" if figure.caption else "s" if figure.symbol else "")
 
     taken = [(s.x, max(s.width, s.caption_width), s.top - 14, s.bottom) for s in spots.values()]
     for number, (words, source, targets, numbered) in enumerate(ties):
