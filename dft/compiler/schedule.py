@@ -7,7 +7,7 @@ from dft.compiler.clocks import PlacedTimer
 from dft.compiler.layout import Layout
 from dft.errors import NoExactMethodError
 from dft.markov.timetable import Beat, Timetable, exact
-from dft.model.behaviour import Behaviour, Event, Fixed, Mode
+from dft.model.behaviour import Behaviour, Erlang, Event, Fixed, Mode
 from dft.model.system import Inspection, System
 
 SIMULATE = "use dftc simulate"
@@ -67,9 +67,10 @@ def schedule_of(layout: Layout, timers: list[PlacedTimer]) -> Schedule:
 def no_method_for(layout: Layout, placed: PlacedTimer) -> NoExactMethodError:
     law = next(iter(placed.timer.laws.values()))
     name = "instant" if law == Fixed(0.0) else type(law).__name__.lower()
+    name = "exponential" if isinstance(law, Erlang) and law.phases == 1 else name
     what = f"the {name} time in '{placed.timer.attribute}' of '{layout.names[placed.component]}'"
     if placed.timer.failure:
-        what += ", which is repaired or tied to other events"
+        what += ", which is repaired or must share a chain with other events"
     elif placed.timer.first is not None:
         what += ", with a fixed 'first'"
     return NoExactMethodError(f"there is no exact method for {what}; {SIMULATE}")

@@ -17,6 +17,9 @@ from dft.syntax.source import Findings
 from dft.syntax.statements import RESERVED, statement_spans
 
 _WIDTH = 100
+_PLAIN_TIE_NAME = re.compile(
+    r"((trigger|fdep|pdep|seq|mutex)_?[0-9]*)?", re.IGNORECASE
+)  # Not worth a comment.
 _JOINING = "\0"  # Stands for a space inside a name or label, so that wrapping leaves it alone.
 
 
@@ -72,9 +75,9 @@ def write_dft(model: Model, tops: Mapping[str, int], whole: bool) -> str:
             else:
                 assert isinstance(tie, Inspection)
                 line = f"inspection {_quoted(fresh(tie.name))} ({_schedule(tie)}) for {members}"
-        ties.append(
-            line + (f"    # {' '.join(tie.name.split())}" if isinstance(tie, Restriction | Trigger) else "")
-        )
+        if isinstance(tie, Restriction | Trigger) and not _PLAIN_TIE_NAME.fullmatch(tie.name):
+            line += f"    # {' '.join(tie.name.split())}"
+        ties.append(line)
     opening = [f"# {line}".rstrip() for line in excerpt.opening_comment()] + [f"unit {model.unit}"] * bool(
         model.unit
     )

@@ -14,6 +14,7 @@ from dft.limits import Limits
 from dft.model.model import Model
 from dft.model.system import Op
 from dft.render.figures import Figure
+from dft.render.views import moment
 
 
 def add_probabilities(model: Model, trees: list[Figure], time: float, limits: Limits) -> str:
@@ -24,7 +25,7 @@ def add_probabilities(model: Model, trees: list[Figure], time: float, limits: Li
     of_node = dict(zip(nodes, values[:, 0].tolist(), strict=True))
     for figure in figures:
         figure.value = of_node[figure.node]
-    return f"probabilities at t = {time:.12g}{f' {model.unit}' if model.unit and np.isfinite(time) else ''}"
+    return f"probabilities at {moment(time, model.unit)}"
 
 
 def light_cut_set(

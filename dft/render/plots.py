@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from dft.analysis.results import Importance, Measures, Solution, Sweep
 from dft.arrays import Floats
 from dft.errors import UsageError, printable
-from dft.render.views import with_unit
+from dft.render.views import moment, with_unit
 from dft.simulation.results import Estimates, Simulation
 
 FORMATS = ("svg", "png", "pdf")
@@ -235,7 +235,7 @@ def _bars(result: Importance) -> Figure:
     )
     for row, (top, events) in zip(rows[:, 0], result.tops.items(), strict=False):
         names = list(events)[:_LEADING_EVENTS]
-        row.suptitle(_text(f"{top} at t = {result.time:g} {result.unit or ''}"))
+        row.suptitle(_text(f"{top} at {moment(result.time, result.unit)}"))
         for axes, measure, colour in zip(
             row.subplots(1, len(measures), sharey=True), measures, _COLOURS, strict=False
         ):

@@ -36,6 +36,10 @@ def with_unit(name: str, unit: str | None) -> str:
     return name
 
 
+def moment(time: float, unit: str | None) -> str:
+    return f"t = {time:.12g}" + f" {unit}" * (unit is not None and time != float("inf"))
+
+
 def tables(result: Result, model: Model | None = None) -> list[Table]:
     """With the model, titles carry the tops' labels."""
 
@@ -99,7 +103,7 @@ def top_tables(title: str, values: Measures | Estimates, result: Solution | Simu
             values.causes or {}, key=lambda name: -float((values.causes or {})[name].max(initial=0))
         )
         ends = ["", " low", " high"] if isinstance(values, Estimates) else [""]
-        header = [end.strip() or f"t = {time:.12g}" for time in result.times for end in ends]
+        header = [end.strip() or moment(time, result.unit) for time in result.times for end in ends]
         rows = [
             [name, *(causes[name, end][at] for at in range(len(result.times)) for end in ends)]
             for name in ranked
@@ -112,7 +116,7 @@ def cut_set_tables(title: str, sets: TopCutSets, result: CutSets) -> Iterator[Ta
     yield Table(["order", "count"], list(sets.count_by_order.items()), title)
     listed = ["{" + ", ".join(members) + "}" for members in sets.cutsets or ()]
     if sets.probabilities is not None and sets.shares is not None:
-        heading = f"At {with_unit('t', result.unit)} = {result.time:.12g}, where the top's probability is {sets.probability:.7g}"
+        heading = f"At {moment(result.time or 0, result.unit)}, where the top's probability is {sets.probability:.7g}"
         yield Table(
             ["probability", "share", "cut set"],
             list(zip(sets.probabilities, sets.shares, listed, strict=True)),
@@ -157,7 +161,7 @@ def _solution_extras(solution: Solution) -> list[Table]:
         ]
         found.append(
             Table(
-                ["state", "", *(f"t = {time:.12g}" for time in solution.times)],
+                ["state", "", *(moment(time, solution.unit) for time in solution.times)],
                 rows,
                 f"States of {chain.root}",
             )

@@ -1,0 +1,23 @@
+site_name: dftc
+theme: readthedocs
+strict: true
+plugins: [search, dft]
+nav:
+  - index.md
+  - tutorial.md
+  - language.md
+  - gates.md
+  - commands.md
+  - python.md
+  - importance.md
+  - simulation.md
+  - formats.md
+  - embedding.md
+  - examples.md
+  - mathematics.md
+  - limits.md
+  - performance.md
+  - architecture.md
+validation:
+  anchors: warn
+  omitted_files: warn
