@@ -71,11 +71,11 @@ def restorations(text: str, reduce: bool = True, **params: int) -> Work:
     )
 
 
-def simulate(name: str, end: float, runs: int) -> Work:
+def simulate(name: str, end: float, runs: int, measure: str = "unreliability") -> Work:
     import dft
 
     model = dft.loads(example(name))
-    return lambda: dft.simulate(model, end, runs=runs, seed=1, jobs=1).transitions
+    return lambda: dft.simulate(model, end, measure, runs=runs, seed=1, jobs=1).transitions
 
 
 def cycles(count: int) -> Work:
@@ -122,6 +122,12 @@ TARGETS = {
         "transitions",
     ),
     "simulate-10x": Target("… ten million times", lambda n: simulate("plant", 1000, n), 10**7, "transitions"),
+    "simulate-on": Target(
+        "… a million times, for the probability",
+        lambda n: simulate("plant", 1000, n, "probability"),
+        10**6,
+        "transitions",
+    ),
 }
 
 

@@ -3,12 +3,14 @@
 import unicodedata
 
 import pytest
-from helpers import EXAMPLES, close, top
+from helpers import EXAMPLES, ROOT, close, top
 from hypothesis import given
 from hypothesis import strategies as st
+from lark import Lark, UnexpectedInput
 
 import dft
 from dft import limits
+from dft.syntax.scanning import Scanner
 
 OURS = '# Kühlung\nevent Kühler "Größe" (fail = 5e-1)\nevent B (fail = 2)\ntop T = Kühler and B\n'
 GALILEO = (
@@ -170,3 +172,48 @@ def test_damaged_models_give_a_model_or_a_diagnostic(seed, edits):
     for at, removed, piece in edits:
         words[at % len(words) : at % len(words) + removed] = [piece]
     read_and_use(" ".join(words))
+
+
+LARK = Lark((ROOT / "grammar/dft.lark").read_text(encoding="utf-8"), parser="lalr", keep_all_tokens=True)
+SCANNER = Scanner(LARK)
+OPERANDS = [
+    "A",
+    "Top",
+    "`a b`",
+    "U[1..2]",
+    "U.unsafe",
+    "1.",
+    ".5e−3",
+    "2 year",
+    "true",
+    "notes",
+    "f(x = 1,)",
+    "-1",
+]
+BETWEEN = [
+    " or ",
+    " AND not ",
+    "/",
+    "//c\n+",
+    " # c\n^",
+    "-",
+    "->",
+    "..",
+    " of ",
+    "\xa0xor\t",
+    ";top T=",
+    " ",
+    "?",
+]
+
+
+@given(st.lists(st.tuples(st.sampled_from(OPERANDS), st.sampled_from(BETWEEN)), max_size=3))
+def test_scanner_agrees_with_larks_own_lexer(pieces):
+    def outcome(parse):
+        try:
+            tree = parse('event Unit "a"; gate G = ' + "".join(a + b for a, b in pieces) + "(B); # end")
+        except UnexpectedInput:
+            return None
+        return tree, [(token.type, token.start_pos) for token in tree.scan_values(bool)]
+
+    assert outcome(SCANNER.parse) == outcome(LARK.parse)

@@ -11,6 +11,8 @@ from dft.errors import LimitError
 from dft.model.behaviour import dormancy_of
 from dft.model.system import NONE
 
+_LOOKUPS_AT_ONCE = 20_000
+
 
 class PlacedTimer(NamedTuple):
     component: int
@@ -87,7 +89,12 @@ class Clocks:
         index += index + self._first_entries
         if self._dormant_lanes.size or self._queues:
             index += self._hindered(state)
-        speeds: Floats = self._rates.take(index)
+        speeds = np.empty(index.shape)
+        # A few lanes at a time, so that NumPy's wide copy of the index stays in the processor's cache.
+        together = 1 + _LOOKUPS_AT_ONCE // max(1, index.shape[1])
+        for first in range(0, len(index), together):
+            some = slice(first, first + together)
+            self._rates.take(index[some], out=speeds[some], mode="clip")
         for (lanes, load, repair), holds in zip(self._links, state[self.layout.link_values], strict=True):
             factor = load if load == repair else np.array([load, repair, 1.0])[self._drive[index[lanes] >> 1]]
             speeds[lanes] *= np.where(holds, factor, 1.0)

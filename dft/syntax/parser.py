@@ -12,6 +12,7 @@ from dft.resources import bundled
 from dft.syntax import tree
 from dft.syntax.complaints import explain
 from dft.syntax.precedence import Sign, TooDeep, group
+from dft.syntax.scanning import Scanner
 from dft.syntax.source import Findings, Mistake, Place, Source, Span
 from dft.syntax.statements import statement_spans, too_deep
 
@@ -75,7 +76,7 @@ def _parse_spans(source: Source, spans: list[Span]) -> list[tree.Statement]:
     for span in spans:  # Blanks stand in for what is left out, so that offsets stay true.
         pieces += [" " * (span.start - at), source.text[span.start : span.end], ";"]
         at = span.end + 1
-    return cast(list[tree.Statement], _parser().parse("".join(pieces)))
+    return cast(list[tree.Statement], _scanner().parse("".join(pieces)))
 
 
 def _check_depth(source: Source, statements: list[tree.Statement]) -> None:
@@ -95,6 +96,11 @@ def _check_depth(source: Source, statements: list[tree.Statement]) -> None:
 def _parser() -> Lark:
     grammar = (bundled("grammar") / "dft.lark").read_text(encoding="utf-8")
     return Lark(grammar, parser="lalr", transformer=_TreeBuilder())
+
+
+@cache
+def _scanner() -> Scanner:
+    return Scanner(_parser())
 
 
 def _span(token: Token) -> Span:

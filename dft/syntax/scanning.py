@@ -1,0 +1,43 @@
+"""Feeds a Lark parser the tokens that its own lexer would, without counting lines or making tokens of blanks.
+
+It takes a quarter off the time to read a large model. Lark's is still used to explain errors.
+"""
+
+import re
+from functools import cache
+from typing import Any
+
+from lark import Lark, Token
+
+
+class Scanner:
+    """For grammars in which no literal terminal is also a match of a pattern terminal."""
+
+    def __init__(self, parser: Lark) -> None:
+        self._parser = parser
+        ranked = sorted(
+            parser.terminals, key=lambda t: (-t.priority, -t.pattern.max_width, -len(t.pattern.value), t.name)
+        )
+        self._patterns = {terminal.name: terminal.pattern.to_regexp() for terminal in ranked}
+        self._blanks = f"(?:{'|'.join(self._patterns[name] for name in parser.ignore_tokens)})*+"
+        self._for_choices = cache(self._compile)
+        self._for_state: dict[int, re.Pattern[str]] = {}
+
+    def parse(self, text: str) -> Any:
+        """Raises `UnexpectedInput`, as `Lark.parse` does."""
+        parsing, at = self._parser.parse_interactive(""), 0
+        state, known = parsing.parser_state, self._for_state
+        while True:
+            if (pattern := known.get(state.position)) is None:
+                choices = frozenset(parsing.choices()).intersection(self._patterns)
+                pattern = known[state.position] = self._for_choices(choices)
+            if (found := pattern.match(text, at)) is None:
+                return self._parser.parse(text)
+            if (kind := found.lastgroup) is None:
+                return parsing.feed_eof()
+            start, at = found.span(kind)
+            state.feed_token(Token(kind, text[start:at], start))
+
+    def _compile(self, choices: frozenset[str]) -> re.Pattern[str]:
+        options = [f"(?P<{name}>{pattern})" for name, pattern in self._patterns.items() if name in choices]
+        return re.compile(rf"{self._blanks}(?:{'|'.join(options)}|\Z)")
