@@ -25,8 +25,8 @@ class Scanner:
 
     def parse(self, text: str) -> Any:
         """Raises `UnexpectedInput`, as `Lark.parse` does."""
-        parsing, at = self._parser.parse_interactive(""), 0
-        state, known = parsing.parser_state, self._for_state
+        parsing: Any = self._parser.parse_interactive("")  # Lark gives its methods no types.
+        state, known, at = parsing.parser_state, self._for_state, 0
         while True:
             if (pattern := known.get(state.position)) is None:
                 choices = frozenset(parsing.choices()).intersection(self._patterns)
