@@ -130,15 +130,19 @@ def verdict(case: Case, ours: Outcome, theirs: Outcome) -> str:
 
 
 def by_peer(case: Case, ours: Outcome, timeout: float) -> tuple[Outcome, str]:
-    """Storm 2.0.0 has faults in its modularisation and its symmetry, so it gets a second try without each."""
+    """Storm gets a second try: its modularisation and symmetry have faults, and it reads a race as a minimum."""
     theirs = by_scram(case, timeout) if case.peer == "SCRAM" else in_worker("storm", case, timeout)
     said = verdict(case, ours, theirs)
     if case.peer == "Storm" and said == "peer refused":
         theirs = in_worker("storm-no-modules", case, timeout)
         return theirs, verdict(case, ours, theirs) + ", without its modularisation"
     if case.peer == "Storm" and said.startswith("DIFFER"):  # The first time still counts, being its best.
-        again = in_worker("storm-no-symmetry", case, 15 * timeout)
-        said = "agree, without its symmetry" if verdict(case, ours, again) == "agree" else said
+        again = in_worker("storm-literal", case, 15 * timeout)
+        said = (
+            "agree, without its symmetry and in the written order"
+            if verdict(case, ours, again) == "agree"
+            else said
+        )
     return theirs, said
 
 

@@ -1,6 +1,6 @@
 """Solves one model inside this process, with dftc or Storm, and prints the answers and the time as JSON.
 
-    python worker.py dftc|storm|storm-no-modules|storm-no-symmetry MODEL TIME MEASURE,MEASURE
+    python worker.py dftc|storm|storm-no-modules|storm-literal MODEL TIME MEASURE,MEASURE
 
 The clock covers reading the file and solving. Each tool first solves a model of three events, so that
 neither is charged for its imports.
@@ -40,7 +40,8 @@ def by_storm(tool: str, path: str, at: str, measures: list[str]) -> list[float]:
     for name in measures:
         settings = storm.DftEnvironment()
         settings.analysis_environment.use_modularisation = name != "mttf" and tool != "storm-no-modules"
-        settings.model_builder_environment.use_symmetry_reduction = tool != "storm-no-symmetry"
+        settings.model_builder_environment.use_symmetry_reduction = tool != "storm-literal"
+        settings.model_builder_environment.take_first_dependency = tool == "storm-literal"
         formula = 'Tmin=? [F "failed"]' if name == "mttf" else f'Pmin=? [F<={at} "failed"]'
         values += storm.analyze_dft(tree, stormpy.parse_properties(formula), environment=settings)
     return values
