@@ -127,8 +127,7 @@ def test_best_first_listing_and_cut_offs(seed, monkeypatch):
 @pytest.mark.parametrize("seed", range(10))
 def test_fussell_vesely_that_is_cut_short_is_a_bound_and_says_so(seed, monkeypatch):
     model, *_ = random_tree(seed, negated=False)
-    monkeypatch.setattr(importance, "_LEAST_STEPS", 0)
-    monkeypatch.setattr(importance, "_TIMES_ONE_SOLVE", 0)
+    monkeypatch.setattr(importance, "_UNASKED_STEPS", 0)
     quick, exact = dft.importance(model), dft.importance(model, exact=True)
     (name,) = model.tops
     assert quick.approximate == (name,) and "upper bound" in quick.notes[0] and not exact.approximate

@@ -15,7 +15,7 @@ from dft.errors import LimitError
 from dft.limits import Limits
 from dft.model.system import System
 
-_LEAST_STEPS, _TIMES_ONE_SOLVE = 8_000_000, 4  # The work that an exact Fussell-Vesely gets unasked.
+_UNASKED_STEPS = 8_000_000  # For an exact Fussell-Vesely: about a second, and lost if it is not enough.
 
 
 class Ranking(NamedTuple):
@@ -86,7 +86,7 @@ def _through_cut_sets(
 ) -> dict[int, float] | None:
     """For each item, the chance that some minimal cut set with it is true. None if that would take long."""
     manager = sets.family.manager
-    allowed = math.inf if exact else max(_LEAST_STEPS, _TIMES_ONE_SOLVE * manager.steps)
+    allowed = math.inf if exact else _UNASKED_STEPS
     if len(sets.family.low) * len(sets.leaves) > 4 * allowed:
         return None
     manager.budget = manager.steps + allowed
