@@ -116,7 +116,7 @@ class Assembly:
     def component_names(self, part: int) -> list[list[str]]:
         """For each component of a part, the names of all that a reduced chain cannot tell from it."""
         system, curve = self.plan.parts[part].system, self.curves[part]
-        names = [item.name for item in system.items] + [check.name for check in system.inspections]
+        names = system.component_names
         groups = orbits(curve.space.symmetries if isinstance(curve, ChainCurve) else [], len(names))
         alike = {member: [names[other] for other in group] for group in groups for member in group}
         return [alike[component] for component in range(len(names))]

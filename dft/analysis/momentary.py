@@ -14,7 +14,7 @@ from dft.compiler.parts import Plan, plan_reading, plan_states, prepare, whole
 from dft.compiler.space import Wanted
 from dft.errors import listing
 from dft.model.behaviour import Event
-from dft.model.system import Node, Op, System
+from dft.model.system import NEGATING, Node, Op, System
 
 
 class Momentary:
@@ -70,7 +70,7 @@ class Momentary:
 
     @property
     def can_rise_at_ticks(self) -> bool:
-        negated = any(node.op in (Op.NOT, Op.XOR) for node in self.plan.skeleton)
+        negated = any(node.op in NEGATING for node in self.plan.skeleton)
         return any(
             negated or (curve.patterns[mark.after] > curve.patterns[mark.before]).any()
             for curve in self.assembly.curves

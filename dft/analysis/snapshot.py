@@ -43,7 +43,7 @@ class Snapshot:
         instants = Instants.long_run() if math.isinf(time) else Instants(np.array([time]))
         self.weights = self.assembly.weights(self.assembly.rows(instants))
         (self.circuit,) = self.assembly.circuits
-        self.false, self.true = self.circuit.chances(self.weights, 1)[:, 0].tolist()
+        self.true = float(self.circuit.chances(self.weights, 1)[1, 0])
         outputs = (plan.skeleton[node] for node in plan.roots[1:])
         curves = self.assembly.curves
         self.bits = {

@@ -1,6 +1,5 @@
 """A top's minimal cut sets over basic events, with every dynamic construct read as the failures it needs."""
 
-import math
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 
@@ -20,9 +19,7 @@ class CutSetFamily:
     caveats: tuple[str, ...]
 
 
-def cut_set_family(
-    system: System, root: int, groups: Groups, limits: Limits, budget: float = math.inf
-) -> CutSetFamily:
+def cut_set_family(system: System, root: int, groups: Groups, limits: Limits) -> CutSetFamily:
     gates, value = _opened(system)
     conflicts: list[int] = []
     for rule in system.restrictions:
@@ -33,7 +30,7 @@ def cut_set_family(
     formula, cyclic = _ordered(gates, roots)
     monotone = all(node.op not in NEGATING for node in formula.values())
 
-    built = build_functions(formula, roots, groups, limits, budget)
+    built = build_functions(formula, roots, groups, limits)
     if cyclic:
         built.settle()
     manager = built.manager

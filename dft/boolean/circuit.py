@@ -38,10 +38,6 @@ class Circuit:
         self.modules = [self._module(nodes, rank, module) for module in roots]
         self.variables = sorted({v for module in self.modules for v in module.seen if v < len(patterns)})
 
-    @property
-    def size(self) -> int:
-        return sum(module.diagram.size - 2 for module in self.modules)
-
     def chances(self, weights: Sequence[Floats], times: int) -> Floats:
         """The root's chance of false, and of true, at each time."""
         return self._with_modules(weights, times)[-1]

@@ -2,6 +2,7 @@
 
 import heapq
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ def _compact(manager: Manager, root: int) -> tuple[list[Row], Ints, Ints, int]:
     number[1], number[inner] = 1, np.arange(2, len(inner) + 2)
     variables = table[inner, 0]
     starts = [*np.flatnonzero(np.diff(variables, prepend=-1)).tolist(), len(inner)]
-    rows = [Row(int(variables[a]), slice(a + 2, b + 2)) for a, b in zip(starts, starts[1:], strict=False)]  # noqa: RUF007
+    rows = [Row(int(variables[a]), slice(a + 2, b + 2)) for a, b in pairwise(starts)]
     low, high = (np.concatenate([[0, 1], number[table[inner, side]]]) for side in (1, 2))
     return rows, low, high, int(number[root])
 
@@ -68,14 +69,11 @@ class Family:
         self, costs: Sequence[Any], largest: int | None = None
     ) -> Iterator[tuple[Any, list[int]]]:
         """Yield sets of at most `largest` variables with the sums of their costs, in rising order."""
-        low, high, variable = self.low.tolist(), self.high.tolist(), [0] * len(self.low)
-        best: list[Any] = [None, 0] + [None] * (len(low) - 2)
-        fewest = [len(low), 0] + [0] * (len(low) - 2)
-        for index, nodes in self.rows:
-            for node in range(nodes.start, nodes.stop):
-                variable[node], having, without = index, best[high[node]] + costs[index], best[low[node]]
-                best[node] = having if without is None or having < without else without
-                fewest[node] = min(fewest[low[node]], fewest[high[node]] + 1)
+        low, high, variable, fewest = self._as_lists()
+        best: list[Any] = [None, 0]
+        for node in range(2, len(low)):
+            having, without = best[high[node]] + costs[variable[node]], best[low[node]]
+            best.append(having if without is None or having < without else without)
         room = len(low) if largest is None else largest
         waiting: list[tuple[Any, int, Any, int, list[int]]] = []
         if self.root and fewest[self.root] <= room:
@@ -102,11 +100,7 @@ class Family:
 
     def all_sets(self, largest: int | None = None) -> Iterator[list[int]]:
         """In no useful order, but quickly."""
-        low, high, variable = self.low.tolist(), self.high.tolist(), [0] * len(self.low)
-        fewest = [len(low), 0] + [0] * (len(low) - 2)
-        for index, nodes in self.rows:
-            for node in range(nodes.start, nodes.stop):
-                variable[node], fewest[node] = index, min(fewest[low[node]], fewest[high[node]] + 1)
+        low, high, variable, fewest = self._as_lists()
         room = len(low) - 1 if largest is None else min(largest, len(low) - 1)
         waiting: list[tuple[int, list[int]]] = [(self.root, [])]
         while waiting:
@@ -146,3 +140,12 @@ class Family:
             without[needed] = manager.many(kernel.FUNCTION_NODE, without[needed], either, variable)
             unions[nodes, variable:] = without
         return unions[self.root, :-1]
+
+    def _as_lists(self) -> tuple[list[int], list[int], list[int], list[int]]:
+        """Each node's low and high child, its variable, and the size of its smallest set."""
+        low, high, variable = self.low.tolist(), self.high.tolist(), [0] * len(self.low)
+        fewest = [len(low), 0] + [0] * (len(low) - 2)
+        for index, nodes in self.rows:
+            for node in range(nodes.start, nodes.stop):
+                variable[node], fewest[node] = index, min(fewest[low[node]], fewest[high[node]] + 1)
+        return low, high, variable, fewest

@@ -7,7 +7,7 @@ import numpy as np
 from dft.arrays import Floats, Ints
 from dft.compiler.clocks import Clocks
 from dft.compiler.layout import Layout
-from dft.compiler.symmetry import Blocks
+from dft.compiler.symmetry import Blocks, component_classes
 
 _KEY_BITS = 62
 
@@ -25,11 +25,7 @@ class Sorter:
         ]
         if _cross(classes):  # Sorting columns can unsort rows.
             self._classes *= 2
-        self.plain_classes = [  # Classes of single components.
-            members
-            for blocks in classes
-            if len(members := [v[1] for block in blocks for v in block if v[0] == "component"]) == len(blocks)
-        ]
+        self.plain_classes = component_classes(classes)
         self._crowds = []
         counted: set[int] = set()
         for sorted_class in self._classes:

@@ -46,7 +46,7 @@ class Layout:
             lower(item.behaviour, repair_horizon if _ages_endlessly(item.behaviour) else 0)
             for item in system.items
         ] + [lower_inspection(inspection) for inspection in system.inspections]
-        self.names = [item.name for item in system.items] + [check.name for check in system.inspections]
+        self.names = system.component_names
         for index, component in enumerate(self.components):  # A component's row is its index.
             self._add([("component", index)], len(component.names))
         self.crews = [crew for crew in system.crews if has_queue(crew)]

@@ -7,6 +7,7 @@ import numpy as np
 
 from dft.arrays import Ints
 from dft.compiler.space import StateSpace
+from dft.compiler.symmetry import component_classes
 from dft.model.behaviour import Event
 from dft.model.system import Op
 
@@ -39,11 +40,7 @@ class _Namer:
     def __init__(self, space: StateSpace) -> None:
         self.space, self.layout = space, space.step.layout
         self.system = self.layout.system
-        self.classes = [
-            members
-            for blocks in space.symmetries
-            if len(members := [v[1] for block in blocks for v in block if v[0] == "component"]) == len(blocks)
-        ]
+        self.classes = component_classes(space.symmetries)
         self.counted = {member for members in self.classes for member in members}
 
     def phrases(self, state: list[int]) -> list[str]:

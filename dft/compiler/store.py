@@ -75,10 +75,6 @@ class Store:
     def keys(self) -> Keys:
         return self._keys[: self.count]
 
-    @property
-    def memory(self) -> int:
-        return self._keys.nbytes + self._table.nbytes
-
     def number(self, keys: Keys) -> Ints:
         if len(self._keys) < self.count + len(keys):
             grown = np.empty((2 * self.count + len(keys), self.packer.words), dtype=np.uint64)

@@ -54,6 +54,15 @@ def orbits(classes: list[Blocks], components: int) -> list[list[int]]:
     return [members for component, members in enumerate(orbit) if members[0] == component]
 
 
+def component_classes(classes: list[Blocks]) -> list[list[int]]:
+    """The members of each class whose blocks hold one component each."""
+    return [
+        members
+        for blocks in classes
+        if len(members := [v[1] for block in blocks for v in block if v[0] == "component"]) == len(blocks)
+    ]
+
+
 def _vertex(racer: Racer) -> Vertex:
     if racer.kind == "dependent":
         return "slot", racer.trigger, racer.number

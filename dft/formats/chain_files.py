@@ -76,10 +76,7 @@ def matrix_market(chain: Chain, terminals: Terminals) -> Iterator[str]:
 
 
 def _rows(chain: Chain) -> Iterator[tuple[int, list[tuple[int, float]]]]:
-    rates = chain.rates
-    for state in range(chain.size):
-        row = slice(rates.starts[state], rates.starts[state + 1])
-        yield state, sorted(zip(rates.columns[row].tolist(), rates.values[row].tolist(), strict=True))
+    return ((state, sorted(chain.rates.row(state))) for state in range(chain.size))
 
 
 def _updates(moves: list[tuple[int, float]]) -> str:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from dft.errors import DftError, listing, suggestion, unknown_choice
 from dft.model.behaviour import Erlang, Event, Law, Lognormal, Stage, Weibull, exponential
@@ -16,6 +16,8 @@ from dft.model.system import Node, Op, Restriction, System, Trigger
 from dft.syntax.parser import parse_expression
 from dft.syntax.source import AlreadyReported, Findings, Mistake, Place, Source, Span, decimal_comma_hint
 
+T = TypeVar("T")
+R = TypeVar("R")
 SPARES = ("wsp", "csp", "hsp", "spare")
 TIES = ("fdep", "pdep", "seq", "mutex")
 _OPS = {"and": Op.AND, "or": Op.OR, "vot": Op.VOTE, "pand": Op.PAND, "por": Op.POR} | dict.fromkeys(
@@ -80,13 +82,8 @@ class _Builder:
         top = self.described.top
         if top is None and not self.findings.errors:
             self.findings.error(self._place(Span(0, 0)), "the model has no toplevel", 'add: toplevel "NAME";')
-        elif top is not None:
-            try:
-                self.draft.terminals[top.text] = self._node(top)
-            except Mistake as mistake:
-                self.findings.record(self.source, mistake)
-            except AlreadyReported:
-                pass
+        elif top is not None and (node := self._attempt(self._node, top)) is not None:
+            self.draft.terminals[top.text] = node
         model = self.draft.finish((self.source,), format, self._membership)
         values = {name: known.value for name, known in self.params.items() if known}
         return replace(model, params=values, overrides=dict(self.overrides))
@@ -94,13 +91,14 @@ class _Builder:
     def _place(self, span: Span) -> Place:
         return Place(self.source, span)
 
-    def _attempt(self, read: Callable[[Element], None], element: Element) -> None:
+    def _attempt(self, read: Callable[[T], R], what: T) -> R | None:
         try:
-            read(element)
+            return read(what)
         except Mistake as mistake:
             self.findings.record(self.source, mistake)
         except AlreadyReported:
             pass
+        return None
 
     def _parameters(self) -> dict[str, Quantity | None]:
         declared = {word.text: word.span for word in self.described.params}
@@ -193,17 +191,7 @@ class _Builder:
         raise Mistake(word.span, f"'{word.text}' is never declared", hint)
 
     def _inputs(self, words: list[Word]) -> tuple[int, ...]:
-        found = []
-        for word in words:
-            if word.text in self.nodes:
-                found.append(self.nodes[word.text])
-                continue
-            try:
-                found.append(self._node(word))
-            except Mistake as mistake:
-                self.findings.record(self.source, mistake)
-            except AlreadyReported:
-                pass
+        found = [node for word in words if (node := self._attempt(self._node, word)) is not None]
         if len(found) < len(words):
             raise AlreadyReported
         return tuple(found)

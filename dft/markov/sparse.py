@@ -95,6 +95,11 @@ class Sparse:
 
         return csr_array((self.values, self.columns, self.starts), shape=(self.height, self.width))
 
+    def row(self, index: int) -> list[tuple[int, float]]:
+        """Each entry's column and value."""
+        entries = slice(self.starts[index], self.starts[index + 1])
+        return list(zip(self.columns[entries].tolist(), self.values[entries].tolist(), strict=True))
+
     def entries_of(self, rows: Ints) -> tuple[Ints, Ints]:
         """The positions of the given rows' entries, and how many each row has."""
         first = self.starts[rows]
@@ -110,13 +115,6 @@ class Sparse:
             sums = np.bincount(self._wide_columns, mass[self._wide_rows] * self.values, self.width)
             return sums.astype(np.float64, copy=False)
         product: Floats = (self._transposed @ mass.T).T
-        return product
-
-    def before(self, values: Floats) -> Floats:
-        """`self @ values`."""
-        if len(self.values) <= _WITHOUT_SCIPY:
-            return np.bincount(self.rows, values[self.columns] * self.values, self.height).astype(np.float64)
-        product: Floats = self.scipy() @ values
         return product
 
     @cached_property

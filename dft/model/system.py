@@ -143,6 +143,11 @@ class System:
                 found.append(node.op not in NEGATING and all(found[child] for child in node.inputs))
         return found
 
+    @property
+    def component_names(self) -> list[str]:
+        """The items and then the inspections, as the compiler numbers them."""
+        return [item.name for item in self.items] + [check.name for check in self.inspections]
+
     @cached_property
     def ties(self) -> list[tuple[Tie, Sequence[int]]]:
         """Every tie, with the items whose behaviour it changes."""

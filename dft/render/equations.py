@@ -44,9 +44,7 @@ def moves(chain: MarkovChain, state: int) -> list[Move]:
     matrices = [(inner.rates, ""), *([(inner.restarts, "")] if inner.restarts else [])]
     found = []
     for matrix, tick in (*matrices, *zip(inner.jumps, tick_names(chain), strict=True)):
-        row = slice(matrix.starts[state], matrix.starts[state + 1])
-        pairs = zip(matrix.columns[row].tolist(), matrix.values[row].tolist(), strict=True)
-        found += [Move(target, value, tick) for target, value in pairs if target != state]
+        found += [Move(target, value, tick) for target, value in matrix.row(state) if target != state]
     return found
 
 
@@ -138,8 +136,7 @@ def _jumps(chain: MarkovChain) -> Iterator[tuple[str, list[tuple[int, list[tuple
         incoming = Sparse.of((chain.states, chain.states), matrix.columns, matrix.rows, matrix.values)
         updates = []
         for state in range(chain.states):
-            row = slice(incoming.starts[state], incoming.starts[state + 1])
-            terms = list(zip(incoming.values[row].tolist(), incoming.columns[row].tolist(), strict=True))
+            terms = [(share, source) for source, share in incoming.row(state)]
             if terms != [(1.0, state)]:
                 updates.append((state, terms))
         if updates:

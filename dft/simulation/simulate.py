@@ -101,7 +101,7 @@ def simulate(system: System, tops: Mapping[str, int], trial: Trial, unit: str | 
 def _estimates(experiment: Experiment, tally: Tally, trial: Trial) -> dict[str, Estimates]:
     slots, runs = np.searchsorted(experiment.times, trial.times), tally.runs
     system = experiment.system
-    causes = [*(item.name for item in system.items), *(check.name for check in system.inspections), AT_START]
+    causes = [*system.component_names, AT_START]
     estimates = {}
     for top, name in enumerate(experiment.names):
         found: dict[str, Any] = {}
