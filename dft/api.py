@@ -10,8 +10,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 from dft.analysis import solve as solving
 from dft.analysis.chains import Compilation, compile_chains
 from dft.analysis.results import CutSets, Importance, Solution, Sweep
@@ -25,6 +23,7 @@ from dft.errors import UsageError, unknown_choice
 from dft.files import PathLike, write_file
 from dft.formats.read import read_model
 from dft.limits import Limits
+from dft.markov.instants import Instants
 from dft.model.model import Model, Overrides
 from dft.render.picture import Picture, format_of
 from dft.simulation.results import Simulation
@@ -130,9 +129,11 @@ def simulate(
     wanted = read_names(measures, simulating.MEASURES, "simulated measure") or ("unreliability",)
     if times is None and wanted != ("mttf",):
         raise UsageError("a simulation needs times, such as -t 100,500,1000")
-    points = np.zeros(0) if times is None else read_times(times, model.unit)
+    points = Instants.of([]) if times is None else read_times(times, model)
     steps = simulating.DEFAULT_STEPS if max_steps is None else max_steps
-    trial = simulating.Trial(points, wanted, runs, seed, precision, steps, jobs, scheduler)
+    trial = simulating.Trial(
+        points.times, points.before, wanted, runs, seed, precision, steps, jobs, scheduler
+    )
     return simulating.simulate(model.system, model.select(top), trial, model.unit)
 
 
@@ -151,14 +152,19 @@ def cutsets(
 
     if time is not None:
         model.require_numbers(top)
-    at = None if time is None else read_time(time, model.unit)
+    at = None if time is None else read_time(time, model)
     listing = Listing(at, max_order, DEFAULT_LIMIT if limit is None else limit, count)
     found = {
         name: cut_sets_of(model.system, root, name, listing, limits)
         for name, root in model.select(top).items()
     }
     notes = tuple(dict.fromkeys(note for _, notes in found.values() for note in notes))
-    return CutSets({name: sets for name, (sets, _) in found.items()}, at, notes, model.unit)
+    return CutSets(
+        {name: sets for name, (sets, _) in found.items()},
+        float(at.times[0]) if at else None,
+        notes,
+        model.unit,
+    )
 
 
 def importance(
@@ -180,12 +186,12 @@ def importance(
     if time is None:
         time = float(telling_times(relevant(model.system, list(tops.values()))[0], first_failure=False)[-1])
         notes += [f"no time was given, so this is at t = {time:g}; choose another with -t"] * bool(time)
-    at = read_time(time, model.unit)
+    at = read_time(time, model)
     found = {name: rank_events(model.system, root, name, at, exact, limits) for name, root in tops.items()}
     return Importance(
         {name: ranking.events for name, ranking in found.items()},
         {name: ranking.probability for name, ranking in found.items()},
-        at,
+        float(at.times[0]),
         tuple(name for name, ranking in found.items() if ranking.is_approximate),
         tuple(dict.fromkeys(notes + [note for ranking in found.values() for note in ranking.notes])),
         model.unit,
@@ -222,7 +228,7 @@ def draw(
         reductions = Reductions.chosen(reduce, without or ())
         picture = drawings.of_chains(model, _names(top), stop_at, reductions, around, depth, limits)
     else:
-        at = None if time is None else read_time(time, model.unit)
+        at = None if time is None else read_time(time, model)
         picture = drawings.of_trees(model, _names(top), depth, at, cutset, limits)
     if path is not None:
         picture.save(path)
@@ -242,7 +248,7 @@ def plot_times(model: Model, times: Times) -> Floats:
     """Times from 0 to the last of `times`, dense enough for a curve, with both sides of each fixed switch."""
     from dft.analysis.grid import plotting_times
 
-    return plotting_times(model.system, read_times(times, model.unit))
+    return plotting_times(model.system, read_times(times, model)).times
 
 
 def convert(model: Model, to: str, *, top: Names = None) -> str:

@@ -23,8 +23,12 @@ class Diagnostic:
     text: str = ""  # The whole line.
     hint: str = ""
 
+    @property
+    def summary(self) -> str:
+        return f"{self.file}:{self.line}:{self.column}: {self.severity}: {printable(self.message)}"
+
     def __str__(self) -> str:
-        lines = [f"{self.file}:{self.line}:{self.column}: {self.severity}: {printable(self.message)}"]
+        lines = [self.summary]
         if self.text.strip():
             first = max(0, self.column - 1 - _EXCERPT_WIDTH // 2) if len(self.text) > _EXCERPT_WIDTH else 0
             shown = printable(self.text[first : first + _EXCERPT_WIDTH].replace("\t", " "))

@@ -8,17 +8,21 @@ import numpy as np
 
 from dft.analysis.closed_forms import closed_form
 from dft.analysis.curves import ChainCurve, Curve, Scales, curve_of
-from dft.analysis.integrals import Integrand, Integrator, combined
-from dft.arrays import Floats
+from dft.analysis.integrals import Integrand, Integrator, combined, gauss
+from dft.arrays import Bools, Floats
 from dft.boolean.circuit import Circuit
+from dft.boolean.scaled import Scaled
 from dft.compiler.explore import explore
 from dft.compiler.parts import Plan
 from dft.compiler.reductions import Reductions
 from dft.compiler.signature import signature
 from dft.compiler.space import NOTHING_MORE, Part, Wanted
 from dft.compiler.symmetry import orbits
+from dft.errors import LimitError
 from dft.limits import Limits
 from dft.markov.instants import Instants
+
+_NEAR_A_POLE = (1e-200, 1e-240, 1e-280)
 
 
 @dataclass
@@ -91,9 +95,66 @@ class Assembly:
     def probability(self, instants: Instants) -> Floats:
         return self.chances(instants)[:, 1]
 
+    def possible(self, instants: Instants) -> Floats:
+        """For each root, whether it can be false, and true, at each instant: 1 or 0, told from the structure."""
+        found = {
+            curve: Scaled.of(curve.possible(instants).astype(np.float64))
+            for curve in dict.fromkeys(self.curves)
+        }
+        weights = [found[curve] for curve in self.curves]
+        return np.sign([circuit.scaled_chances(weights, len(instants)).mantissa for circuit in self.circuits])
+
+    def can_be_true(self, instants: Instants) -> Bools:
+        return self.over(lambda at: self.possible(at)[:, 1], instants) > 0
+
     def frequency(self, instants: Instants) -> Floats:
-        """For each root, the rate at which it turns true."""
-        rows, times = self.rows(instants), len(instants.times)
+        """For each root, the rate at which it turns true. Where a hazard is infinite, the limit from the right."""
+        rows = self.rows(instants)
+        poles = np.isinf(sum((found.sum(axis=0) for found in rows), np.zeros(len(instants))))
+        if not poles.any():
+            return self._rising(rows, len(instants))
+        rates = self._rising([np.where(poles, 0.0, found) for found in rows], len(instants))
+        rates[:, poles] = self._rising_from_pole(instants.pick(poles))
+        return rates
+
+    def jumps(self, instants: Instants) -> Floats:
+        """For each root that never turns false again, the chance that it turns true at the very instants.
+
+        The root's chance is linear in each part's. So along the straight line from the weights before the
+        instant to those after it, its slope is a polynomial that a few Gauss points integrate exactly.
+        """
+        curves = dict.fromkeys(self.curves)
+        before, after = (self.weights(self.rows(at)) for at in (instants.just_before(), instants))
+        chances = {curve: curve.jumps(instants) for curve in curves}
+        together = sum(chances[curve].any(axis=0) for curve in self.curves)
+        points, functionals = gauss(int(np.max(together)) // 2 + 1)
+        total = np.zeros((len(self.circuits), len(instants)))
+        for share, weight in zip(points, functionals[:, 0], strict=True):
+            rows = [
+                np.concatenate([(1 - share) * early + share * late, chances[curve]])
+                for early, late, curve in zip(before, after, self.curves, strict=True)
+            ]
+            total += weight * self._rising(rows, len(instants))
+        return total
+
+    def _rising_from_pole(self, instants: Instants) -> Floats:
+        """Just after a pole the rate is c × offset ** a, whose limit is c, 0 or infinity."""
+        first, second, third = (
+            self._rising(self.rows(instants.later_by(np.full(len(instants), offset))), len(instants))
+            for offset in _NEAR_A_POLE
+        )
+        with np.errstate(all="ignore"):
+            earlier, later = second / first, third / second
+        steady = np.abs(later - 1) < 1e-10
+        power_law = np.abs(np.log(np.where(third > 0, later / earlier, 1.0))) < 1e-6
+        if not (np.isfinite(third) & (steady | power_law)).all():
+            raise LimitError(
+                f"a hazard is infinite at t = {instants.times[0]:g}, and the limit of the rate there cannot "
+                "be told; ask for a slightly later time"
+            )
+        return np.where(steady, third, np.where(later > 1, np.inf, 0.0))
+
+    def _rising(self, rows: Sequence[Floats], times: int) -> Floats:
         rises = (self.rises(circuit, rows, times).values() for circuit in self.circuits)
         return np.array([sum((rates.sum(axis=0) for rates in found), np.zeros(times)) for found in rises])
 
@@ -110,8 +171,9 @@ class Assembly:
             for part, effect in effects.items()
         }
 
-    def over(self, integrand: Integrand, times: Floats) -> Floats:
-        return _over(integrand, times, self.scales if self.is_periodic and np.isinf(times).any() else None)
+    def over(self, integrand: Integrand, instants: Instants) -> Floats:
+        cycles = self.is_periodic and not instants.finite.all()
+        return _over(integrand, instants, self.scales if cycles else None)
 
     def component_names(self, part: int) -> list[list[str]]:
         """For each component of a part, the names of all that a reduced chain cannot tell from it."""
@@ -122,19 +184,17 @@ class Assembly:
         return [alike[component] for component in range(len(names))]
 
 
-def rows_over(curve: Curve, times: Floats) -> Floats:
-    return _over(curve.at, times, curve.scales if curve.is_periodic else None)
+def rows_over(curve: Curve, instants: Instants) -> Floats:
+    return _over(curve.at, instants, curve.scales if curve.is_periodic else None)
 
 
-def _over(integrand: Integrand, times: Floats, cycling: Scales | None) -> Floats:
+def _over(integrand: Integrand, instants: Instants, cycling: Scales | None) -> Floats:
     """Values at the times; at infinity the limit, or the long-run mean where it cycles."""
-    finite = np.isfinite(times)
+    finite = instants.finite
     if finite.all():
-        return integrand(Instants(times))
-    limit = (
-        Integrator(integrand, cycling).long_run_mean() if cycling else integrand(Instants.long_run())[:, 0]
-    )
-    values = np.repeat(limit[:, None], len(times), axis=1)
+        return integrand(instants)
+    limit = Integrator(integrand, cycling or Scales()).long_run_mean()
+    values = np.repeat(limit[:, None], len(instants), axis=1)
     if finite.any():
-        values[:, finite] = integrand(Instants(times[finite]))
+        values[:, finite] = integrand(instants.pick(finite))
     return values

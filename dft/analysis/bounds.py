@@ -23,7 +23,7 @@ _MOST_PAIRS = 2e9
 
 
 def bounds(
-    system: System, root: int, name: str, times: Floats, workshop: Workshop, quickly: bool
+    system: System, root: int, name: str, times: Instants, workshop: Workshop, quickly: bool
 ) -> tuple[Floats, Floats, Assembly]:
     """The lower and the upper bound. A dynamic gate counts as one event.
 

@@ -33,7 +33,7 @@ class Brackets(NamedTuple):
     assembly: Assembly
 
 
-def bracket(plan: Plan, times: Floats, tolerance: float, workshop: Workshop) -> Brackets:
+def bracket(plan: Plan, times: Instants, tolerance: float, workshop: Workshop) -> Brackets:
     shared: dict[Hashable, _Growing] = {}
     parts: list[Curve | _Growing] = []
     for part in plan.parts:
@@ -56,10 +56,10 @@ def bracket(plan: Plan, times: Floats, tolerance: float, workshop: Workshop) -> 
             limit = next((part.limit for part in open_parts), "") if loose.any() else ""
             return Brackets(ends, not open_parts, limit, assembly)
         for chain in growing:
-            chain.grow(np.unique([times[loose].min(), times[loose].max()]))
+            chain.grow(Instants.of(sorted({times.times[loose].min(), times.times[loose].max()})))
 
 
-def _ends(assembly: Assembly, is_cut: list[bool], times: Floats) -> Floats:
+def _ends(assembly: Assembly, is_cut: list[bool], times: Instants) -> Floats:
     """A cut chain's last two outcomes are "all false" and "all true"; the unexplored mass is in the last."""
     monotone = all(node.op not in NEGATING for node in assembly.plan.skeleton)
 
@@ -88,13 +88,13 @@ class _Growing:
         self.limit = ""
         self._expand(np.bincount(*self.explorer.start).astype(np.float64), _FIRST_STATES, np.inf)
 
-    def grow(self, times: Floats) -> None:
+    def grow(self, times: Instants) -> None:
         """Explore about as many states again, those that have gathered the most mass first."""
         by_state = curve_of(self.space, by_state=True)
         mass = rows_over(by_state, times)[self.frontier]
         scores = np.zeros(self.explorer.store.count)
         scores[self.frontier] = (mass / np.maximum(mass.sum(axis=0), 1e-300)).max(axis=1)
-        self._expand(scores, len(scores) - len(self.frontier), float(times.max()))
+        self._expand(scores, len(scores) - len(self.frontier), float(times.times.max()))
 
     def _expand(self, scores: Floats, budget: int, horizon: float) -> None:
         """Between solves, a new state's mass is guessed from the states that lead to it."""

@@ -2,22 +2,23 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
 
 from dft.arrays import Bools, Floats
+from dft.boolean.scaled import Scaled
 from dft.compiler.schedule import SIMULATE
 from dft.compiler.space import Mark, StateSpace
 from dft.errors import NoExactMethodError
+from dft.exact import RELIABLE, Beat
 from dft.markov.calendar import Calendar
 from dft.markov.instants import Instants
 from dft.markov.longrun import LongRun, Passage
 from dft.markov.regenerative import Regenerative
 from dft.markov.sparse import Sparse
-from dft.markov.timetable import Beat
 from dft.markov.transient import Transient
-from dft.model.behaviour import Fixed
 
 
 @dataclass(frozen=True)
@@ -25,9 +26,9 @@ class Scales:
     """What an integral over time must know of a curve."""
 
     fastest: float = 0.0  # A rate.
-    slowest: float = 0.0  # After 200 times this, nothing changes any more. Infinite if unknown.
-    corners: tuple[float, ...] = ()  # Times at which it jumps, bends, or changes quickly.
+    corners: tuple[Fraction, ...] = ()  # Times at which it jumps, bends, or changes quickly.
     beats: tuple[Beat, ...] = ()
+    phases: int = 1  # Up to this many stages in a row can make a peak as narrow as t / sqrt(phases).
 
 
 class Curve(ABC):
@@ -51,6 +52,25 @@ class Curve(ABC):
     @property
     @abstractmethod
     def scales(self) -> Scales: ...
+
+    @abstractmethod
+    def possible(self, instants: Instants) -> Bools:
+        """Where each outcome's probability is not 0, told from the structure."""
+
+    @abstractmethod
+    def unsettled(self, times: Floats) -> Floats:
+        """A bound on the chance that the outcome changes after each time, if no outcome can come twice."""
+
+    def enclosure(self, instants: Instants) -> tuple[Scaled, Scaled]:
+        """The least and the most that each outcome's probability can be, allowing for underflow."""
+        weights = self.at(instants)[: len(self.patterns)]
+        lost = weights < RELIABLE
+        most = np.where(lost, RELIABLE * self.possible(instants), weights) if lost.any() else weights
+        return Scaled.of(np.where(lost, 0.0, weights)), Scaled.of(most)
+
+    def jumps(self, instants: Instants) -> Floats:
+        """The chance of each mark at the very instants."""
+        return np.zeros((len(self.marks), len(instants)))
 
     def tick_rates(self) -> Floats:
         """The long-run rate at which ticks cause each mark, if `at` leaves it out."""
@@ -77,6 +97,10 @@ class ChainCurve(Curve):
         if self.marks:
             self.rewards = Sparse.side_by_side([self.rewards, space.mark_rates])
         self.is_costly = space.chain.size > 500
+        self.phases = min(space.chain.size, sum(len(c.names) for c in space.step.layout.components))
+
+    def _outcomes_of(self, states: Bools) -> Bools:
+        return np.bincount(self.outcomes[states], minlength=len(self.patterns)) > 0
 
 
 class PlainCurve(ChainCurve):
@@ -96,7 +120,15 @@ class PlainCurve(ChainCurve):
 
     @property
     def scales(self) -> Scales:
-        return Scales(self._transient.evolver.pace, self._long_run.slowest)
+        return Scales(self._transient.evolver.pace, phases=self.phases)
+
+    def possible(self, instants: Instants) -> Bools:
+        later = self._outcomes_of(self._long_run.lasting if instants.settled else self._long_run.reachable)
+        at_start = (instants.times == 0) & (not instants.settled)
+        return np.where(at_start, self._outcomes_of(self.space.chain.start > 0)[:, None], later[:, None])
+
+    def unsettled(self, times: Floats) -> Floats:
+        return self._long_run.unsettled(times)
 
     def passage(self, target: Bools) -> Passage:
         return self._long_run.passage(target[self.outcomes])
@@ -124,7 +156,16 @@ class CalendarCurve(ChainCurve):
 
     @property
     def scales(self) -> Scales:
-        return Scales(self._calendar.evolver.pace, np.inf, beats=self.space.schedule.beats)
+        return Scales(self._calendar.evolver.pace, beats=self.space.schedule.beats, phases=self.phases)
+
+    def possible(self, instants: Instants) -> Bools:
+        return self._calendar.support.at(instants, self.rewards)[: len(self.patterns)] > 0
+
+    def unsettled(self, times: Floats) -> Floats:
+        return self._calendar.unsettled(times)
+
+    def jumps(self, instants: Instants) -> Floats:
+        return self._calendar.earned_at(instants, self.space.mark_jumps)
 
     def tick_rates(self) -> Floats:
         return self._calendar.jump_rewards(self.space.mark_jumps)
@@ -145,7 +186,15 @@ class RestartingCurve(ChainCurve):
 
     @property
     def scales(self) -> Scales:
-        return Scales(slowest=np.inf)
+        return Scales()
+
+    def possible(self, instants: Instants) -> Bools:
+        if not instants.settled:
+            raise self._only_long_run()
+        return np.repeat(self._outcomes_of(self._process.lasting)[:, None], len(instants), axis=1)
+
+    def unsettled(self, times: Floats) -> Floats:
+        raise self._only_long_run()
 
     def passage(self, target: Bools) -> Passage:
         passage = self._process.passage(target[self.outcomes])
@@ -156,11 +205,8 @@ class RestartingCurve(ChainCurve):
     @cached_property
     def _process(self) -> Regenerative:
         inspection = self.space.schedule.restarting
-        assert inspection is not None and isinstance(inspection.every, Fixed)
-        period = inspection.every.duration
-        return Regenerative(
-            self.space.chain, period, period if inspection.first is None else inspection.first
-        )
+        assert inspection is not None and inspection.beat and inspection.beat.period
+        return Regenerative(self.space.chain, float(inspection.beat.period), float(inspection.beat.first))
 
     def _only_long_run(self) -> NoExactMethodError:
         assert self.space.schedule.restarting is not None

@@ -13,6 +13,7 @@ from dft.analysis.snapshot import Snapshot, with_all_events
 from dft.analysis.structure import CutSetFamily, cut_set_family
 from dft.errors import LimitError, UsageError
 from dft.limits import Limits
+from dft.markov.instants import Instants
 from dft.model.system import System
 
 DEFAULT_LIMIT = 100_000
@@ -22,7 +23,7 @@ _MOST_CANDIDATES = 2_000_000
 
 @dataclass(frozen=True)
 class Listing:
-    time: float | None
+    time: Instants | None
     max_order: int | None
     limit: int
     count_only: bool
@@ -60,7 +61,8 @@ def cut_sets_of(
     snapshot = Snapshot(system, root, name, listing.time, limits)
     ranked = list(islice(_by_probability(found, names, snapshot, eligible), listing.limit))
     chances = np.array([-negated for negated, _, _ in ranked])
-    shares = chances / (snapshot.true or math.nan)
+    shares = chances / (snapshot.divisor or math.nan)
+    notes += snapshot.notes
     return TopCutSets(
         count, by_order, tuple(entry[2] for entry in ranked), chances, shares, snapshot.true
     ), notes

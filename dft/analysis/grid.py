@@ -1,49 +1,42 @@
 """Chooses times that are dense enough to draw a curve through, its jumps and narrow peaks included."""
 
+import math
 from fractions import Fraction
 
-import numpy as np
-
-from dft.arrays import Floats
-from dft.markov.timetable import exact
+from dft.exact import Beat
+from dft.markov.instants import Instants
 from dft.model.behaviour import Event, Fixed, Mode
 from dft.model.system import System
 
-_EVEN_POINTS = 201
+_EVEN_STEPS = 200
 _CYCLES_SHOWN = 400  # More than a plot has pixels to tell apart.
 
 
-def plotting_times(system: System, times: Floats) -> Floats:
-    finite = times[np.isfinite(times)]
-    if not finite.size or not finite.max():
-        return times
-    end = float(finite.max())
-    ticks = np.array([float(tick) for tick in _ticks(system, exact(end))])
-    beside = np.concatenate([ticks, np.nextafter(ticks, 0)])  # At a tick a curve has two values.
-    return np.unique(np.concatenate([np.linspace(0, end, _EVEN_POINTS), finite, beside]))
+def plotting_times(system: System, instants: Instants) -> Instants:
+    finite = instants.pick(instants.finite).exactly()
+    if not any(finite):
+        return instants
+    end = max(finite)
+    ticks = _ticks(system, end)
+    other_side = math.inf if instants.before else 0.0  # At a tick a curve has two values.
+    beside = (Fraction(math.nextafter(float(tick), other_side)) for tick in ticks)
+    even = (end * step / _EVEN_STEPS for step in range(_EVEN_STEPS + 1))
+    times = {*even, *finite, *ticks, *(time for time in beside if time <= end)}
+    return Instants.of(sorted(times), instants.before)
 
 
 def _ticks(system: System, end: Fraction) -> set[Fraction]:
-    beats: list[tuple[list[Fraction], Fraction]] = []
-    ticks: set[Fraction] = set()
-    for check in system.inspections:
-        if isinstance(check.every, Fixed):
-            period = exact(check.every.duration)
-            beats.append(([period if check.first is None else exact(check.first)], period))
+    beats = [check.beat for check in system.inspections if check.beat]
     for _, behaviour, _ in system.items:
-        laws = []
         if isinstance(behaviour, Mode):
-            laws = [behaviour.on, behaviour.off] if behaviour.starts_on else [behaviour.off, behaviour.on]
+            beats += behaviour.beats.values()
         elif isinstance(behaviour, Event):
-            laws = [behaviour.stages[0].fail, behaviour.hidden]
-        fixed = [exact(law.duration) for law in laws if isinstance(law, Fixed)]
-        if isinstance(behaviour, Mode) and len(fixed) == 2:
-            beats.append(([fixed[0], fixed[0] + fixed[1]], fixed[0] + fixed[1]))
-        else:
-            ticks.update(fixed)
-    for firsts, period in beats:
+            laws = (behaviour.stages[0].fail, behaviour.hidden)
+            beats += [Beat(law.duration, None) for law in laws if isinstance(law, Fixed)]
+    ticks = {first for first, period in beats if not period}
+    repeating = [(first, period) for first, period in dict.fromkeys(beats) if period]
+    for first, period in repeating:
         cycles = end // period + 1
-        shown = max(20, _CYCLES_SHOWN // len(beats))
-        for cycle in range(0, cycles, -(-cycles // shown)):
-            ticks.update(first + cycle * period for first in firsts)
+        shown = max(20, _CYCLES_SHOWN // len({period for _, period in repeating}))
+        ticks.update(first + cycle * period for cycle in range(0, cycles, -(-cycles // shown)))
     return {tick for tick in ticks if 0 < tick <= end}

@@ -13,6 +13,7 @@ from dft.boolean.diagram import Diagram
 from dft.boolean.manager import OverBudget
 from dft.errors import LimitError
 from dft.limits import Limits
+from dft.markov.instants import Instants
 from dft.model.system import System
 
 _UNASKED_STEPS = 8_000_000  # For an exact Fussell-Vesely: about a second, and lost if it is not enough.
@@ -25,7 +26,7 @@ class Ranking(NamedTuple):
     notes: list[str]
 
 
-def rank_events(system: System, root: int, name: str, time: float, exact: bool, limits: Limits) -> Ranking:
+def rank_events(system: System, root: int, name: str, time: Instants, exact: bool, limits: Limits) -> Ranking:
     system, root = with_all_events(system, root)
     snapshot = Snapshot(system, root, name, time, limits)
     weights, top = snapshot.weights, snapshot.true

@@ -1,10 +1,12 @@
 """Integrals over time of curves that are smooth between known instants, to a relative 1e-11."""
 
 import math
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
-from functools import cache
+from functools import cache, cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,53 +14,63 @@ from dft import limits
 from dft.analysis.curves import Scales
 from dft.arrays import Floats, Ints
 from dft.errors import LimitError
+from dft.exact import RELIABLE, ZERO
 from dft.markov.calendar import no_common_period
 from dft.markov.instants import Instants
-from dft.markov.timetable import Beat, Timetable, exact
+from dft.markov.timetable import Timetable
 
 Integrand = Callable[[Instants], Floats]  # One row for each quantity, one column for each instant.
+Remainder = Callable[[float], Floats | float]  # A bound on the integral from a time to infinity.
 
 _POINTS, _CYCLES_SAMPLED = 20, 16
 _TOLERANCE = 1e-11
+_LEFT_OUT = 1e-12  # The share of an endless integral that may lie past its last panel.
 _MOST_PANELS = 400_000
 _PANELS_AT_ONCE = 2_000
 
 
-def _not_converged() -> LimitError:
+class _Span(NamedTuple):
+    """A stretch with no tick or corner inside it."""
+
+    owner: int  # The result that it adds to.
+    start: Fraction
+    end: Fraction
+
+
+def not_converged() -> LimitError:
     return LimitError("an integral over time did not converge within the limit on work; use dftc simulate")
 
 
 @cache
-def _gauss() -> tuple[Floats, Floats]:
+def gauss(count: int = _POINTS) -> tuple[Floats, Floats]:
     """Points in (0, 1), and columns that give the mean and the two highest Legendre coefficients."""
-    steps = np.arange(1, _POINTS)
+    steps = np.arange(1, count)
     points, vectors = np.linalg.eigh(np.diag(steps / np.sqrt(4 * steps**2 - 1), -1))
-    return (points + 1) / 2, (vectors[0] * vectors[[0, -2, -1]]).T
+    return (points + 1) / 2, (vectors[0] * vectors[[0, max(count - 2, 0), count - 1]]).T
 
 
 def combined(scales: Sequence[Scales]) -> Scales:
     return Scales(
         sum(scale.fastest for scale in scales),
-        max((scale.slowest for scale in scales), default=0.0),
         tuple(sorted({corner for scale in scales for corner in scale.corners})),
         tuple(dict.fromkeys(beat for scale in scales for beat in scale.beats)),
+        max((scale.phases for scale in scales), default=1),
     )
 
 
 class Integrator:
-    def __init__(self, integrand: Integrand, scales: Scales, floor: float = 1e-290) -> None:
-        """Errors below `floor` per unit of time are rounding noise, and are not chased."""
-        self.integrand, self.scales, self.floor = integrand, scales, floor
+    def __init__(self, integrand: Integrand, scales: Scales, jumps: Integrand | None = None) -> None:
+        """`jumps` gives what is added at the very instant of a tick or a corner after time 0."""
+        self.integrand, self.scales, self.jumps = integrand, scales, jumps
         self.timetable = Timetable.of(scales.beats) if scales.beats else None
-        if scales.beats and scales.corners:
-            self.timetable = Timetable.of([*scales.beats, *(Beat(exact(c), None) for c in scales.corners)])
 
-    def up_to(self, times: Floats) -> Floats:
+    def up_to(self, instants: Instants) -> Floats:
         """From 0 to each of the times."""
-        ends = np.unique(np.append(times, 0.0))
-        pieces = self._between(ends.tolist())
-        totals = np.cumsum(np.pad(pieces, ((0, 0), (1, 0))), axis=1)
-        return totals[:, np.searchsorted(ends, times)]
+        times = instants.exactly()
+        ends = sorted({ZERO, *times})
+        totals = np.cumsum(np.pad(self._between(ends), ((0, 0), (1, 0))), axis=1)
+        position = {end: index for index, end in enumerate(ends)}
+        return totals[:, [position[time] for time in times]]
 
     def long_run_mean(self) -> Floats:
         table = self.timetable
@@ -66,185 +78,175 @@ class Integrator:
             return self.integrand(Instants.long_run())[:, 0]
         if table.period is None:
             raise no_common_period()
-        edges = [table.lead + time for time in self._cycle_edges()]
-        mean: Floats = self._spans(list(pairwise(edges)), settled=True).sum(axis=1) / float(table.period)
+        spans = [_Span(0, table.lead + start, table.lead + end) for start, end in pairwise(self._cycle_edges)]
+        mean: Floats = self._over(spans, 1, settled=True)[:, 0] / float(table.period)
         return mean
 
-    def for_ever(self, falling: bool, costly: bool) -> Floats:
-        """From 0 to infinity. With `falling`, the integrand never rises."""
-        slowest = self.scales.slowest
-        if not self.scales.fastest and not self.scales.beats:
-            return 0 * self.integrand(Instants(np.zeros(1)))[:, 0]
-        known = [*self.scales.corners, *(float(beat.first) for beat in self.scales.beats)]
-        start, end = 0.0, 16 / self.scales.fastest if self.scales.fastest else 2 * max(known) + 1
+    def for_ever(self, remainder: Remainder, costly: bool, mostly_done: float = 0.0) -> Floats:
+        """From 0 until the bound on what is left is negligible. With `costly`, it does not reach far ahead."""
+        firsts = [float(beat.first + (beat.period or 0)) for beat in self.scales.beats]
+        start, end = 0.0, 16 / self.scales.fastest if self.scales.fastest else max(firsts, default=1.0)
+        if not costly and not self.scales.beats:
+            end = max(end, mostly_done)
         total: Floats | float = 0.0
-        if not costly and math.isfinite(slowest):
-            end = max(end, 64 * slowest)
         while end < 1e300:
-            total = total + self._between([start, end], np.abs(total))[:, 0]
-            if end > 200 * slowest:
-                return total
-            last = np.abs(self.integrand(Instants(np.array([end])))[:, 0])
-            if falling and math.isfinite(slowest) and (last * slowest * 100 <= 1e-12 * total).all():
-                return total
-            if (falling or (total.any() and math.isinf(slowest))) and (last <= self.floor).all():
+            total = total + self._between([Fraction(start), Fraction(end)], np.abs(total))[:, 0]
+            if (remainder(end) <= _LEFT_OUT * total + 1e-300).all():
                 return total
             start, end = end, end * (1.5 if costly else 64)
-        if np.any(total):
-            raise _not_converged()
-        return np.asarray(total)
+        raise not_converged()
 
-    def _between(self, ends: list[float], known: Floats | float = 0.0) -> Floats:
+    def _between(self, ends: list[Fraction], known: Floats | float = 0.0) -> Floats:
         """From each end to the next. Errors are measured against each piece plus what is `known`."""
-        if self.timetable is not None:
-            return self._on_calendar(list(map(exact, ends)))
-        panels = [
-            (index, a, b)
-            for index, (start, end) in enumerate(pairwise(ends))
-            for left, right in pairwise([start, *(c for c in self.scales.corners if start < c < end), end])
-            for a, b in self._graded(left, right)
-        ]
-        return self._refine(panels, len(ends) - 1, lambda _, times: Instants(times), known)
+        corners, spans = self.scales.corners, list[_Span]()
+        for owner, (start, end) in enumerate(pairwise(ends)):
+            inside = corners[bisect_right(corners, start) : bisect_left(corners, end)]
+            spans += [_Span(owner, *edges) for edges in pairwise([start, *inside, end])]
+        if self.timetable is None:
+            return self._over(spans, len(ends) - 1, known)
+        return self._on_calendar(spans, len(ends) - 1, known)
 
-    def _graded(self, start: float, end: float) -> Iterator[tuple[float, float]]:
-        """Fast changes have died down by the time that panels grow."""
-        shortest = 4 / self.scales.fastest if self.scales.fastest else math.inf
-        while start < end:
-            following = min(end, max(4 * start, shortest))
-            yield start, following
-            start = following
-
-    def _spans(self, spans: list[tuple[Fraction, Fraction]], settled: bool = False) -> Floats:
-        if len(spans) > limits.CALENDAR_TICKS:
-            raise _not_converged()
-        panels = [
-            (i, a, b)
-            for i, (start, end) in enumerate(spans)
-            for a, b in self._graded(0.0, float(end - start))
-        ]
-
-        def instants(span: Ints, offsets: Floats) -> Instants:
-            used, which = np.unique(span, return_inverse=True)
-            return Instants.after(tuple(spans[index][0] for index in used), which, offsets, settled)
-
-        return self._refine(panels, len(spans), instants, 0.0)
-
-    def _refine(
-        self,
-        panels: list[tuple[int, float, float]],
-        count: int,
-        instants: Callable[[Ints, Floats], Instants],
-        known: Floats | float,
+    def _over(
+        self, spans: list[_Span], count: int, known: Floats | float = 0.0, settled: bool = False
     ) -> Floats:
-        """Split each panel until its highest coefficients are negligible beside the piece that it is in."""
-        if not panels:
-            return np.zeros((len(self.integrand(Instants(np.zeros(1)))), count))
-        points, functionals = _gauss()
-        piece, left, right = (np.array(column) for column in zip(*panels, strict=True))
-        totals, spent = np.zeros((0, count)), 0
-        while piece.size:
-            if (spent := spent + piece.size) > _MOST_PANELS:
-                raise _not_converged()
-            width, parts = right - left, []
-            for first in range(0, piece.size, _PANELS_AT_ONCE):
-                some = slice(first, first + _PANELS_AT_ONCE)
-                times = left[some, None] + width[some, None] * points
-                values = self.integrand(instants(np.repeat(piece[some], _POINTS), times.ravel()))
-                parts.append(values.reshape(len(values), -1, _POINTS) @ functionals * width[some, None])
-            found = np.concatenate(parts, axis=1)
-            if not np.isfinite(found).all():
-                raise _not_converged()
-            totals = totals if len(totals) else np.zeros((len(found), count))
-            scale = np.abs(totals) + np.reshape(known, (-1, 1))
-            np.add.at(scale.T, piece, np.abs(found[:, :, 0]).T)
-            good = (
-                np.abs(found[:, :, 1:]).sum(axis=2) <= _TOLERANCE * scale[:, piece] + self.floor * width
-            ).all(axis=0)
-            good |= width <= 1e-14 * right
-            np.add.at(totals.T, piece[good], found[:, good, 0].T)
-            piece, left, right = piece[~good], left[~good], right[~good]
-            middle = left + (right - left) / np.where(left == 0, 8, 2)
-            piece, left, right = (
-                np.tile(piece, 2),
-                np.concatenate([left, middle]),
-                np.concatenate([middle, right]),
+        if self.timetable and len(spans) > limits.CALENDAR_TICKS:
+            raise not_converged()
+        if not spans:
+            return np.zeros((len(self.integrand(Instants.of([ZERO]))), count))
+        owners = np.array([span.owner for span in spans])
+
+        def values(span: Ints, offsets: Floats) -> Floats:
+            used, which = np.unique(span, return_inverse=True)
+            return self.integrand(
+                Instants.after(tuple(spans[i].start for i in used), which, offsets, settled)
             )
+
+        panels = [(index, *panel) for index, span in enumerate(spans) for panel in self._graded(span)]
+        totals = _refined(panels, owners, count, values, known)
+        if self.jumps is not None:
+            np.add.at(totals.T, owners, self.jumps(Instants.of([span.end for span in spans])).T)
         return totals
 
+    def _graded(self, span: _Span) -> Iterator[tuple[float, float]]:
+        """Offsets from its start. Fast changes have died down by the time that panels grow."""
+        shortest = 4 / self.scales.fastest if self.scales.fastest else math.inf
+        growth = min(3.0, 30 / math.sqrt(self.scales.phases))
+        elapsed = 0.0 if self.timetable else float(span.start)  # A tick sets off fast changes anew.
+        done, length = 0.0, float(span.end - span.start)
+        while done < length:
+            following = min(length, done + max(growth * (elapsed + done), shortest))
+            yield done, following
+            done = following
+
+    @cached_property
     def _cycle_edges(self) -> list[Fraction]:
         assert self.timetable is not None and self.timetable.period is not None
-        return sorted({Fraction(0), *(time for time, _ in self.timetable.cycle), self.timetable.period})
+        return sorted({ZERO, *(time for time, _ in self.timetable.cycle), self.timetable.period})
 
-    def _on_calendar(self, ends: list[Fraction]) -> Floats:
+    def _on_calendar(self, stretches: list[_Span], count: int, known: Floats | float) -> Floats:
         """Whole periods are summed from a sample of them, and the rest span by span."""
         table = self.timetable
         assert table is not None
-        if table.period is None and ends[-1] >= table.lead:
+        if table.period is None and stretches and stretches[-1].end >= table.lead:
             raise no_common_period()
-        spans: list[tuple[Fraction, Fraction]] = []
-        owners: list[int] = []
+        opening = [*(time for time, _ in table.opening), table.lead]
+        spans: list[_Span] = []
         ranges: list[tuple[int, int, int]] = []
-        for index, (start, end) in enumerate(pairwise(ends)):
-            edges = {
-                start,
-                end,
-                *(t for t in (*(t for t, _ in table.opening), table.lead) if start < t < end),
-            }
+        for owner, start, end in stretches:
+            edges = {start, end, *opening[bisect_right(opening, start) : bisect_left(opening, end)]}
             first = last = 0
+            whole = None
             if table.period is not None and end > table.lead:
-                first, last = (
-                    max(0, math.ceil((start - table.lead) / table.period)),
-                    (end - table.lead) // table.period,
-                )
-                for cycle in {max(first - 1, 0), last}:
-                    ticks = (table.lead + cycle * table.period + time for time in self._cycle_edges())
-                    edges.update(
-                        time for time in ticks if start < time < end and cycle not in range(first, last)
-                    )
+                first = max(0, math.ceil((start - table.lead) / table.period))
+                last = (end - table.lead) // table.period
+                for cycle in {max(first - 1, 0), last} - ({first} if first < last else set()):
+                    ticks = (table.lead + cycle * table.period + time for time in self._cycle_edges)
+                    edges.update(time for time in ticks if start < time < end)
                 if first < last:
-                    edges.update(table.lead + cycle * table.period for cycle in (first, last))
-            whole = table.lead + first * table.period if table.period and first < last else None
-            pieces = [span for span in pairwise(sorted(edges)) if span[0] != whole]
-            spans, owners = spans + pieces, owners + [index] * len(pieces)
+                    whole = table.lead + first * table.period
+                    edges.update((whole, table.lead + last * table.period))
+            spans += [_Span(owner, *span) for span in pairwise(sorted(edges)) if span[0] != whole]
             while first < last:
-                ranges.append((index, first, min(last, max(2 * first, first + _CYCLES_SAMPLED))))
+                ranges.append((owner, first, min(last, max(2 * first, first + _CYCLES_SAMPLED))))
                 first = ranges[-1][2]
-        found = self._spans(spans)
-        totals = np.zeros((len(found), len(ends) - 1))
-        np.add.at(totals.T, np.array(owners, dtype=np.intp), found.T)
-        self._add_cycles(totals, ranges)
+        totals = self._over(spans, count, known)
+        self._add_cycles(totals, ranges, known)
         return totals
 
-    def _add_cycles(self, totals: Floats, ranges: list[tuple[int, int, int]]) -> None:
+    def _add_cycles(self, totals: Floats, ranges: list[tuple[int, int, int]], known: Floats | float) -> None:
         """One period's integral is a smooth function of the period's number, so a polynomial can stand in."""
         assert self.timetable is not None
         lead, period = self.timetable.lead, self.timetable.period
         while ranges:
             assert period is not None
-            within = list(pairwise(self._cycle_edges()))
             rules = [_sum_rule(last - first) for _, first, last in ranges]
             starts = [
-                lead + (first + c) * period
+                lead + (first + cycle) * period
                 for (_, first, _), (sample, _) in zip(ranges, rules, strict=True)
-                for c in sample
+                for cycle in sample
             ]
-            found = self._spans([(start + a, start + b) for start in starts for a, b in within])
-            per_cycle = found.reshape(len(found), -1, len(within)).sum(axis=2)
+            spans = [
+                _Span(cycle, start + a, start + b)
+                for cycle, start in enumerate(starts)
+                for a, b in pairwise(self._cycle_edges)
+            ]
+            cycles = float(sum(last - first for _, first, last in ranges))
+            per_cycle = self._over(spans, len(starts), known / cycles)
             cuts = np.cumsum([len(sample) for sample, _ in rules])[:-1]
             sums = [
                 values @ rule
                 for values, (_, rule) in zip(np.split(per_cycle, cuts, axis=1), rules, strict=True)
             ]
-            scale, unsure = np.abs(totals), []
-            for (index, _, _), found_sum in zip(ranges, sums, strict=True):
-                scale[:, index] += np.abs(found_sum[:, 0])
-            for (index, first, last), found_sum in zip(ranges, sums, strict=True):
-                noise = self.floor * float((last - first) * period)
-                if (np.abs(found_sum[:, 1:]).sum(axis=1) <= 5 * _TOLERANCE * scale[:, index] + noise).all():
-                    totals[:, index] += found_sum[:, 0]
+            scale = np.abs(totals) + np.reshape(known, (-1, 1))
+            for (owner, _, _), found in zip(ranges, sums, strict=True):
+                scale[:, owner] += np.abs(found[:, 0])
+            unsure = []
+            for (owner, first, last), found in zip(ranges, sums, strict=True):
+                noise = RELIABLE * float((last - first) * period)
+                if (np.abs(found[:, 1:]).sum(axis=1) <= 5 * _TOLERANCE * scale[:, owner] + noise).all():
+                    totals[:, owner] += found[:, 0]
                 else:
-                    unsure += [(index, first, (first + last) // 2), (index, (first + last) // 2, last)]
+                    unsure += [(owner, first, (first + last) // 2), (owner, (first + last) // 2, last)]
             ranges = unsure
+
+
+def _refined(
+    panels: list[tuple[int, float, float]],
+    owners: Ints,
+    count: int,
+    values: Callable[[Ints, Floats], Floats],
+    known: Floats | float,
+) -> Floats:
+    """Split each panel until its highest coefficients are negligible beside the result that it adds to."""
+    points, functionals = gauss()
+    span, left, right = (np.array(column) for column in zip(*panels, strict=True))
+    totals, spent = np.zeros((0, count)), 0
+    while span.size:
+        if (spent := spent + span.size) > _MOST_PANELS:
+            raise not_converged()
+        width, parts = right - left, []
+        for first in range(0, span.size, _PANELS_AT_ONCE):
+            some = slice(first, first + _PANELS_AT_ONCE)
+            offsets = left[some, None] + width[some, None] * points
+            found = values(np.repeat(span[some], _POINTS), offsets.ravel())
+            if not np.isfinite(found).all():
+                raise not_converged()
+            parts.append(found.reshape(len(found), -1, _POINTS) @ functionals * width[some, None])
+        found, owner = np.concatenate(parts, axis=1), owners[span]
+        totals = totals if len(totals) else np.zeros((len(found), count))
+        scale = np.abs(totals) + np.reshape(known, (-1, 1))
+        np.add.at(scale.T, owner, np.abs(found[:, :, 0]).T)
+        # A span may start at a pole, whose mass the coefficients understate.
+        tolerance = np.where(left == 0, _TOLERANCE / 30, _TOLERANCE)
+        errors = np.abs(found[:, :, 1:]).sum(axis=2)
+        good = (errors <= tolerance * scale[:, owner] + RELIABLE * width).all(axis=0)
+        good |= width <= 1e-14 * right
+        np.add.at(totals.T, owner[good], found[:, good, 0].T)
+        span, left, right = span[~good], left[~good], right[~good]
+        middle = left + (right - left) / np.where(left == 0, 8, 2)
+        span = np.tile(span, 2)
+        left, right = np.concatenate([left, middle]), np.concatenate([middle, right])
+    return totals
 
 
 def _sum_rule(count: int) -> tuple[list[int], Floats]:

@@ -10,11 +10,16 @@ import numpy as np
 from dft.analysis.assembly import Assembly, Workshop, rows_over
 from dft.analysis.integrals import Integrator
 from dft.arrays import Floats
+from dft.boolean.scaled import Scaled
 from dft.compiler.parts import Plan, plan_reading, plan_states, prepare, whole
 from dft.compiler.space import Wanted
-from dft.errors import listing
+from dft.errors import LimitError, listing
+from dft.exact import RELIABLE
+from dft.markov.instants import Instants
 from dft.model.behaviour import Event
 from dft.model.system import NEGATING, Node, Op, System
+
+_HARMLESS_DIVISOR = 1e-100  # Above it, a quotient whose numerator underflows is itself below 1e-190.
 
 
 class Momentary:
@@ -34,26 +39,65 @@ class Momentary:
     def assembly(self) -> Assembly:
         return Assembly.of(self.plan, self.workshop, self.wanted)
 
-    def probability(self, times: Floats) -> Floats:
+    def probability(self, times: Instants) -> Floats:
         self.used.append(("probability", self.assembly, ""))
         return self.assembly.over(self.assembly.probability, times)
 
-    def average(self, times: Floats) -> Floats:
-        assembly, spanned = self.assembly, np.isfinite(times) & (times > 0)
+    def given_the_first(self, times: Instants) -> Floats:
+        """The probability of each further root over that of the first. Not a number where that is impossible."""
+        divisor, *joint = self.probability(times)
+        ratios = np.array(joint) / np.where(divisor > 0, divisor, math.nan)
+        doubtful = (np.array(joint) < RELIABLE).any(axis=0)
+        for column in np.flatnonzero(doubtful):
+            ratios[:, column] = self._given_without_underflow(
+                times.pick(np.array([column])), ratios[:, column]
+            )
+        return np.asarray(np.minimum(1.0, ratios))
+
+    def _given_without_underflow(self, instant: Instants, plain: Floats) -> Floats:
+        assembly = self.assembly
+        divisor, *joint = assembly.can_be_true(instant)[:, 0]
+        if not divisor:
+            return np.full(len(joint), math.nan)
+        chance = assembly.over(assembly.probability, instant)[:, 0]
+        if (chance[1:][joint] >= RELIABLE).all():
+            return np.where(joint, plain, 0.0)
+        if instant.finite[0] or not assembly.is_periodic:
+            at = instant if instant.finite[0] else Instants.long_run()
+            least, most = (
+                [
+                    Scaled(*(part[1] for part in circuit.scaled_chances(weights, 1)))
+                    for circuit in assembly.circuits
+                ]
+                for weights in zip(*(curve.enclosure(at) for curve in assembly.curves), strict=True)
+            )
+            low = np.concatenate([both.over(most[0]) for both in least[1:]])
+            high = np.where(joint, np.concatenate([both.over(least[0]) for both in most[1:]]), 0.0)
+            if (np.minimum(high, 1.0) <= low * (1 + 1e-10) + RELIABLE).all():
+                return low
+        if chance[0] > _HARMLESS_DIVISOR:
+            return plain
+        raise LimitError(
+            f"at t = {instant.times[0]:g}, '{self.names[0]}' is possible, but its probability is below "
+            f"{RELIABLE:g}, the limit for dividing by it in a chain; choose another time or a likelier condition"
+        )
+
+    def average(self, times: Instants) -> Floats:
+        assembly, spanned = self.assembly, times.finite & (times.times > 0)
         self.used.append(("average", assembly, "integral of the combined curve"))
         values = np.empty((len(self.roots), len(times)))
         if spanned.any():
-            integrals = Integrator(assembly.probability, assembly.scales).up_to(times[spanned])
-            values[:, spanned] = np.minimum(1.0, integrals / times[spanned])
+            integrals = Integrator(assembly.probability, assembly.scales).up_to(times.pick(spanned))
+            values[:, spanned] = np.minimum(1.0, integrals / times.times[spanned])
         if not spanned.all():
-            values[:, ~spanned] = assembly.over(assembly.probability, times[~spanned])
+            values[:, ~spanned] = assembly.over(assembly.probability, times.pick(~spanned))
         return values
 
-    def frequency(self, times: Floats) -> Floats:
+    def frequency(self, times: Instants) -> Floats:
         """In the long run it counts what happens at ticks too. At a finite time no rate can."""
         assembly = self.assembly
         self.used.append(("frequency", assembly, ""))
-        values, endless = assembly.over(assembly.frequency, times), np.isinf(times)
+        values, endless = assembly.over(assembly.frequency, times), ~times.finite
         if endless.any() and self.can_rise_at_ticks:
             if len(assembly.curves) > 1:  # Ticks of different parts may coincide.
                 assembly = Assembly.of(
@@ -104,7 +148,7 @@ def cycles(system: System, workshop: Workshop) -> tuple[dict[str, tuple[float, f
     assembly = Assembly.of(plan, workshop, Wanted(repairs=True))
     rates: dict[tuple[str, str], float] = {}
     for part, curve in enumerate(assembly.curves):
-        means = rows_over(curve, np.array([math.inf]))[len(curve.patterns) :, 0] + curve.tick_rates()
+        means = rows_over(curve, Instants.of([math.inf]))[len(curve.patterns) :, 0] + curve.tick_rates()
         names = assembly.component_names(part)
         for mark, mean in zip(curve.marks, means, strict=True):
             for name in names[mark.component]:

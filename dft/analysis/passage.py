@@ -2,20 +2,23 @@
 
 import math
 from dataclasses import replace
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
 
 from dft.analysis.assembly import Assembly, Workshop
 from dft.analysis.curves import curve_of
-from dft.analysis.integrals import Integrator
+from dft.analysis.integrals import Integrator, not_converged
+from dft.analysis.tails import Tail
 from dft.arrays import Floats
 from dft.compiler.explore import explore
 from dft.compiler.parts import Plan, plan_first_passage, prepare, whole
 from dft.compiler.space import Wanted
 from dft.errors import LimitError, NoExactMethodError
+from dft.exact import RELIABLE
 from dft.markov.instants import Instants
-from dft.markov.longrun import Passage
+from dft.markov.longrun import IMPOSSIBLE, Passage
 from dft.model.system import AT_START, Op, System
 
 
@@ -24,20 +27,20 @@ class FirstPassage:
         self.original, self.name, self.workshop = (system, root), name, workshop
         self.used: list[tuple[str, Assembly, str]] = []  # Measure, parts, and how they were combined.
 
-    def unreliability(self, times: Floats) -> Floats:
+    def unreliability(self, times: Instants) -> Floats:
         assembly = self._assembly
         self.used.append(("unreliability", assembly, ""))
         return assembly.over(assembly.probability, times).ravel()
 
-    def density(self, times: Floats) -> Floats:
+    def density(self, times: Instants) -> Floats:
         assembly = Assembly.of(self.plan, self.workshop, Wanted(flows=True))
         self.used.append(("density", assembly, ""))
-        values, finite = np.zeros(len(times)), np.isfinite(times)
+        values, finite = np.zeros(len(times)), times.finite
         if finite.any():
-            values[finite] = assembly.frequency(Instants(times[finite]))[0]
+            values[finite] = assembly.frequency(times.pick(finite))[0]
         return values
 
-    def causes(self, times: Floats) -> dict[str, Floats]:
+    def causes(self, times: Instants) -> dict[str, Floats]:
         """A rewritten trigger would hide whose transition it was, so none is."""
         reductions = replace(self.workshop.reductions, rewrite=False)
         system, (root,) = prepare(self.original[0], self.original[1:], reductions)
@@ -104,33 +107,47 @@ class FirstPassage:
         return passage
 
     def _by_integral(self, assembly: Assembly) -> Passage:
-        never, ever = map(
-            float, assembly.over(lambda at: assembly.chances(at)[0], np.array([math.inf]))[:, 0]
-        )
-        scales, costly = assembly.scales, assembly.is_costly
-        if not ever:
-            moment = math.nan
-        elif not never:
-            ever, moment = (
-                1.0,
-                Integrator(lambda at: assembly.chances(at)[:, 0], scales).for_ever(True, costly)[0],
-            )
-        elif assembly.has_jumps or assembly.is_periodic:  # No density holds the jumps.
-
-            def still_to_come(instants: Instants) -> Floats:
-                false, true = assembly.chances(instants).swapaxes(0, 1)
-                return np.asarray(ever - true if ever < never else false - never)
-
-            moment = Integrator(still_to_come, scales, floor=2e-14 * min(ever, never)).for_ever(True, costly)[
-                0
-            ]
+        long_run = Instants.of([math.inf])
+        can_stay_false, can_turn_true = assembly.over(lambda at: assembly.possible(at)[0], long_run)[:, 0] > 0
+        if not can_turn_true:
+            passage = IMPOSSIBLE
+        elif can_stay_false:
+            ever = float(assembly.over(assembly.probability, long_run)[0, 0])
+            passage = Passage.uncertain(ever, self._first_moment(ever) if ever >= RELIABLE else math.nan)
         else:
-            flows = Assembly.of(self.plan, self.workshop, Wanted(flows=True))
-            moment = Integrator(lambda at: at.times * flows.frequency(at), scales).for_ever(False, costly)[0]
-        self.used.append(("mttf", assembly, "integral of the combined curve"))
-        return Passage(ever, never, float(moment) / ever if ever else math.nan)
+            tail = Tail(assembly.curves)
 
-    def _causes_by_integral(self, assembly: Assembly, times: Floats) -> list[tuple[list[str], Floats]]:
+            def reliability(instants: Instants) -> Floats:
+                return assembly.chances(instants)[:, 0]
+
+            def remainder(time: float) -> Floats:
+                return tail.of_falling(time, reliability(Instants.of([Fraction(time)]))[:, 0])
+
+            integrator = Integrator(reliability, assembly.scales)
+            passage = Passage.certain(integrator.for_ever(remainder, assembly.is_costly, tail.mostly_done)[0])
+        self.used.append(("mttf", assembly, "integral of the combined curve"))
+        return passage
+
+    def _first_moment(self, ever: float) -> float:
+        """From the density and the jumps. `ever` minus the unreliability would lose a late, light tail."""
+        flows = Assembly.of(self.plan, self.workshop, Wanted(flows=True))
+        tail = Tail(flows.curves)
+
+        def with_time(chances: Floats, instants: Instants) -> Floats:
+            return np.concatenate([chances, chances * instants.times])
+
+        integrator = Integrator(
+            lambda at: with_time(flows.frequency(at), at),
+            flows.scales,
+            (lambda at: with_time(flows.jumps(at), at)) if flows.has_jumps else None,
+        )
+        later, moment = integrator.for_ever(
+            lambda time: np.array([tail.chance(time), tail.moment(time)]), flows.is_costly, tail.mostly_done
+        )
+        _check_mass(flows.probability(Instants.of([0]))[0] + later, np.array([ever]))
+        return float(moment)
+
+    def _causes_by_integral(self, assembly: Assembly, times: Instants) -> list[tuple[list[str], Floats]]:
         (circuit,) = assembly.circuits
         sources = sorted(
             {(part, mark.component) for part in circuit.variables for mark in assembly.curves[part].marks}
@@ -145,13 +162,17 @@ class FirstPassage:
                 )
             return found
 
-        integrator, finite = Integrator(rates, assembly.scales), np.isfinite(times)
+        integrator, finite = Integrator(rates, assembly.scales), times.finite
         values = np.zeros((len(sources), len(times)))
         if sources and finite.any():
-            values[:, finite] = integrator.up_to(times[finite])
+            values[:, finite] = integrator.up_to(times.pick(finite))
         if sources and not finite.all():
-            values[:, ~finite] = integrator.for_ever(False, assembly.is_costly)[:, None]
-        at_start = np.repeat(assembly.probability(Instants(np.zeros(1)))[0], len(times))
+            tail = Tail(assembly.curves)
+            values[:, ~finite] = integrator.for_ever(tail.chance, assembly.is_costly, tail.mostly_done)[
+                :, None
+            ]
+        at_start = np.repeat(assembly.probability(Instants.of([0]))[0], len(times))
+        _check_mass(at_start + values.sum(axis=0), assembly.over(assembly.probability, times)[0])
         self.used.append(("causes", assembly, "integral of each event's share of the density"))
         names = {part: assembly.component_names(part) for part in circuit.variables}
         return [
@@ -159,7 +180,7 @@ class FirstPassage:
             ([AT_START], at_start),
         ]
 
-    def _causes_in_one_chain(self, plan: Plan, times: Floats) -> list[tuple[list[str], Floats]]:
+    def _causes_in_one_chain(self, plan: Plan, times: Instants) -> list[tuple[list[str], Floats]]:
         """The chain has one stopped state for each cause."""
         space = explore(plan.parts[0], self.workshop.reductions, self.workshop.limits, Wanted(causes=True))
         stopped = np.flatnonzero(space.patterns[space.outcomes, 0])
@@ -174,3 +195,9 @@ class FirstPassage:
         return [
             (names[cause], row) for cause, row in zip(causes, assembly.over(curve.at, times)[1:], strict=True)
         ]
+
+
+def _check_mass(integrated: Floats, unreliability: Floats) -> None:
+    """A peak of the density that fell between the integral's points shows here."""
+    if (np.abs(integrated - unreliability) > 1e-9 * unreliability + RELIABLE).any():
+        raise not_converged()

@@ -14,6 +14,7 @@ from dft.compiler.reductions import Reductions
 from dft.compiler.rewrite import vote_for_hot_spares
 from dft.compiler.simplify import relevant, simplify
 from dft.errors import NoExactMethodError
+from dft.exact import RELIABLE
 from dft.limits import Limits
 from dft.markov.instants import Instants
 from dft.model.relevance import influence
@@ -29,21 +30,27 @@ def with_all_events(system: System, root: int) -> tuple[System, int]:
 
 
 class Snapshot:
-    def __init__(self, system: System, root: int, name: str, time: float, limits: Limits) -> None:
+    def __init__(self, system: System, root: int, name: str, time: Instants, limits: Limits) -> None:
         leaves = [index for index, node in enumerate(system.nodes) if node.op is Op.LEAF]
         # Rewriting a trigger would hide its dependents inside gates.
         reductions = replace(Reductions(), rewrite=False)
         system, roots = prepare(vote_for_hot_spares(system), [root, *leaves], reductions)
         plan = plan_states(system, roots, [name], reductions)
         self.assembly = Assembly.of(replace(plan, roots=plan.roots[:1]), Workshop(reductions, limits))
-        if math.isinf(time) and self.assembly.is_periodic:
+        if not time.finite[0] and self.assembly.is_periodic:
             raise NoExactMethodError(
                 "this model follows a timetable, so it has no one long-run state; give a finite time"
             )
-        instants = Instants.long_run() if math.isinf(time) else Instants(np.array([time]))
+        instants = time if time.finite[0] else Instants.long_run()
         self.weights = self.assembly.weights(self.assembly.rows(instants))
         (self.circuit,) = self.assembly.circuits
         self.true = float(self.circuit.chances(self.weights, 1)[1, 0])
+        self.notes = []
+        if self.true < RELIABLE and self.assembly.possible(instants)[0, 1, 0]:
+            self.notes.append(
+                f"'{name}' is possible, but with a chance below {RELIABLE:g}: too small to divide by"
+            )
+        self.divisor = math.nan if self.notes else self.true
         outputs = (plan.skeleton[node] for node in plan.roots[1:])
         curves = self.assembly.curves
         self.bits = {

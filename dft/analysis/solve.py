@@ -5,8 +5,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from dft.analysis.assembly import Assembly, Workshop, rows_over
 from dft.analysis.bounds import bounds
 from dft.analysis.curves import curve_of
@@ -14,13 +12,14 @@ from dft.analysis.momentary import Momentary, conditioned, cycles
 from dft.analysis.passage import FirstPassage
 from dft.analysis.results import Cycle, Measures, Method, Solution, StateProbabilities
 from dft.analysis.times import Times, read_times, telling_times
-from dft.arrays import Floats
 from dft.compiler.explore import explore
 from dft.compiler.naming import state_names
 from dft.compiler.reductions import Reductions
 from dft.compiler.simplify import relevant
 from dft.errors import LimitError, NoExactMethodError, UsageError, unknown_choice
+from dft.exact import RELIABLE
 from dft.limits import Limits
+from dft.markov.instants import Instants
 from dft.model.behaviour import Event
 from dft.model.model import Model
 
@@ -43,7 +42,7 @@ _LISTED_STATES = 200_000
 
 @dataclass(frozen=True)
 class Request:
-    times: Times | None
+    times: Times | Instants | None
     measures: tuple[str, ...]  # Empty for the default.
     tops: tuple[str, ...]
     given: str | None
@@ -66,19 +65,25 @@ def solve(model: Model, request: Request) -> Solution:
     return _Solver(model, request).solution()
 
 
-def times_for(model: Model, request: Request) -> tuple[Floats, list[str]]:
+def times_for(model: Model, request: Request) -> tuple[Instants, list[str]]:
     """The times, and a note if we chose them."""
+    if isinstance(request.times, Instants):
+        return request.times, []
     if request.times is not None:
-        return read_times(request.times, model.unit), []
+        return read_times(request.times, model), []
     if request.measures and _TIMELESS.issuperset(request.measures) and not request.states:
-        return np.zeros(0), []
+        return Instants.of([]), []
     system, _ = relevant(model.system, list(model.select(request.tops).values()))
     if any(inspection.restart for inspection in system.inspections):
-        return np.array([math.inf]), ["no times were given, so this is the long run; choose others with -t"]
+        return Instants.of([math.inf]), [
+            "no times were given, so this is the long run; choose others with -t"
+        ]
     times = telling_times(system, not set(FIRST_PASSAGE).isdisjoint(request.measures))
+    instants = Instants.of(times, model.before_ticks)
     if len(times) == 1:
-        return times, []
-    return times, [f"no times were given, so these are 0:{times[-1]:g}:{times[1]:g}; choose others with -t"]
+        return instants, []
+    chosen = f"0:{float(times[-1]):g}:{float(times[1]):g}"
+    return instants, [f"no times were given, so these are {chosen}; choose others with -t"]
 
 
 class _Solver:
@@ -105,7 +110,7 @@ class _Solver:
         tops = {name: Measures(**found) for name, found in self.found.items()}
         notes = tuple(dict.fromkeys(self.notes))
         return Solution(
-            self.times,
+            self.times.times,
             tops,
             events,
             chains,
@@ -159,9 +164,8 @@ class _Solver:
         (condition,) = self.model.select(given).values()
         system, both = conditioned(self.model.system, self.tops, condition)
         momentary = Momentary(system, [condition, *both], self.workshop)
-        divisor, *joint = momentary.probability(self.times)
-        for found, values in zip(self.found.values(), joint, strict=True):
-            found["probability"] = np.minimum(1.0, values / np.where(divisor > 0, divisor, math.nan))
+        for found, values in zip(self.found.values(), momentary.given_the_first(self.times), strict=True):
+            found["probability"] = values
         self.used += momentary.used
 
     def _momentary(self) -> None:
@@ -174,7 +178,7 @@ class _Solver:
                     self.found.values(), getattr(momentary, measure)(self.times), strict=True
                 ):
                     found[measure] = values
-            if "frequency" in wanted and np.isfinite(self.times).any() and momentary.can_rise_at_ticks:
+            if "frequency" in wanted and self.times.finite.any() and momentary.can_rise_at_ticks:
                 self.notes.append(
                     "at finite times, frequency leaves out what happens at the very instant of a tick"
                 )
@@ -212,8 +216,16 @@ class _Solver:
                 f"the unreliability of '{name}' also jumps at fixed times, which no density shows"
             )
         if "mttf" in self.measures:
-            ever, never, mean = passage.mean_time()
-            found |= {"mttf": math.inf if never else mean, "ever": ever, "conditional_mttf": mean}
+            ever, mean, is_certain, is_possible = passage.mean_time()
+            found |= {
+                "mttf": float(mean) if is_certain else math.inf,
+                "ever": ever,
+                "conditional_mttf": float(mean),
+            }
+            if is_possible and math.isnan(mean):
+                self.notes.append(
+                    f"'{name}' is possible, but with a chance below {RELIABLE:g}: too small for a conditional_mttf"
+                )
         self.used += passage.used
 
     def _cycles(self) -> Mapping[str, Cycle]:

@@ -10,8 +10,8 @@ from itertools import product
 from dft import limits, progress
 from dft.analysis.results import Solution, Sweep
 from dft.analysis.solve import Request, solve, times_for
-from dft.errors import DftError, LimitError, ModelError, UsageError, unknown_choice
-from dft.markov.timetable import exact
+from dft.errors import DftError, Diagnostic, LimitError, ModelError, UsageError, unknown_choice
+from dft.exact import exact, exact_text
 from dft.model.model import Model, Overrides
 from dft.model.parameters import override_value
 from dft.workers import in_order
@@ -31,7 +31,11 @@ def sweep(
     points = [dict(zip(listed, point, strict=True)) for point in product(*listed.values())]
     times, notes = times_for(model, request)  # All points share them, so that they can be compared.
     work = partial(
-        _solve_point, reread, model.overrides, replace(request, times=times if times.size else None)
+        _solve_point,
+        reread,
+        model.overrides,
+        model.warnings,
+        replace(request, times=times if len(times) else None),
     )
     params, solutions = [], []
     with closing(in_order(work, points, len(points), jobs, scheduler)) as results:
@@ -43,7 +47,7 @@ def sweep(
 
 
 def _solve_point(
-    reread: Reader, fixed: Overrides, request: Request, point: Overrides
+    reread: Reader, fixed: Overrides, known: tuple[Diagnostic, ...], request: Request, point: Overrides
 ) -> tuple[dict[str, float], Solution]:
     where = ", ".join(f"{name} = {value}" for name, value in point.items())
     try:
@@ -55,10 +59,8 @@ def _solve_point(
         ) from None
     except DftError as error:
         raise type(error)(f"with {where}: {error}") from None
-    races = [
-        f"with {where}: {warning.message}" for warning in model.warnings if warning.message.startswith("race")
-    ]
-    return {name: model.params[name] for name in point}, replace(solution, notes=(*solution.notes, *races))
+    warnings = [f"with {where}: {warning.summary}" for warning in model.warnings if warning not in known]
+    return {name: model.params[name] for name in point}, replace(solution, notes=(*solution.notes, *warnings))
 
 
 def _values(name: str, given: str | Iterable[float | str]) -> list[float | str]:
@@ -70,7 +72,7 @@ def _values(name: str, given: str | Iterable[float | str]) -> list[float | str]:
             if len(ends) > 3 or step <= 0 or end < start:
                 raise UsageError(f"'{entry}' is not a range; write start:end:step, such as 1:5:1")
             _check_count(count := int((end - start) // step) + 1)
-            found += [float(start + index * step) for index in range(count)]
+            found += [exact_text(start + index * step) for index in range(count)]
         else:
             found.append(entry)
     if not found:

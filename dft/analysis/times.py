@@ -6,68 +6,77 @@ from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from statistics import median
 
-import numpy as np
-
 from dft import limits
-from dft.arrays import Floats
 from dft.errors import LimitError, UsageError
-from dft.markov.timetable import exact
+from dft.exact import exact, from_text
+from dft.markov.instants import Instants
 from dft.model.behaviour import Erlang, Event, Fixed, Law, Mode, Weibull
+from dft.model.model import Model
 from dft.model.numbers import SECONDS, in_unit, unit_named
 from dft.model.system import System
 
 Times = float | str | Iterable[float | str]
-_TIME = re.compile(r"\s*([-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)\s*([A-Za-z]*)\s*")
+Time = Fraction | float  # A float only for infinity.
+_NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+_TIME = re.compile(rf"\s*([-+]?{_NUMBER})(?:\s*/\s*({_NUMBER}))?\s*([A-Za-z]*)\s*")
 
 
-def read_times(given: Times, unit: str | None) -> Floats:
-    """Numbers, or text like `100,500,inf` and `0:1000:50` (start, end, step), with units if the model has one."""
+def read_times(given: Times, model: Model) -> Instants:
+    """Numbers, or text like `100,1/3,inf` and `0:1000:50` (start, end, step), with units if the model has one."""
     listed = given.split(",") if isinstance(given, str) else given if isinstance(given, Iterable) else [given]
-    times: list[float] = []
+    times: list[Time] = []
     for entry in listed:
-        times += grid(entry, unit) if isinstance(entry, str) and ":" in entry else [read_time(entry, unit)]
+        is_range = isinstance(entry, str) and ":" in entry
+        times += _range(str(entry), model.unit) if is_range else [_time(entry, model.unit)]
         _check_count(len(times))
     if not times:
         raise UsageError("no time is given; write for example 100,500,inf")
-    return np.array(times)
+    return Instants.of(times, model.before_ticks)
 
 
-def read_time(given: float | str, unit: str | None) -> float:
-    if isinstance(given, str):
-        text = given.replace("−", "-")
-        if text.strip().lower() in ("inf", "infinity", "∞"):
-            return math.inf
-        found = _TIME.fullmatch(text)
-        if not found:
-            raise UsageError(f"'{given[:40]}' is not a time; write for example 100,500,inf or 0:1000:50")
-        time, word = float(found[1]), found[2]
-        if word and unit_named(word) not in SECONDS:
-            raise UsageError(f"'{word}' is not a time unit; choose from {', '.join(SECONDS)}")
-        if word and unit is None:
-            raise UsageError(f"'{given}' has a unit, but the model has none; add a line to it: unit h")
-        if abs(time) > 1e150:
-            raise UsageError(f"the time '{given}' is too large; for the long run write inf")
-        given = in_unit(exact(time), unit_named(word) or "", unit).value if word and unit else time
+def read_time(given: float | str, model: Model) -> Instants:
+    return Instants.of([_time(given, model.unit)], model.before_ticks)
+
+
+def _time(given: float | str, unit: str | None) -> Time:
+    time = _written(given, unit) if isinstance(given, str) else given
     try:
-        time = float(given)
+        nearest = float(time)
     except (TypeError, ValueError):
         raise UsageError(f"{given!r} is not a time") from None
-    if not time >= 0 or 1e150 < time < math.inf:
-        raise UsageError(f"a time must be between 0 and 1e150, or inf, but {time:g} is given")
-    return time + 0.0
+    if not nearest >= 0 or 1e150 < nearest < math.inf:
+        raise UsageError(f"a time must be between 0 and 1e150, or inf, but {nearest:g} is given")
+    return nearest if nearest == math.inf else exact(time)
 
 
-def grid(text: str, unit: str | None) -> list[float]:
-    pieces = [read_time(piece, unit) for piece in text.split(":")]
+def _written(text: str, unit: str | None) -> Time:
+    if text.strip().lower() in ("inf", "infinity", "∞"):
+        return math.inf
+    found = _TIME.fullmatch(text.replace("−", "-"))
+    if not found or not 1e-150 < float(found[2] or 1) < 1e150:
+        raise UsageError(f"'{text[:40]}' is not a time; write for example 100,500,inf or 0:1000:50")
+    digits, divisor, word = found.groups()
+    if word and unit_named(word) not in SECONDS:
+        raise UsageError(f"'{word}' is not a time unit; choose from {', '.join(SECONDS)}")
+    if word and unit is None:
+        raise UsageError(f"'{text}' has a unit, but the model has none; add a line to it: unit h")
+    if abs(float(digits)) > 1e150:
+        raise UsageError(f"the time '{text}' is too large; for the long run write inf")
+    time = from_text(digits if float(digits) else "0") / from_text(divisor or "1")
+    return in_unit(time, unit_named(word) or "", unit).value if word and unit else time
+
+
+def _range(text: str, unit: str | None) -> list[Fraction]:
+    pieces = [_time(piece, unit) for piece in text.split(":")]
     if len(pieces) != 3 or math.inf in pieces or not pieces[2] or pieces[1] < pieces[0]:
         raise UsageError(f"'{text[:60]}' is not a range; write start:end:step, such as 0:1000:50")
     start, end, step = map(exact, pieces)
     count = (end - start) // step + 1
     _check_count(count)
-    return [float(start + index * step) for index in range(count)]
+    return [start + index * step for index in range(count)]
 
 
-def telling_times(system: System, first_failure: bool) -> Floats:
+def telling_times(system: System, first_failure: bool) -> list[Fraction]:
     """Eleven round times over which the components do something; only 0 if none does."""
     lives, settling = [], []
     for life, repair in _time_scales(system):
@@ -75,7 +84,7 @@ def telling_times(system: System, first_failure: bool) -> Floats:
         settling.append(1 / (1 / life + 1 / repair) if repair else life)
     calendar = [3 * _typical(check.every) for check in system.inspections]
     if not lives and not calendar:
-        return np.zeros(1)
+        return [Fraction(0)]
     repaired = [short for short, life in zip(settling, lives, strict=True) if short < life]
     if calendar:
         end = max(calendar)
@@ -85,7 +94,7 @@ def telling_times(system: System, first_failure: bool) -> Floats:
         end = 3 * median(lives) / math.sqrt(len(lives))
     power = Fraction(10) ** math.floor(math.log10(min(max(end, 1e-140), 1e140)))
     step = next((power * size for size in (1, 2, 5) if power * size >= end), 10 * power) / 10
-    return np.array([float(index * step) for index in range(11)])
+    return [index * step for index in range(11)]
 
 
 def _time_scales(system: System) -> Iterator[tuple[float, float]]:
@@ -114,7 +123,7 @@ def _typical(law: Law | None) -> float:
     if isinstance(law, Erlang):
         return law.phases / law.rate
     if isinstance(law, Fixed):
-        return law.duration
+        return float(law.duration)
     return law.shift + law.scale if isinstance(law, Weibull) else math.exp(law.mu)
 
 

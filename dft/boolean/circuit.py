@@ -9,6 +9,7 @@ from dft.arrays import Bools, Floats, Ints
 from dft.boolean.build import build_functions
 from dft.boolean.diagram import Bit, Diagram
 from dft.boolean.modules import modularise
+from dft.boolean.scaled import Scaled
 from dft.limits import Limits
 from dft.model.system import NEGATING, Node, Op
 
@@ -41,6 +42,14 @@ class Circuit:
     def chances(self, weights: Sequence[Floats], times: int) -> Floats:
         """The root's chance of false, and of true, at each time."""
         return self._with_modules(weights, times)[-1]
+
+    def scaled_chances(self, weights: Sequence[Scaled], times: int) -> Scaled:
+        """The same, more slowly and without underflow."""
+        known = list(weights)
+        for diagram, _, _ in self.modules:
+            pieces = [diagram.scaled_chances(known, piece) for piece in diagram.time_slices(times)]
+            known.append(Scaled(*(np.concatenate(parts, axis=1) for parts in zip(*pieces, strict=True))))
+        return known[-1]
 
     def effects(self, weights: Sequence[Floats], times: int, changes: Changes) -> dict[int, Floats]:
         """For each change of one variable, the chance that it turns the root true, and that it turns it false."""

@@ -12,6 +12,7 @@ import numpy as np
 
 from dft.arrays import Bools, Floats, Ints
 from dft.boolean.manager import Manager
+from dft.boolean.scaled import Scaled
 
 _CELLS_AT_ONCE = 20_000_000
 _SAFE_SHARE = 1e-4  # A difference is trusted while it is at least this share of its terms.
@@ -98,6 +99,18 @@ class Diagram:
             else:
                 np.einsum("nost,ot->nst", chances.take(children, axis=0), weight, out=chances[nodes])
         return chances
+
+    def scaled_chances(self, weights: Sequence[Scaled], times: slice) -> Scaled:
+        """The first root's chance of false and of true, without underflow."""
+        start = np.zeros((self.size, 2, times.stop - times.start))
+        start[0, 0] = start[1, 1] = 1.0
+        mantissa, exponent = Scaled.of(start)
+        for variable, nodes, children in self.levels:
+            weight = Scaled(*(part[:, None, times] for part in weights[variable]))
+            mantissa[nodes], exponent[nodes] = (
+                Scaled(mantissa[children], exponent[children]).times(weight).sum(1)
+            )
+        return Scaled(mantissa[self.roots[0]].copy(), exponent[self.roots[0]].copy())
 
     def reach(self, weights: Sequence[Floats], times: slice) -> Floats:
         """For each node, the chance that the path from the first root passes through it."""

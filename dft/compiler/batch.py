@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from dft.arrays import Bools, Floats, Ints
+from dft.exact import TINY
 from dft.limits import Limits
 
 
@@ -58,7 +59,7 @@ class EveryBranch:
             self.limits.check_memory(needed, "one step with all its coins", "use dftc simulate")
             batch = Batch.join([batch, batch.pick(chosen[further])])
             chosen[further] = np.arange(count, count + further.size)
-        batch.weight[chosen] *= chances[branch, position]
+        batch.weight[chosen] = np.maximum(batch.weight[chosen] * chances[branch, position], TINY)
         return batch, chosen, branch, position
 
 

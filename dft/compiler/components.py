@@ -3,14 +3,17 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
+from fractions import Fraction
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from dft import limits
 from dft.errors import LimitError, ModelError
+from dft.exact import TINY, rounded
 from dft.model.behaviour import INSTANT, Behaviour, Erlang, Event, Law, Mode, Stage, UserChain
 from dft.model.system import Inspection
 
+Target = TypeVar("Target")
 Branches = tuple[tuple[int, float], ...]  # Target states, with probabilities.
 Action = Mapping[int, Branches]  # It does nothing in the states that it leaves out.
 
@@ -41,7 +44,7 @@ class Timer(NamedTuple):
     action: Action
     failure: bool = False
     inspects: bool = False
-    first: float | None = None  # Replaces the law for its first run.
+    first: Fraction | None = None  # Replaces the law for its first run.
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +61,7 @@ class Component:
     take_out: Mapping[int, int] = field(default_factory=dict)  # Where an inspection sends it.
     beyond: frozenset[int] = frozenset()  # Stands for all repair counts past the end of the table.
 
-    def inspected(self, false_alarm: float, miss: float) -> Action:
+    def inspected(self, false_alarm: Fraction, miss: Fraction) -> Action:
         hidden = self.truth["hidden"]
         return {
             state: _possible((target, 1 - miss), (state, miss))
@@ -215,7 +218,8 @@ class _EventTable:
             targets.append(local._replace(**{phase: getattr(local, phase) + 1}))
             self.edges.append((local, targets[-1], law.rate, drive, False))
         elif isinstance(law, Erlang):
-            self.edges += [(local, to, law.rate * chance, drive, name != "repair") for to, chance in outcomes]
+            for target, chance in outcomes:
+                self.edges.append((local, target, max(law.rate * chance, TINY), drive, name != "repair"))
         elif law is not None:
             self.laws[name][local] = law
         for target in targets:
@@ -227,8 +231,7 @@ class _EventTable:
         return local.repairs != self.event.restorations
 
     def _covered(self, safe: _Local, stage: Stage) -> _Outcomes:
-        outcomes = [(safe, stage.coverage), (_Local(_Status.UNSAFE), 1 - stage.coverage)]
-        return [outcome for outcome in outcomes if outcome[1] > 0]
+        return list(_possible((safe, stage.coverage), (_Local(_Status.UNSAFE), 1 - stage.coverage)))
 
     def _renewed(self, local: _Local) -> _Local:
         repairs = local.repairs + 1 if self.event.counts_repairs else 0
@@ -252,8 +255,8 @@ class _EventTable:
         return ", ".join(words)
 
 
-def _possible(*branches: tuple[int, float]) -> Branches:
-    return tuple(branch for branch in branches if branch[1] > 0)
+def _possible(*branches: tuple[Target, Fraction]) -> tuple[tuple[Target, float], ...]:
+    return tuple((target, rounded(chance)) for target, chance in branches if chance)
 
 
 def _check_size(states: int) -> None:

@@ -1,6 +1,7 @@
 """Builds a part's Markov chain, stepping many states at a time."""
 
 import math
+from fractions import Fraction
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from dft.compiler.step import Step, Stepped
 from dft.compiler.store import Packer, Store
 from dft.compiler.symmetry import find_symmetries
 from dft.errors import LimitError
+from dft.exact import TINY, logarithm
 from dft.limits import Limits
 from dft.markov.chain import Chain
 from dft.markov.entries import Entries
@@ -192,7 +194,7 @@ class Explorer:
             restarted = batch.state[self.layout.renewed.start + self.schedule.restarting.items[0]] > 0
         sources, targets = sources[batch.origin], self._number(batch, causes[batch.origin])
         self.restarts.add(sources[restarted], targets[restarted], batch.weight[restarted])
-        moved = (sources != targets) & ~restarted & (batch.weight > 0)
+        moved = (sources != targets) & ~restarted
         self.rates.add(sources[moved], targets[moved], batch.weight[moved])
 
     def _number(self, batch: Batch, causes: Ints) -> Ints:
@@ -255,8 +257,9 @@ class Explorer:
             raise TooManyStates(str(error)) from None
 
 
-def _binomial(count: int, probability: float) -> Floats:
+def _binomial(count: int, probability: Fraction) -> Floats:
     if probability == 1:
         return np.eye(1, count + 1, count).ravel()
-    heads, tails = math.log(probability), math.log1p(-probability)
-    return np.exp([math.log(math.comb(count, k)) + k * heads + (count - k) * tails for k in range(count + 1)])
+    heads, tails = logarithm(probability), logarithm(1 - probability)
+    logs = [math.log(math.comb(count, k)) + k * heads + (count - k) * tails for k in range(count + 1)]
+    return np.maximum(np.exp(logs), TINY)

@@ -2,6 +2,10 @@
 
 A component that nothing needs is put into its final failed state. That keeps true every gate that is
 true for good. A gate that is false for good gets a latch instead, which holds it false.
+
+Sound if a gate is called decided only when no future can change it, and need reaches all that an
+undecided node reads, by gates, links, triggers, restrictions and spare modules. Below a latch the
+inputs have been erased, so they say nothing about the latched gate or those above it.
 """
 
 import numpy as np
@@ -52,8 +56,11 @@ class Forgetter:
         self._inputs = [np.array(node.inputs, dtype=np.intp) for node in system.nodes]
         self._gates = [index for index, node in enumerate(system.nodes) if node.op is not Op.LEAF]
         # Gates that may turn false again, but that a permanent input can still decide.
-        self._mixed = [i for i in self._gates if system.nodes[i].op in (Op.OR, Op.VOTE, Op.AND)]
-        self._mixed = [index for index in self._mixed if not system.permanent[index]]
+        self._mixed = [
+            index
+            for index in self._gates
+            if system.nodes[index].op in (Op.OR, Op.VOTE, Op.AND) and not system.permanent[index]
+        ]
         self._readers = [  # Each item's first leaf, then its second, and so on.
             np.array([(item, leaves[n]) for item, leaves in enumerate(system.leaves) if n < len(leaves)]).T
             for n in range(max(map(len, system.leaves), default=0))
@@ -96,7 +103,7 @@ class Forgetter:
         """The nodes that are true for good, and those that are false for good."""
         sure, never = values & self._permanent, np.zeros_like(values)
         for index in self._mixed:
-            sure[index] = sure[self._inputs[index]].sum(axis=0) >= self._threshold(index)
+            sure[index] = values[index] & (sure[self._inputs[index]].sum(axis=0) >= self._threshold(index))
         for index, row in self.layout.dead.items():
             node, inputs = self.system.nodes[index], self._inputs[index]
             if node.op in PRIORITY:

@@ -1,13 +1,13 @@
 """Decides which of a system's timers the exact methods can follow."""
 
 from dataclasses import dataclass
-from fractions import Fraction
 
 from dft.compiler.clocks import PlacedTimer
 from dft.compiler.layout import Layout
 from dft.errors import NoExactMethodError
-from dft.markov.timetable import Beat, Timetable, exact
-from dft.model.behaviour import Behaviour, Erlang, Event, Fixed, Mode
+from dft.exact import Beat
+from dft.markov.timetable import Timetable
+from dft.model.behaviour import INSTANT, Erlang, Event, Mode
 from dft.model.system import Inspection, System
 
 SIMULATE = "use dftc simulate"
@@ -38,13 +38,14 @@ def schedule_of(layout: Layout, timers: list[PlacedTimer]) -> Schedule:
     for index, placed in enumerate(timers):
         if placed.timer.inspects:
             inspection = system.inspections[placed.component - len(system.items)]
-            if isinstance(inspection.every, Fixed) and inspection.restart:
+            if inspection.beat and inspection.restart:
                 restarting[index] = inspection
-            elif isinstance(inspection.every, Fixed):
-                period = exact(inspection.every.duration)
-                beats[index] = Beat(period if inspection.first is None else exact(inspection.first), period)
-        elif beat := _mode_beat(system.items[placed.component].behaviour, placed.timer.attribute):
-            beats[index] = beat
+            elif inspection.beat:
+                beats[index] = inspection.beat
+        else:
+            mode = system.items[placed.component].behaviour
+            if isinstance(mode, Mode) and placed.timer.attribute in mode.beats:
+                beats[index] = mode.beats[placed.timer.attribute]
     unsupported = tuple(
         index for index in range(len(timers)) if index not in beats and index not in restarting
     )
@@ -66,7 +67,7 @@ def schedule_of(layout: Layout, timers: list[PlacedTimer]) -> Schedule:
 
 def no_method_for(layout: Layout, placed: PlacedTimer) -> NoExactMethodError:
     law = next(iter(placed.timer.laws.values()))
-    name = "instant" if law == Fixed(0.0) else type(law).__name__.lower()
+    name = "instant" if law == INSTANT else type(law).__name__.lower()
     name = "exponential" if isinstance(law, Erlang) and law.phases == 1 else name
     what = f"the {name} time in '{placed.timer.attribute}' of '{layout.names[placed.component]}'"
     if placed.timer.failure:
@@ -74,17 +75,3 @@ def no_method_for(layout: Layout, placed: PlacedTimer) -> NoExactMethodError:
     elif placed.timer.first is not None:
         what += ", with a fixed 'first'"
     return NoExactMethodError(f"there is no exact method for {what}; {SIMULATE}")
-
-
-def _mode_beat(mode: Behaviour, phase: str) -> Beat | None:
-    if not isinstance(mode, Mode):
-        return None
-    first, second = (mode.on, mode.off) if mode.starts_on else (mode.off, mode.on)
-    if not all(law is None or (isinstance(law, Fixed) and law.duration > 0) for law in (first, second)):
-        return None
-    if not isinstance(first, Fixed):
-        return None
-    if not isinstance(second, Fixed):
-        return Beat(exact(first.duration), None)
-    period: Fraction = exact(first.duration) + exact(second.duration)
-    return Beat(exact(first.duration) if (phase == "on") == mode.starts_on else period, period)

@@ -6,6 +6,7 @@ instant repairs.
 """
 
 from collections.abc import Sequence
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from dft.compiler.gates import Gates
 from dft.compiler.layout import Layout, Slot
 from dft.compiler.moves import Moves
 from dft.errors import DftError, listing
+from dft.exact import rounded
 from dft.model.behaviour import Event
 from dft.model.system import NONE
 
@@ -200,10 +202,10 @@ class Step:
         batch.state[armed] = batch.state[now]
         return batch
 
-    def _toss(self, batch: Batch, columns: Ints, probability: float, chance: Chance) -> tuple[Batch, Ints]:
+    def _toss(self, batch: Batch, columns: Ints, probability: Fraction, chance: Chance) -> tuple[Batch, Ints]:
         if probability == 1:
             return batch, columns
-        chances = np.broadcast_to([[1 - probability], [probability]], (2, columns.size))
+        chances = np.broadcast_to([[rounded(1 - probability)], [rounded(probability)]], (2, columns.size))
         batch, columns, heads, _ = chance.branch(batch, columns, chances)
         return batch, columns[heads == 1]
 

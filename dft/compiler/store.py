@@ -112,7 +112,8 @@ class Store:
         for word in range(1, keys.shape[1]):
             mixed = ((mixed >> np.uint64(29)) ^ mixed ^ keys[:, word]) * _SPREAD
         mixed = ((mixed >> np.uint64(32)) ^ mixed) * _SPREAD
-        return (mixed >> np.uint64(65 - self._table.size.bit_length())).view(np.intp)
+        slots: Ints = (mixed >> np.uint64(65 - self._table.size.bit_length())).view(np.intp)
+        return slots
 
     def _number_many(self, keys: Keys) -> Ints:
         slots = self._slots(keys)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple, TypeVar
 
 from dft.errors import DftError, listing, suggestion, unknown_choice
+from dft.exact import exact, rounded
 from dft.model.behaviour import Erlang, Event, Law, Lognormal, Stage, Weibull, exponential
 from dft.model.draft import Draft
 from dft.model.model import Model, Origin, Overrides
@@ -85,7 +86,7 @@ class _Builder:
         elif top is not None and (node := self._attempt(self._node, top)) is not None:
             self.draft.terminals[top.text] = node
         model = self.draft.finish((self.source,), format, self._membership)
-        values = {name: known.value for name, known in self.params.items() if known}
+        values = {name: rounded(known.value) for name, known in self.params.items() if known}
         return replace(model, params=values, overrides=dict(self.overrides))
 
     def _place(self, span: Span) -> Place:
@@ -152,7 +153,7 @@ class _Builder:
             hint = decimal_comma_hint(word.text, Span(0, len(word.text)))
             raise Mistake(word.span, f"'{word.text[:40]}' is not a number", hint)
         try:
-            return Scope("", self.params).evaluate(expression).value
+            return rounded(Scope("", self.params).evaluate(expression).value)
         except Mistake as mistake:
             raise Mistake(word.span, mistake.message, mistake.hint.replace(" = …", ";")) from None
 
@@ -173,7 +174,7 @@ class _Builder:
             key: self._number(word, key, *limits.get(key, (0.0, math.inf))) for key, word in values.items()
         }
         stage = Stage(_law(element, numbers), exponential(numbers.get("repair", 0.0)))
-        return Event((stage,), None, numbers.get("prob", 0.0), numbers.get("dorm", 1.0))
+        return Event((stage,), None, exact(numbers.get("prob", 0.0)), numbers.get("dorm", 1.0))
 
     def _node(self, word: Word) -> int:
         if word.text in self.nodes:
@@ -240,7 +241,7 @@ class _Builder:
             self._number(element.values["pdep"], "pdep", 0.0, 1.0) if element.kind == "pdep" else 1.0
         )
         items = tuple(dict.fromkeys(self.draft.nodes[node].item for node in inputs[1:]))
-        self.draft.tie(Trigger(items, inputs[0], probability, name), self._place(span))
+        self.draft.tie(Trigger(items, inputs[0], exact(probability), name), self._place(span))
 
     def _membership(self, system: System, terminals: list[int]) -> Membership:
         wide, narrow = members_around(system, terminals), members_below(system)

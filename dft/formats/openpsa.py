@@ -6,6 +6,7 @@ from graphlib import CycleError, TopologicalSorter
 from typing import TypeVar
 
 from dft.errors import Diagnostic, UsageError, suggestion, unknown_choice
+from dft.exact import exact, rounded
 from dft.formats.openpsa_numbers import Timed, Value, evaluate, truth
 from dft.formats.xml import XmlElement, XmlMistake, parse_xml
 from dft.model.behaviour import Event
@@ -92,7 +93,12 @@ class _Reader:
             d.name: d.value for d in self.definitions if d.name in settable and isinstance(d.value, float)
         }
         return replace(
-            model, params=params, overrides=dict(self.overrides), unit=unit, unquantified=self.unquantified
+            model,
+            params=params,
+            overrides=dict(self.overrides),
+            unit=unit,
+            unquantified=self.unquantified,
+            before_ticks=True,
         )
 
     def _attempt(self, read: Callable[[T], R], what: T) -> R | None:
@@ -218,7 +224,7 @@ class _Reader:
             definition.value = (
                 self._attempt(self._value, definition)
                 if given is None
-                else override_value(definition.name, given)
+                else rounded(override_value(definition.name, given))
             )
 
     def _value(self, definition: _Definition) -> Value:
@@ -250,7 +256,7 @@ class _Reader:
         timed = (
             value
             if isinstance(value, Timed)
-            else Timed(Event(probability=value if isinstance(value, float) else 0.0))
+            else Timed(Event(probability=exact(value if isinstance(value, float) else 0.0)))
         )
         item = self.draft.item(name, timed.event, origin)
         definition.node = self.draft.leaf(item)
@@ -276,7 +282,7 @@ class _Reader:
         if definition.name in self.overrides:
             given = self.overrides[definition.name]
             value = {"true": 1.0, "false": 0.0}.get(str(given).lower())
-            value = override_value(definition.name, given) if value is None else value
+            value = rounded(override_value(definition.name, given)) if value is None else value
             if value not in (0, 1):
                 raise UsageError(f"the house event '{definition.name}' can be set only to true or false")
             return bool(value)

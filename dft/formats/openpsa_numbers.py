@@ -7,6 +7,7 @@ from collections.abc import Callable
 from functools import reduce
 from typing import NamedTuple
 
+from dft.exact import exact
 from dft.formats.xml import XmlElement
 from dft.model.behaviour import INSTANT, Event, Fixed, Stage, Weibull, exponential
 from dft.model.system import Inspection
@@ -176,14 +177,16 @@ def _model(element: XmlElement, values: list[Value]) -> Value:
         if not scale or not shape:
             raise element.mistake("the scale and the shape of <Weibull> must be above 0")
         if isinstance(time, Time):
-            return Timed(Event((Stage(Weibull(shape, scale / pace, shift / pace)),)))
+            return Timed(Event((Stage(Weibull(shape, scale / pace, exact(shift) / exact(pace))),)))
         return -math.expm1(-((max(0.0, pace - shift) / scale) ** shape))
     on_demand, fail, repair = numbers if len(numbers) == 3 else (0.0, numbers[0], 0.0)
     if on_demand > 1:
         raise element.mistake(f"the probability on demand must be between 0 and 1, but is {on_demand:g}")
     if isinstance(time, Time):
         return Timed(
-            Event((Stage(exponential(fail * pace), exponential(repair * pace)),), probability=on_demand)
+            Event(
+                (Stage(exponential(fail * pace), exponential(repair * pace)),), probability=exact(on_demand)
+            )
         )
     exponent = -(fail + repair) * pace
     return on_demand * math.exp(exponent) - (fail / (fail + repair) if fail else 0.0) * math.expm1(exponent)
@@ -211,4 +214,4 @@ def _periodic_test(element: XmlElement, numbers: list[float], time: Value) -> Va
     event = Event(
         (Stage(None, INSTANT if repair == math.inf else exponential(repair)),), hidden=exponential(fail)
     )
-    return Timed(event, Inspection((), Fixed(period), "", first, miss=1 - detection))
+    return Timed(event, Inspection((), Fixed(exact(period)), "", exact(first), miss=1 - exact(detection)))

@@ -3,8 +3,10 @@
 import re
 import textwrap
 from collections.abc import Mapping
+from fractions import Fraction
 from itertools import groupby
 
+from dft.exact import exact_text
 from dft.formats.read import read_model
 from dft.formats.words import law_text, number_text
 from dft.formats.writing import Excerpt
@@ -148,7 +150,13 @@ def _attributes(model: Model, item: int) -> str:
     return ", ".join(given) or "fail = 0"
 
 
+def _exactly(number: Fraction) -> str:
+    """A third is written 1/3, so that it stays on the calendar."""
+    text = exact_text(number)
+    return text if "/" in text else number_text(number)
+
+
 def _schedule(inspection: Inspection) -> str:
     assert isinstance(inspection.every, Fixed)
     values = {"every": inspection.every.duration, "first": inspection.first, "miss": inspection.miss or None}
-    return ", ".join(f"{word} = {number_text(value)}" for word, value in values.items() if value is not None)
+    return ", ".join(f"{word} = {_exactly(value)}" for word, value in values.items() if value is not None)

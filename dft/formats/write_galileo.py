@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from fractions import Fraction
 
 from dft.errors import UsageError, listing, printable
 from dft.formats.read import read_model
@@ -86,9 +87,9 @@ def _kind(excerpt: Excerpt, gate: int) -> str:
 
 def _attributes(excerpt: Excerpt, item: int, event: Event) -> str:
     (name, _, module), (fail, repair, _) = excerpt.system.items[item], event.stages[0]
-    values: dict[str, float] = {}
+    values: dict[str, float | Fraction] = {}
     if isinstance(fail, Erlang):
-        values = {"lambda": fail.rate} | ({"phases": fail.phases} if fail.phases > 1 else {})
+        values = {"lambda": fail.rate, "phases": fail.phases} if fail.phases > 1 else {"lambda": fail.rate}
     elif isinstance(fail, Weibull) and not fail.shift:
         values = {"shape": fail.shape, "rate": fail.scale}
     elif isinstance(fail, Lognormal):
@@ -103,7 +104,8 @@ def _attributes(excerpt: Excerpt, item: int, event: Event) -> str:
         )
     if name in excerpt.model.unquantified:
         excerpt.refuse(name, f"that '{name}' has no probability")
-    values = values or ({"prob": event.probability} if event.probability else {"lambda": 0})
+    if not values:
+        values["prob" if event.probability else "lambda"] = event.probability
     if plain_rate(repair) is None:
         excerpt.refuse(name, f"the repair time {law_text(repair)} of '{name}'")
     values["dorm"] = 1 if module == NONE else event.dormancy

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from fractions import Fraction
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
@@ -9,7 +10,7 @@ from dft.errors import printable
 from dft.formats.openpsa import NAME_ATTRIBUTE, TOP_ATTRIBUTE
 from dft.formats.words import law_text, number_text
 from dft.formats.writing import Excerpt
-from dft.model.behaviour import INSTANT, Event, Fixed, Weibull, plain_rate
+from dft.model.behaviour import INSTANT, Event, Weibull, plain_rate
 from dft.model.model import Model
 from dft.model.numbers import SECONDS
 from dft.model.system import DYNAMIC, Inspection, Op, Restriction, Trigger
@@ -34,7 +35,7 @@ class _Writer:
             self.root, "define-fault-tree", name=_identifier(Path(model.sources[0].name).stem)
         )
         self.data = SubElement(self.root, "model-data")
-        self.hours = SECONDS[model.unit or "h"] / SECONDS["h"]  # The format counts in hours.
+        self.hours = Fraction(SECONDS[model.unit or "h"], SECONDS["h"])  # The format counts in hours.
         self.constants: dict[bool, str] = {}
         used = {child for gate in self.excerpt.gates for child in self.system.nodes[gate].inputs}
         unused = set(self.excerpt.gates) - used
@@ -130,7 +131,7 @@ class _Writer:
             self._reference(parent, child)
 
     def _expression(self, parent: Element, name: str, event: Event, test: Inspection | None) -> None:
-        def model(tag: str, *values: float) -> None:
+        def model(tag: str, *values: float | Fraction) -> None:
             element = SubElement(parent, tag)
             element.extend(Element("float", value=number_text(value)) for value in values)
             SubElement(element, "system-mission-time")
@@ -149,19 +150,16 @@ class _Writer:
             case [None, 0.0, 0.0] if isinstance(fail, Weibull) and not event.probability:
                 model("Weibull", fail.scale * hours, fail.shape, fail.shift * hours)
             case [0.0, repairs, float(rate)] if (
-                rate
-                and test
-                and isinstance(test.every, Fixed)
-                and not event.probability
-                and (repairs or repair == INSTANT)
+                rate and test and test.beat and not event.probability and (repairs or repair == INSTANT)
             ):
-                period = test.every.duration
+                first, period = test.beat
+                assert period is not None
                 model(
                     "periodic-test",
                     rate,
                     *([repairs] if repairs else []),
                     period * hours,
-                    (period if test.first is None else test.first) * hours,
+                    first * hours,
                 )
             case _:
                 laws = {"fail": fail, "hidden": event.hidden, "repair": repair}

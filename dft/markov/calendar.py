@@ -1,6 +1,7 @@
 """Solves a chain that also jumps at the ticks of a timetable: span by span, and by whole periods."""
 
-from bisect import bisect_right
+from abc import ABC, abstractmethod
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import cached_property
@@ -11,7 +12,7 @@ from dft import limits, progress
 from dft.arrays import Floats
 from dft.errors import LimitError
 from dft.markov.chain import Chain
-from dft.markov.evolve import DENSE_STATES, Evolver, normalised
+from dft.markov.evolve import DENSE_STATES, Evolver, Spreader, normalised
 from dft.markov.instants import Instants
 from dft.markov.longrun import LongRun
 from dft.markov.sparse import Sparse
@@ -28,89 +29,95 @@ def no_common_period() -> LimitError:
     )
 
 
-class Calendar:
+class _Walk(ABC):
+    """Carries rows, one entry for each state, through the timetable. A subclass says what the entries are."""
+
     def __init__(self, chain: Chain, timetable: Timetable) -> None:
-        self.chain, self.timetable, self.evolver = chain, timetable, Evolver(chain.rates)
-        self._span_matrices: dict[Fraction, Floats] = {}
+        self.chain, self.timetable = chain, timetable
+
+    @abstractmethod
+    def _drift(self, rows: Floats, length: Fraction) -> Floats: ...
+
+    @abstractmethod
+    def _advance(self, rows: Floats, lengths: Floats) -> Floats:
+        """Like `_drift`, with a length for each row."""
+
+    @abstractmethod
+    def _tidy(self, rows: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _lasting(self) -> Floats:
+        """The row at the start of a period in the long run."""
 
     def at(self, instants: Instants, rewards: Sparse) -> Floats:
-        """One row for each reward, one column for each time. At a tick, the value just after it."""
-        anchors, which, offsets = instants.anchored()
-        mass, left = self._after_last_tick(anchors, instants.settled)
-        times = left[which] + offsets
+        """One row for each reward, one column for each time."""
+        rows, left = self._after_last_tick(instants.anchors, instants.settled, instants.before)
+        which, times = instants.which, left[instants.which] + instants.offsets
         pieces = np.array_split(np.arange(len(times)), 1 + len(times) * self.chain.size // 2_000_000)
-        return np.concatenate(
-            [rewards.after(self.evolver.advance(mass[which[p]], times[p])) for p in pieces]
-        ).T
-
-    def jump_rewards(self, rewards: Sequence[Sparse]) -> Floats:
-        """What the ticks earn per unit of time in the long run, given their rewards for each kind."""
-        mass, total, now = self._limit[None, :], np.zeros(rewards[0].width), Fraction(0)
-        for time, kind in self.timetable.cycle:
-            mass = self._drift(mass, time - now)
-            total += rewards[kind].after(mass[0])
-            mass, now = self.chain.jumps[kind].after(mass), time
-        return total / float(self._period)
+        return np.concatenate([rewards.after(self._advance(rows[which[p]], times[p])) for p in pieces]).T
 
     @property
-    def _period(self) -> Fraction:
+    def period(self) -> Fraction:
         if self.timetable.period is None:
             raise no_common_period()
         return self.timetable.period
 
-    def _after_last_tick(self, anchors: Sequence[Fraction], settled: bool) -> tuple[Floats, Floats]:
-        """For each anchor, the distribution at the last tick or start of a period, and the time since."""
+    def _after_last_tick(
+        self, anchors: Sequence[Fraction], settled: bool, before: bool
+    ) -> tuple[Floats, Floats]:
+        """For each anchor, the row at the last tick or start of a period, and the time since."""
         table = self.timetable
-        mass, left = np.empty((len(anchors), self.chain.size)), np.empty(len(anchors))
-        early = [] if settled else [(i, 0, anchor) for i, anchor in enumerate(anchors) if anchor < table.lead]
-        late = [
-            (index, *divmod(anchor - table.lead, self._period))
-            for index, anchor in enumerate(anchors)
-            if settled or anchor >= table.lead
-        ]
+        found, left = np.empty((len(anchors), self.chain.size)), np.empty(len(anchors))
+        early, late = [], []
+        for index, anchor in enumerate(anchors):
+            if not settled and (anchor <= table.lead if before else anchor < table.lead):
+                early.append((index, 0, anchor))
+                continue
+            count, phase = divmod(anchor - table.lead, self.period)
+            if before and not phase:
+                count, phase = count - 1, self.period
+            late.append((index, 0 if settled else count, phase))
         if early:
-            self._walk(self.chain.start[None, :], table.opening, early, mass, left)
+            self._walk(self.chain.start[None, :], table.opening, early, before, found, left)
         if late:
-            cycles = {
-                count: row for row, count in enumerate(sorted({0 if settled else c for _, c, _ in late}))
-            }
-            starts = self._limit[None, :] if settled else self._after_cycles(list(cycles))
-            late = [(index, 0 if settled else cycles[count], phase) for index, count, phase in late]
-            self._walk(starts, table.cycle, late, mass, left)
-        return mass, left
+            row_of = {count: row for row, count in enumerate(sorted({count for _, count, _ in late}))}
+            starts = self._lasting()[None, :] if settled else self._after_cycles(list(row_of))
+            late = [(index, row_of[count], phase) for index, count, phase in late]
+            self._walk(starts, table.cycle, late, before, found, left)
+        return found, left
 
     def _walk(
-        self, rows: Floats, ticks: Ticks, wanted: list[tuple[int, int, Fraction]], mass: Floats, left: Floats
+        self,
+        rows: Floats,
+        ticks: Ticks,
+        wanted: list[tuple[int, int, Fraction]],
+        before: bool,
+        found: Floats,
+        left: Floats,
     ) -> None:
         """Carry `rows` through the ticks, and note each wanted (anchor, row, time) on the way."""
-        times = [time for time, _ in ticks]
+        times, ticks_passed = [time for time, _ in ticks], bisect_left if before else bisect_right
         after: dict[int, list[tuple[int, int, Fraction]]] = {}
         for entry in wanted:
-            after.setdefault(bisect_right(times, entry[2]), []).append(entry)
+            after.setdefault(ticks_passed(times, entry[2]), []).append(entry)
         now = Fraction(0)
         for passed in range(max(after) + 1):
             if passed:
                 time, kind = ticks[passed - 1]
-                rows, now = self.chain.jumps[kind].after(self._drift(rows, time - now)), time
+                rows = self._tick(self._drift(rows, time - now), kind)
+                now = time
             for anchor, row, time in after.get(passed, ()):
-                mass[anchor], left[anchor] = rows[row], float(time - now)
+                found[anchor], left[anchor] = rows[row], float(time - now)
+
+    def _tick(self, rows: Floats, kind: int) -> Floats:
+        return self.chain.jumps[kind].after(rows)
 
     def _through(self, rows: Floats, ticks: Ticks, end: Fraction) -> Floats:
         now = Fraction(0)
         for time, kind in ticks:
-            rows, now = self.chain.jumps[kind].after(self._drift(rows, time - now)), time
-        return normalised(self._drift(rows, end - now).copy())
-
-    def _drift(self, rows: Floats, length: Fraction) -> Floats:
-        if not length:
-            return rows
-        if self.chain.size > _MATRIX_STATES and len(rows) < self.chain.size:
-            return self.evolver.advance(rows, np.full(len(rows), float(length)))
-        if length not in self._span_matrices:
-            if len(self._span_matrices) * self.chain.size**2 > 30_000_000:
-                self._span_matrices.clear()
-            self._span_matrices[length] = self.evolver.over(float(length))[0]
-        return rows @ self._span_matrices[length]
+            rows = self._tick(self._drift(rows, time - now), kind)
+            now = time
+        return self._tidy(self._drift(rows, end - now).copy())
 
     @cached_property
     def _first(self) -> Floats:
@@ -123,29 +130,106 @@ class Calendar:
                 f"a chain with fixed times has {self.chain.size:,} states, over the limit of "
                 f"{DENSE_STATES:,} for long horizons; ask for earlier times, or use dftc simulate"
             )
-        return self._through(np.eye(self.chain.size), self.timetable.cycle, self._period)
+        return self._through(np.eye(self.chain.size), self.timetable.cycle, self.period)
 
     def _after_cycles(self, counts: list[int]) -> Floats:
         """The counts ascend."""
         size = self.chain.size
         if size > _MATRIX_STATES and counts[-1] <= min(size, 2_000):
-            rows, mass = [], self._first
+            found, rows = [], self._first
             for done, count in zip([0, *counts], counts, strict=False):
                 for cycle in range(done, count):
                     progress.report("periods", cycle, counts[-1])
-                    mass = self._through(mass, self.timetable.cycle, self._period)
-                rows.append(mass)
-            return np.concatenate(rows)
-        mass, power = np.repeat(self._first, len(counts), axis=0), np.empty(0)
+                    rows = self._through(rows, self.timetable.cycle, self.period)
+                found.append(rows)
+            return np.concatenate(found)
+        rows, power = np.repeat(self._first, len(counts), axis=0), np.empty(0)
         for bit in range(counts[-1].bit_length()):
-            power = normalised(power @ power) if bit else self._period_matrix
+            power = self._tidy(power @ power) if bit else self._period_matrix
             odd = [row for row, count in enumerate(counts) if count >> bit & 1]
-            mass[odd] = mass[odd] @ power
-        return mass
+            rows[odd] = rows[odd] @ power
+        return rows
 
     @cached_property
-    def _limit(self) -> Floats:
+    def periods(self) -> LongRun:
         """A chain that steps once a period ends up where one with the same numbers as rates does."""
-        moves = self._period_matrix.copy()
-        np.fill_diagonal(moves, 0.0)
-        return LongRun(Sparse.from_dense(moves), self._first[0]).limit
+        return LongRun.of_steps(self._period_matrix, self._first[0])
+
+
+class Support(_Walk):
+    """Its entries are positive just where a state is possible. They never underflow."""
+
+    def __init__(self, chain: Chain, timetable: Timetable) -> None:
+        super().__init__(chain, timetable)
+        self._spreader = Spreader(chain.rates)
+
+    def _drift(self, rows: Floats, length: Fraction) -> Floats:
+        return self._spreader.spread(rows) if length else self._tidy(rows)
+
+    def _advance(self, rows: Floats, lengths: Floats) -> Floats:
+        return np.where(lengths[:, None] > 0, self._spreader.spread(rows), self._tidy(rows))
+
+    def _tidy(self, rows: Floats) -> Floats:
+        return np.sign(rows)
+
+    def _lasting(self) -> Floats:
+        return self.periods.lasting.astype(np.float64)
+
+
+class Calendar(_Walk):
+    """Its entries are probabilities."""
+
+    def __init__(self, chain: Chain, timetable: Timetable) -> None:
+        super().__init__(chain, timetable)
+        self.evolver, self.support = Evolver(chain.rates), Support(chain, timetable)
+        self._span_matrices: dict[Fraction, Floats] = {}
+
+    def earned_at(self, instants: Instants, rewards: Sequence[Sparse]) -> Floats:
+        """What the tick at each instant earns, given the rewards for each kind. Nothing where there is none."""
+        kinds = np.array([self.timetable.kind_at(time, instants.settled) for time in instants.exactly()])
+        earned = np.zeros((rewards[0].width, len(instants)))
+        for kind, reward in enumerate(rewards):
+            if (ticking := kinds == kind).any():
+                earned[:, ticking] = self.at(instants.pick(ticking).just_before(), reward)
+        return earned
+
+    def jump_rewards(self, rewards: Sequence[Sparse]) -> Floats:
+        """What the ticks earn per unit of time in the long run, given their rewards for each kind."""
+        mass, total, now = self._lasting()[None, :], np.zeros(rewards[0].width), Fraction(0)
+        for time, kind in self.timetable.cycle:
+            mass = self._drift(mass, time - now)
+            total += rewards[kind].after(mass[0])
+            mass = self._tick(mass, kind)
+            now = time
+        return total / float(self.period)
+
+    def unsettled(self, times: Floats) -> Floats:
+        """A bound on the chance that it has not reached a closed class of the periods' chain by each time."""
+        self.periods.require_classes_of(self.support.periods)
+        with np.errstate(over="ignore"):
+            cycles = (times - float(self.timetable.lead)) / float(self.period) - 1
+        return np.where(cycles < 0, 1.0, self.periods.unsettled(np.maximum(cycles, 0.0)))
+
+    def _drift(self, rows: Floats, length: Fraction) -> Floats:
+        if not length:
+            return rows
+        if self.chain.size > _MATRIX_STATES and len(rows) < self.chain.size:
+            return self.evolver.advance(rows, np.full(len(rows), float(length)))
+        if length not in self._span_matrices:
+            if len(self._span_matrices) * self.chain.size**2 > 30_000_000:
+                self._span_matrices.clear()
+            self._span_matrices[length] = self.evolver.over(float(length))[0]
+        return rows @ self._span_matrices[length]
+
+    def _advance(self, rows: Floats, lengths: Floats) -> Floats:
+        return self.evolver.advance(rows, lengths)
+
+    def _tidy(self, rows: Floats) -> Floats:
+        return normalised(rows)
+
+    def _lasting(self) -> Floats:
+        structure = self.support.periods
+        if np.count_nonzero(structure.lasting) == 1:
+            return structure.lasting.astype(np.float64)
+        self.periods.require_classes_of(structure)
+        return self.periods.limit

@@ -14,6 +14,7 @@ DENSE_STATES = 4_000
 WORK_LIMIT = 2e11  # Multiplications in one uniformisation: several minutes.
 STEP_OVERHEAD = 10_000  # What a step costs besides its multiplications, in the same measure.
 _KEPT_POWER_CELLS = 20_000_000
+_CLOSURE_STATES = 400
 _BASE_TERMS = 16  # With at most 1/8 jump in a base step, the first term left out is below 1e-29.
 
 
@@ -28,6 +29,29 @@ def normalised(matrix: Floats) -> Floats:
     """Rounding errors in the row sums would double with every squaring."""
     matrix /= matrix.sum(axis=-1, keepdims=True)
     return matrix
+
+
+class Spreader:
+    """Finds the states that any stretch of time, however short, can lead to."""
+
+    def __init__(self, rates: Sparse) -> None:
+        self.rates = rates
+
+    def spread(self, rows: Floats) -> Floats:
+        """1 in each state that can be reached from those in which a row is positive."""
+        reached = np.sign(rows)
+        if self.rates.height <= max(len(rows), _CLOSURE_STATES):
+            return np.sign(reached @ self.closure)
+        while not np.array_equal(further := np.sign(reached + self.rates.after(reached)), reached):
+            reached = further
+        return reached
+
+    @cached_property
+    def closure(self) -> Floats:
+        reach = np.sign(self.rates.dense() + np.eye(self.rates.height)).astype(np.float32)
+        while not np.array_equal(further := np.sign(reach @ reach), reach):
+            reach = further
+        return reach.astype(np.float64)
 
 
 class Evolver:

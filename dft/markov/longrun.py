@@ -9,7 +9,9 @@ import numpy as np
 
 from dft.arrays import Bools, Floats, Ints
 from dft.errors import LimitError
+from dft.exact import RELIABLE
 from dft.markov.elimination import Occupancy, acyclic_levels, occupancy
+from dft.markov.evolve import Spreader
 from dft.markov.sparse import Sparse
 
 _PASSING = -1
@@ -17,8 +19,21 @@ _PASSING = -1
 
 class Passage(NamedTuple):
     ever: float
-    never: float  # Computed on its own, so that it is 0 only if it is exactly 0.
-    conditional_mean: float  # Not a number if it never happens.
+    conditional_mean: float  # Not a number if it never happens, or is too unlikely for a float.
+    is_certain: bool  # These two follow from the structure, since `ever` may round to 1 or to 0.
+    is_possible: bool = True
+
+    @classmethod
+    def certain(cls, mean: float) -> "Passage":
+        return cls(1.0, mean, is_certain=True)
+
+    @classmethod
+    def uncertain(cls, ever: float, moment: float) -> "Passage":
+        """`moment` is the mean of the time, counted as 0 where it never happens."""
+        return cls(ever, moment / ever if ever >= RELIABLE else math.nan, is_certain=False)
+
+
+IMPOSSIBLE = Passage(0.0, math.nan, is_certain=False, is_possible=False)
 
 
 def out_of_range() -> LimitError:
@@ -26,19 +41,54 @@ def out_of_range() -> LimitError:
 
 
 class LongRun:
-    def __init__(self, rates: Sparse, start: Floats) -> None:
+    def __init__(self, rates: Sparse, start: Floats, reachable: Bools | None = None) -> None:
+        """Unless `reachable` says otherwise, the start leads to every state."""
         self.rates, self.start = rates, start
+        self.reachable = np.ones(len(start), dtype=np.bool_) if reachable is None else reachable
         self.methods: set[str] = set()
+
+    @classmethod
+    def of_steps(cls, moves: Floats, start: Floats) -> "LongRun":
+        """From a dense matrix, whose diagonal is not read."""
+        moves = moves.copy()
+        np.fill_diagonal(moves, 0.0)
+        reachable = Spreader(Sparse.from_dense(moves)).spread(start[None, :])[0] > 0
+        moves[~reachable] = 0.0
+        return cls(Sparse.from_dense(moves), start, reachable)
+
+    @cached_property
+    def lasting(self) -> Bools:
+        """The states that are possible in the long run."""
+        lasting: Bools = self.reachable & (self.classes != _PASSING)
+        return lasting
+
+    def require_classes_of(self, structure: "LongRun") -> None:
+        """Refuse if a rate that underflowed has closed off states that the same chain in `structure` leaves."""
+        ours, theirs = self.classes[self.lasting], structure.classes[self.lasting]
+        if (theirs == _PASSING).any() or len(np.unique(ours)) > len(np.unique(theirs)):
+            raise out_of_range()
+
+    def unsettled(self, times: Floats) -> Floats:
+        """A bound on the chance that it has not reached a closed class by each time.
+
+        From any state it is still on its way after 4 times the longest mean with a chance below 1/e,
+        by Markov's inequality. That also holds if time is counted in whole steps.
+        """
+        if not self._longest_mean:
+            return np.zeros(len(times))
+        with np.errstate(over="ignore"):
+            return np.exp(np.minimum(0.0, 1 - times / (4 * self._longest_mean)))
 
     @cached_property
     def _levels(self) -> list[Ints] | None:
         return acyclic_levels(self.rates)
 
     @cached_property
-    def slowest(self) -> float:
-        """A bound on the mean time from any state to a final one; infinite if the chain has cycles."""
+    def _longest_mean(self) -> float:
+        """A bound on the mean time from any state to a closed class."""
         if self._levels is None:
-            return math.inf
+            passing = self.classes == _PASSING
+            return float(self.times_in(passing, np.ones(len(passing))).sum()) if passing.any() else 0.0
         exits = self.rates.row_sums
         return sum(1 / least for level in self._levels if (least := _least_positive(exits[level])))
 
@@ -58,9 +108,9 @@ class LongRun:
     def limit(self) -> Floats:
         passing = self.classes == _PASSING
         mass = np.where(passing, 0.0, self.start)
-        sizes = np.bincount(self.classes[~passing])
+        sizes = np.bincount(self.classes[self.lasting])
         if np.count_nonzero(sizes) == 1:
-            mass = ~passing / np.count_nonzero(~passing)
+            mass = self.lasting / np.count_nonzero(self.lasting)
         elif self.start[passing].any():
             mass += self.rates.after(self.times_in(passing, self.start)) * ~passing
         for label in np.flatnonzero(sizes > 1):
@@ -88,17 +138,20 @@ class LongRun:
     def passage(self, target: Bools) -> Passage:
         """The first entry into states that the chain never leaves."""
         passing = ~target & (self.classes == _PASSING)
-        safe = ~target & ~passing
+        safe = ~target & self.lasting
+        if not (target & self.reachable).any():
+            return IMPOSSIBLE
         ever, never, moment = float(self.start[target].sum()), float(self.start[safe].sum()), 0.0
         if self.start[passing].any():
             solve = self._occupancy(passing).solve
             times = _checked(solve, self.start[passing])
+            if not safe.any():
+                return Passage.certain(float(times.sum()))
             arrivals = self.rates.after(_spread(times, passing))
-            ever, never = ever + float(arrivals[target].sum()), never + float(arrivals[safe].sum())
-            if not never:
-                return Passage(1.0, 0.0, float(times.sum()))
+            ever += float(arrivals[target].sum())
+            never += float(arrivals[safe].sum())
             moment = float(self.rates.after(_spread(_checked(solve, times), passing))[target].sum())
-        return Passage(ever / (ever + never), never, moment / ever if ever else math.nan)
+        return Passage.uncertain(ever / (ever + never), moment) if safe.any() else Passage.certain(0.0)
 
     def times_in(self, passing: Bools, start: Floats) -> Floats:
         """The mean time spent in each of some states, all of which the chain leaves for good."""
@@ -174,8 +227,6 @@ def _strong_components(rates: Sparse) -> Ints:
         from scipy.sparse.csgraph import connected_components
 
         return connected_components(rates.scipy(), connection="strong")[1]
-    reach = np.sign(rates.dense()) + np.eye(rates.height)
-    for _ in range(rates.height.bit_length()):
-        reach = np.sign(reach @ reach)
+    reach = Spreader(rates).closure
     labels: Ints = (reach * reach.T).argmax(axis=1)
     return labels

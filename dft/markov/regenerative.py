@@ -4,15 +4,13 @@ Whenever the clock starts anew, the future depends on the state alone. Those mom
 their own, and between them the process is an ordinary chain that runs for at most one period.
 """
 
-import math
-
 import numpy as np
 
 from dft.arrays import Bools, Floats
 from dft.errors import LimitError
 from dft.markov.chain import Chain
-from dft.markov.evolve import DENSE_STATES, Evolver
-from dft.markov.longrun import LongRun, Passage
+from dft.markov.evolve import DENSE_STATES, Evolver, Spreader
+from dft.markov.longrun import IMPOSSIBLE, LongRun, Passage
 from dft.markov.sparse import Sparse
 
 
@@ -32,9 +30,19 @@ class Regenerative:
         _, first_times, first_moves = self._one_period(first)
         self._opening_times, self._start = chain.start @ first_times, chain.start @ first_moves
         self._lengths = self._times.sum(axis=1)
-        np.fill_diagonal(moves, 0.0)
         # With these rates, each state is held for as long as the stretches that begin in it last.
-        self._embedded = LongRun(Sparse.from_dense(moves / self._lengths[:, None]), self._start)
+        self._embedded = LongRun.of_steps(moves / self._lengths[:, None], self._start)
+        self._within = Spreader(chain.rates).closure
+        leads_to = np.sign(self._within @ (self._restarts + self._jump))
+        opening = np.sign(chain.start) @ (leads_to if first else self._jump)
+        self._structure = LongRun.of_steps(leads_to, np.sign(opening))
+        self._embedded.require_classes_of(self._structure)
+
+    @property
+    def lasting(self) -> Bools:
+        """The states that are possible in the long run."""
+        lasting: Bools = self._structure.lasting @ self._within > 0
+        return lasting
 
     def limit(self) -> tuple[Floats, Floats]:
         """The share of time in each state, and the rate of ticks that find the chain in it."""
@@ -43,14 +51,15 @@ class Regenerative:
 
     def passage(self, target: Bools) -> Passage | None:
         """None if it may or may not happen, when the mean time has no exact method."""
-        ever, never, _ = self._embedded.passage(target)
-        if never:
-            return None if ever else Passage(0.0, 1.0, math.nan)
+        if not self.lasting[target].any():
+            return IMPOSSIBLE
+        if self.lasting[~target].any():
+            return None
         times = self._opening_times.copy()
         passing = ~target & (self._embedded.classes < 0)
         if self._start[passing].any():
             times += (self._embedded.times_in(passing, self._start) / self._lengths) @ self._times
-        return Passage(1.0, 0.0, float(times[~target].sum()))
+        return Passage.certain(float(times[~target].sum()))
 
     def _one_period(self, period: float) -> tuple[Floats, Floats, Floats]:
         """From each state: where the tick finds it, its mean times, and where the clock next starts."""

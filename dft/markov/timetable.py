@@ -3,20 +3,11 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from math import gcd, lcm
-from typing import NamedTuple
 
 from dft import limits
-
-
-class Beat(NamedTuple):
-    first: Fraction
-    period: Fraction | None  # None if it ticks once.
-
-
-def exact(time: float) -> Fraction:
-    """The decimal that the user wrote, not its nearest binary fraction."""
-    return Fraction(repr(float(time)))
+from dft.exact import Beat
 
 
 def common_period(periods: Iterable[Fraction]) -> Fraction:
@@ -36,6 +27,16 @@ class Timetable:
     opening: tuple[tuple[Fraction, int], ...]  # Each tick's time, and its kind.
     cycle: tuple[tuple[Fraction, int], ...]  # Times since the period began, above 0 and up to its end.
     kinds: tuple[frozenset[int], ...]  # The beats that tick together.
+
+    def kind_at(self, time: Fraction, settled: bool) -> int:
+        """The kind of the tick at a time, or -1 if there is none."""
+        if self.period is not None and (settled or time > self.lead):
+            time = self.lead + ((time - self.lead) % self.period or self.period)
+        return self._kinds_by_time.get(time, -1)
+
+    @cached_property
+    def _kinds_by_time(self) -> dict[Fraction, int]:
+        return dict(self.opening) | {self.lead + time: kind for time, kind in self.cycle}
 
     @classmethod
     def of(cls, beats: Sequence[Beat]) -> "Timetable":

@@ -6,6 +6,7 @@ from typing import TypeVar
 
 from dft import limits
 from dft.errors import ModelError, suggestion
+from dft.exact import ONE, ZERO
 from dft.model.behaviour import (
     INSTANT,
     ChainEdge,
@@ -90,7 +91,7 @@ class Reader:
 
         restorations = self.optional(given, "restorations", limit, None)
         hidden = self.optional(given, "hidden", lambda value, what: time_law(value, what, scope), None)
-        probability = self.optional(given, "probability", scope.fraction, 0.0)
+        probability = self.optional(given, "probability", scope.fraction, ZERO)
         dormancy = self.optional(given, "dormancy", scope.factor, 1.0)
         ages = any(_uses_repairs(given[name]) for name in _STAGE_ATTRIBUTES if name in given)
         formula = StageFormula(self.source, given, scope, ages)
@@ -183,7 +184,7 @@ class StageFormula:
         return Stage(
             value("fail", time_law, None),
             value("repair", time_law, None) if can_be_repaired else None,
-            value("coverage", lambda expression, what, scope: scope.fraction(expression, what), 1.0),
+            value("coverage", lambda expression, what, scope: scope.fraction(expression, what), ONE),
         )
 
     def stage(self, repairs: int) -> Stage:

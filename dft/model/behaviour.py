@@ -1,9 +1,15 @@
-"""What a single event, mode or user chain does by itself."""
+"""What a single event, mode or user chain does by itself.
+
+Instants and probabilities are exact fractions, so that ticks coincide and complements keep their digits.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import NamedTuple, Protocol
+
+from dft.exact import ONE, ZERO, Beat
 
 
 @dataclass(frozen=True)
@@ -18,7 +24,7 @@ class Erlang:
 class Weibull:
     shape: float
     scale: float
-    shift: float = 0.0
+    shift: Fraction = ZERO
 
 
 @dataclass(frozen=True)
@@ -29,11 +35,11 @@ class Lognormal:
 
 @dataclass(frozen=True)
 class Fixed:
-    duration: float
+    duration: Fraction
 
 
 Law = Erlang | Weibull | Lognormal | Fixed
-INSTANT = Fixed(0.0)
+INSTANT = Fixed(ZERO)
 
 
 def exponential(rate: float) -> Erlang | None:
@@ -53,7 +59,7 @@ class Stage(NamedTuple):
 
     fail: Law | None = None
     repair: Law | None = None
-    coverage: float = 1.0
+    coverage: Fraction = ONE
 
 
 class Ageing(Protocol):
@@ -65,7 +71,7 @@ class Ageing(Protocol):
 class Event:
     stages: tuple[Stage, ...] = (Stage(),)  # One for each repair count, or one for all.
     hidden: Law | None = None
-    probability: float = 0.0
+    probability: Fraction = ZERO
     dormancy: float = 1.0
     restorations: int | None = None
     endless_ageing: Ageing | None = None  # Set when it ages and has no limit on restorations.
@@ -89,6 +95,20 @@ class Mode:
     off: Law | None
     on: Law | None
     starts_on: bool = False
+
+    @property
+    def beats(self) -> dict[str, Beat]:
+        """When its "off" and its "on" phase end, if it keeps a timetable."""
+        first, second = (self.on, self.off) if self.starts_on else (self.off, self.on)
+        opening, closing = ("on", "off") if self.starts_on else ("off", "on")
+        if not isinstance(first, Fixed) or not first.duration:
+            return {}
+        if second is None:
+            return {opening: Beat(first.duration, None)}
+        if not isinstance(second, Fixed) or not second.duration:
+            return {}
+        period = first.duration + second.duration
+        return {opening: Beat(first.duration, period), closing: Beat(period, period)}
 
 
 class ChainEdge(NamedTuple):

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from dft import limits
 from dft.errors import suggestion
+from dft.exact import ONE, ZERO, rounded
 from dft.model.attributes import EVENT_ATTRIBUTES, Given, Reader, truth
 from dft.model.behaviour import Behaviour, Fixed, Law
 from dft.model.conditions import Conditions, Symbol, with_article
@@ -69,7 +70,7 @@ class _Checker:
         if not self.draft.terminals and not self.unreadable:
             end = len(source.text.rstrip())
             self.reader.error(Span(end, end), "the model has no top", "add a terminal, like: top T = A or B")
-        params = {name: known.value for name, known in self.scope.values.items() if known}
+        params = {name: rounded(known.value) for name, known in self.scope.values.items() if known}
         model = self.draft.finish((source,), "dft")
         return replace(model, params=params, overrides=dict(self.overrides), unit=self.scope.unit)
 
@@ -192,7 +193,7 @@ class _Checker:
     def _trigger(self, statement: tree.Statement) -> None:
         assert statement.value is not None
         given = self.reader.attributes(statement.arguments, ("probability",), "a trigger")
-        probability = self.reader.optional(given, "probability", self.scope.fraction, 1.0)
+        probability = self.reader.optional(given, "probability", self.scope.fraction, ONE)
         items = self.conditions.items(statement.members, ("event",), "a trigger")
         trigger = Trigger(items, self.conditions.node(statement.value), probability)
         self.draft.tie(trigger, self.reader.place(statement.span))
@@ -224,15 +225,15 @@ class _Checker:
         if restart and len(items) > 1:
             message = "an inspection that restarts can serve one event only"
             self.reader.error(given["restart"].span, message, "write one inspection for each event")
-        stand_in: Law = Fixed(1.0)
+        stand_in: Law = Fixed(ONE)
         every: Law = optional(given, "every", lambda value, what: period(value, what, self.scope), stand_in)
         inspection = Inspection(
             items,
             every,
             name,
             optional(given, "first", self.scope.duration, None),
-            optional(given, "false_alarm", self.scope.fraction, 0.0),
-            optional(given, "miss", self.scope.fraction, 0.0),
+            optional(given, "false_alarm", self.scope.fraction, ZERO),
+            optional(given, "miss", self.scope.fraction, ZERO),
             restart,
         )
         self.draft.origins[name] = origin

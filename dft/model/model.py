@@ -37,6 +37,7 @@ class Model(Displayable):
     unit: str | None = None
     warnings: tuple[Diagnostic, ...] = ()
     unquantified: Mapping[str, Diagnostic] = field(default_factory=dict)  # Events with no probability given.
+    before_ticks: bool = False  # A value at the very time of a tick is the one before it, as in Open-PSA.
 
     @property
     def tops(self) -> tuple[str, ...]:

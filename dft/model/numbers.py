@@ -1,11 +1,13 @@
 """Evaluates arithmetic, keeping track of time units."""
 
 import math
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import NamedTuple
 
+from dft import exact
 from dft.errors import suggestion
 from dft.syntax import tree
 from dft.syntax.source import AlreadyReported, Mistake, Span, decimal_comma_hint
@@ -24,13 +26,14 @@ _SPELLINGS = {
     }.items()
     for spelling in spellings.split()
 }
-_UNARY: dict[str, Callable[[float], float]] = {"exp": math.exp, "ln": math.log, "sqrt": math.sqrt}
+_UNARY: dict[str, Callable[[Fraction], Fraction]] = {"exp": exact.exp, "ln": exact.ln, "sqrt": exact.sqrt}
 FUNCTIONS = (*_UNARY, "min", "max")
 _SMALLEST = 2.3e-308  # Below this a float loses digits.
+_LARGEST = Fraction(sys.float_info.max)
 
 
 class Quantity(NamedTuple):
-    value: float  # In the model's unit.
+    value: Fraction  # In the model's unit.
     power: float = 0  # Of time: 1 for a duration, -1 for a rate, 0 for a bare number.
 
 
@@ -41,8 +44,8 @@ def unit_named(word: str) -> str | None:
 def in_unit(amount: Fraction, given: str, unit: str) -> Quantity:
     """Convert exactly, so that 30 min and 0.5 h are the same instant."""
     if given == "FIT":
-        return Quantity(float(amount * SECONDS[unit] / (3600 * 10**9)), -1)
-    return Quantity(float(amount * SECONDS[given] / SECONDS[unit]), 1)
+        return Quantity(amount * SECONDS[unit] / (3600 * 10**9), -1)
+    return Quantity(amount * SECONDS[given] / SECONDS[unit], 1)
 
 
 @dataclass(frozen=True)
@@ -53,9 +56,9 @@ class Scope:
     values: Mapping[str, Quantity | None]
     unit: str | None = None
     other_names: Mapping[str, str] = field(default_factory=dict)  # What each is instead of a number.
-    local: Mapping[str, float] = field(default_factory=dict)
+    local: Mapping[str, int] = field(default_factory=dict)
 
-    def having(self, **local: float) -> "Scope":
+    def having(self, **local: int) -> "Scope":
         return replace(self, local={**self.local, **local})
 
     def evaluate(self, expression: tree.Expression) -> Quantity:
@@ -66,12 +69,12 @@ class Scope:
         except ValueError:
             raise Mistake(expression.span, "this has no real value", "check the signs in it") from None
         except OverflowError:
-            result = Quantity(math.inf)
-        if not math.isfinite(result.value):
-            raise Mistake(expression.span, "this number is too large", "the limit is about 1e308")
+            raise _too_large(expression.span) from None
+        if result.value.numerator.bit_length() > 1000 and abs(result.value) > _LARGEST:
+            raise _too_large(expression.span)
         return result
 
-    def bare(self, expression: tree.Expression, what: str) -> float:
+    def bare(self, expression: tree.Expression, what: str) -> Fraction:
         value, power = self.evaluate(expression)
         if power:
             hint = "give a unit to every rate and duration in it, so that they cancel"
@@ -79,22 +82,24 @@ class Scope:
         return value
 
     def whole(self, expression: tree.Expression, what: str, least: int | None = None) -> int:
-        value = self.bare(expression, what)
+        value = float(self.bare(expression, what))
         if abs(value - round(value)) > 1e-12 * abs(value):
             raise Mistake(expression.span, f"{what} must be a whole number, but is {value:.15g}")
         if least is not None and round(value) < least:
             raise Mistake(expression.span, f"{what} must be at least {least}, but is {value:g}")
         return round(value)
 
-    def fraction(self, expression: tree.Expression, what: str) -> float:
-        value = self.bare(expression, what)
-        if not 0 <= value <= 1:
+    def fraction(self, expression: tree.Expression, what: str) -> Fraction:
+        share = self.bare(expression, what)
+        if not 0 <= share.numerator <= share.denominator:
+            value = exact.rounded(share)
+            shown = f"{value:.15g}" if f"{value:.15g}" != "1" else "just above 1"
             hint = f"for {value:g}%, write {value / 100:g}" if 2 < value <= 100 else ""
-            raise Mistake(expression.span, f"{what} must be between 0 and 1, but is {value:.15g}", hint)
-        return value
+            raise Mistake(expression.span, f"{what} must be between 0 and 1, but is {shown}", hint)
+        return share
 
     def factor(self, expression: tree.Expression, what: str) -> float:
-        return _not_negative(self.bare(expression, what), expression.span, what)
+        return exact.rounded(_not_negative(self.bare(expression, what), expression.span, what))
 
     def rate(self, expression: tree.Expression, what: str) -> float:
         value, power = self.evaluate(expression)
@@ -103,9 +108,9 @@ class Scope:
             hint = f"for a mean time, write exponential(mean = {written})"
             kind = "a duration" if power == 1 else "not one"
             raise Mistake(expression.span, f"{what} takes a rate, but this is {kind}", hint)
-        return _not_negative(value, expression.span, what)
+        return exact.rounded(_not_negative(value, expression.span, what))
 
-    def duration(self, expression: tree.Expression, what: str) -> float:
+    def duration(self, expression: tree.Expression, what: str) -> Fraction:
         value, power = self.evaluate(expression)
         if power not in (0, 1):
             kind = "a rate" if power == -1 else "not one"
@@ -120,7 +125,7 @@ class Scope:
                 return self._named(expression.name)
             case tree.Prefix(operator="-" | "+"):
                 value, power = self.evaluate(expression.operand)
-                return Quantity(0.0 - value if expression.operator == "-" else value, power)
+                return Quantity(-value if expression.operator == "-" else value, power)
             case tree.Operation() if not expression.operators[0].isalpha():
                 result = self.evaluate(expression.operands[0])
                 for operator, operand in zip(expression.operators, expression.operands[1:], strict=True):
@@ -134,19 +139,22 @@ class Scope:
         value = float(number.text)
         if value < _SMALLEST and number.text.lower().partition("e")[0].strip("0."):
             raise Mistake(number.span, "this number is too small", "the limit is about 1e-307")
-        if number.unit is None or math.isinf(value):
-            return Quantity(value)
+        if math.isinf(value):
+            raise _too_large(number.span)
+        amount = exact.from_text(number.text) if value else exact.ZERO
+        if number.unit is None:
+            return Quantity(amount)
         given = unit_named(number.unit.text)
         if given is None:
             hint = f"units are {', '.join(UNITS)}; to multiply, write {number.text} * {number.unit.text}"
             raise Mistake(number.unit.span, f"'{number.unit.text}' is not a unit", hint)
         if self.unit is None:
             raise _needs_unit(number.unit.span)
-        return in_unit(Fraction(repr(value)), given, self.unit)
+        return in_unit(amount, given, self.unit)
 
     def _named(self, name: tree.Name) -> Quantity:
         if name.text in self.local:
-            return Quantity(float(self.local[name.text]))
+            return Quantity(Fraction(self.local[name.text]))
         if name.text in self.values:
             known = self.values[name.text]
             if known is None:
@@ -154,7 +162,7 @@ class Scope:
             return known
         word = name.text.lower()
         if word in self.local:
-            return Quantity(float(self.local[word]))
+            return Quantity(Fraction(self.local[word]))
         given = unit_named(word) if len(word) > 1 or name.text == word else None
         if given and self.unit:
             return in_unit(Fraction(1), given, self.unit)
@@ -194,9 +202,13 @@ def _needs_unit(span: Span) -> Mistake:
     return Mistake(span, "numbers can carry units only if the model has one", "add a line: unit h")
 
 
-def _not_negative(value: float, span: Span, what: str) -> float:
-    if value < 0:
-        raise Mistake(span, f"{what} cannot be negative, but is {value:g}")
+def _too_large(span: Span) -> Mistake:
+    return Mistake(span, "this number is too large", "the limit is about 1e308")
+
+
+def _not_negative(value: Fraction, span: Span, what: str) -> Fraction:
+    if value.numerator < 0:
+        raise Mistake(span, f"{what} cannot be negative, but is {exact.rounded(value):g}")
     return value
 
 
@@ -211,11 +223,10 @@ def _combine(operator: str, left: Quantity, right: Quantity, span: Span) -> Quan
     if operator == "^":
         if right.power:
             raise Mistake(span, "an exponent cannot have a time unit")
-        return Quantity(math.pow(left.value, right.value), left.power * right.value)
-    # Decimal arithmetic keeps 3 * 0.1 on the same calendar as 0.3.
-    a, b = Fraction(repr(left.value)), Fraction(repr(right.value))
+        return Quantity(exact.power(left.value, right.value), left.power * float(right.value))
+    a, b = left.value, right.value
     if operator == "*":
-        return Quantity(float(a * b), left.power + right.power)
+        return Quantity(exact.bounded(a * b), left.power + right.power)
     if operator == "/":
-        return Quantity(float(a / b), left.power - right.power)
-    return Quantity(float(a + b if operator == "+" else a - b), _common_power([left, right], span))
+        return Quantity(exact.bounded(a / b), left.power - right.power)
+    return Quantity(exact.bounded(a + b if operator == "+" else a - b), _common_power([left, right], span))

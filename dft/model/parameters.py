@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import replace
+from fractions import Fraction
 from graphlib import CycleError, TopologicalSorter
 from numbers import Real
 
 from dft.errors import DftError, UsageError, unknown_choice
+from dft.exact import exact, exact_text
 from dft.model.attributes import Reader
 from dft.model.model import Overrides
 from dft.model.numbers import Quantity, Scope
@@ -51,7 +53,7 @@ def evaluate_parameters(
     return scope
 
 
-def override_value(name: str, value: float | str) -> float:
+def override_value(name: str, value: float | str) -> Fraction:
     """A replacement's value in a format that has no units."""
     try:
         return Scope("", {}).evaluate(_override(name, value)).value
@@ -62,7 +64,7 @@ def override_value(name: str, value: float | str) -> float:
 def _override(name: str, value: float | str) -> tree.Expression:
     if not isinstance(value, str) and not (isinstance(value, Real) and math.isfinite(value)):
         raise _bad_override(name, value, "it is not a finite number")
-    text = value if isinstance(value, str) else repr(float(value))
+    text = value if isinstance(value, str) else exact_text(exact(value))
     try:
         expression = parse_expression(text)
     except DftError:

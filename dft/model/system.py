@@ -3,9 +3,11 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
+from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
 
+from dft.exact import ONE, ZERO, Beat
 from dft.model.behaviour import Behaviour, Fixed, Law, stays_true
 
 NONE = -1
@@ -60,7 +62,7 @@ class Link(NamedTuple):
 class Trigger(NamedTuple):
     items: tuple[int, ...]
     condition: int
-    probability: float = 1.0
+    probability: Fraction = ONE
     name: str = ""
 
 
@@ -74,14 +76,21 @@ class Inspection(NamedTuple):
     items: tuple[int, ...]
     every: Law
     name: str
-    first: float | None = None
-    false_alarm: float = 0.0
-    miss: float = 0.0
+    first: Fraction | None = None
+    false_alarm: Fraction = ZERO
+    miss: Fraction = ZERO
     restart: bool = False
 
     @property
     def keeps_calendar(self) -> bool:
         return isinstance(self.every, Fixed) and not self.restart
+
+    @property
+    def beat(self) -> Beat | None:
+        """Its first time and its period, if the period is fixed."""
+        if not isinstance(self.every, Fixed):
+            return None
+        return Beat(self.every.duration if self.first is None else self.first, self.every.duration)
 
 
 class Restriction(NamedTuple):

@@ -1,8 +1,10 @@
 """Reads a time: a rate, or a named distribution."""
 
 from collections.abc import Callable
+from fractions import Fraction
 
 from dft.errors import suggestion
+from dft.exact import ZERO
 from dft.model.behaviour import INSTANT, Erlang, Fixed, Law, Lognormal, Weibull, exponential
 from dft.model.numbers import FUNCTIONS, Scope
 from dft.syntax import tree
@@ -31,11 +33,11 @@ def time_law(value: tree.Expression, what: str, scope: Scope) -> Law | None:
         raise Mistake(value.name.span, f"there is no distribution '{value.name.text}'", hint)
     given = _law_arguments(value, name, scope.text)
 
-    def positive(key: str, read: Callable[[tree.Expression, str], float]) -> float:
+    def positive(key: str, read: Callable[[tree.Expression, str], float | Fraction]) -> float:
         number = read(given[key], f"the {key}")
         if number < 1e-300:
             raise Mistake(given[key].span, f"the {key} must be above 0")
-        return number
+        return float(number)
 
     if name == "exponential":
         mean = "mean" in given
@@ -47,10 +49,10 @@ def time_law(value: tree.Expression, what: str, scope: Scope) -> Law | None:
         )
         return Erlang(phases, rate) if rate else None
     if name == "weibull":
-        shift = scope.duration(given["shift"], "the shift") if "shift" in given else 0.0
+        shift = scope.duration(given["shift"], "the shift") if "shift" in given else ZERO
         return Weibull(positive("shape", scope.factor), positive("scale", scope.duration), shift)
     if name == "lognormal":
-        mu = scope.bare(given["mu"], "mu")
+        mu = float(scope.bare(given["mu"], "mu"))
         if abs(mu) > 600:
             hint = "mu is the mean of the logarithm: write ln(median)"
             raise Mistake(given["mu"].span, f"a mu of {mu:g} puts the times out of range", hint)

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 
-import numpy as np
-
 from dft.analysis.assembly import Workshop
 from dft.analysis.cutsets import Listing, cut_sets_of
 from dft.analysis.momentary import Momentary
@@ -11,21 +9,22 @@ from dft.analysis.structure import true_under
 from dft.compiler.reductions import Reductions
 from dft.errors import UsageError, unknown_choice
 from dft.limits import Limits
+from dft.markov.instants import Instants
 from dft.model.model import Model
 from dft.model.system import Op
 from dft.render.figures import Figure
 from dft.render.views import moment
 
 
-def add_probabilities(model: Model, trees: list[Figure], time: float, limits: Limits) -> str:
+def add_probabilities(model: Model, trees: list[Figure], time: Instants, limits: Limits) -> str:
     """Return a line that says what the numbers are."""
     figures = [figure for tree in trees for figure in tree.walk() if figure.symbol != "more"]
     nodes = list(dict.fromkeys(figure.node for figure in figures))
-    values = Momentary(model.system, nodes, Workshop(Reductions(), limits)).probability(np.array([time]))
+    values = Momentary(model.system, nodes, Workshop(Reductions(), limits)).probability(time)
     of_node = dict(zip(nodes, values[:, 0].tolist(), strict=True))
     for figure in figures:
         figure.value = of_node[figure.node]
-    return f"probabilities at {moment(time, model.unit)}"
+    return f"probabilities at {moment(time.times[0], model.unit)}"
 
 
 def light_cut_set(
@@ -33,7 +32,7 @@ def light_cut_set(
     tops: Mapping[str, int],
     trees: list[Figure],
     wanted: int | Iterable[str],
-    time: float | None,
+    time: Instants | None,
     limits: Limits,
 ) -> str:
     """`wanted` is a list of events, or a cut set's place in the first top's list. Return a line that names it."""

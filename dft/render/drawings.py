@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from dft.analysis.chains import compile_chains
 from dft.compiler.reductions import Reductions
 from dft.limits import Limits
+from dft.markov.instants import Instants
 from dft.model.model import Model
 from dft.render.annotate import add_probabilities, light_cut_set
 from dft.render.chain import draw_chains
@@ -19,7 +20,7 @@ def of_trees(
     model: Model,
     tops: Sequence[str],
     depth: int | None,
-    time: float | None,
+    time: Instants | None,
     cutset: int | Iterable[str] | None,
     limits: Limits,
 ) -> Picture:

@@ -25,6 +25,7 @@ class Experiment:
     roots: tuple[int, ...]
     names: tuple[str, ...]
     times: Floats  # Finite and ascending.
+    before: bool
     follows: bool  # Runs go on after the tops have been true.
     averages: bool
     causes: bool
@@ -69,8 +70,8 @@ class _Runs:
         self.timers = Timers(self.step)
         self.random = np.random.default_rng([experiment.seed, lot.number])
         self.chance = OneBranch(self.random)
-        self.times = experiment.times * (1 + SAME_INSTANT)
-        self.end = float(self.times[-1]) if self.times.size else 0.0
+        self.times = experiment.times * (1 - SAME_INSTANT if experiment.before else 1 + SAME_INSTANT)
+        self.end = float(experiment.times[-1]) * (1 + SAME_INSTANT) if self.times.size else 0.0
         tops = len(experiment.roots)
         self.tally = Tally.empty(
             tops, len(layout.components) + 1 if experiment.causes else 1, len(self.times)

@@ -31,6 +31,7 @@ _CELLS_AT_ONCE = 450_000
 @dataclass(frozen=True)
 class Trial:
     times: Floats
+    before: bool  # At a tick, the value just before it.
     measures: tuple[str, ...]
     runs: int | None
     seed: int | None
@@ -60,6 +61,7 @@ def simulate(system: System, tops: Mapping[str, int], trial: Trial, unit: str | 
         tuple(roots),
         tuple(tops),
         np.unique(trial.times[np.isfinite(trial.times)]),
+        before=trial.before,
         follows="probability" in trial.measures or "average" in trial.measures,
         averages="average" in trial.measures,
         causes="causes" in trial.measures,

@@ -25,7 +25,7 @@ class Timers:
         ]
 
     def fresh(self, runs: int) -> Floats:
-        firsts = [np.nan if timer.first is None else timer.first for _, _, timer in self.placed]
+        firsts = [np.nan if timer.first is None else float(timer.first) for _, _, timer in self.placed]
         return np.repeat(np.array(firsts)[:, None], runs, axis=1)
 
     def wind(self, left: Floats, state: Ints, random: np.random.Generator) -> None:
@@ -50,7 +50,7 @@ class Timers:
         size = len(self.layout.components[placed.component].names)
         runs, parameters = np.zeros(size, dtype=np.bool_), np.zeros((3, size))
         for state, law in placed.timer.laws.items():
-            values = list(vars(law).values())
+            values = [float(value) for value in vars(law).values()]
             runs[state], parameters[: len(values), state] = True, values
         return runs, parameters
 
