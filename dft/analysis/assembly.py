@@ -118,8 +118,9 @@ class Assembly:
         return rates
 
     def jumps(self, instants: Instants) -> Floats:
-        """For each root that never turns false again, the chance that it turns true at the very instants.
+        """For each root, the chance that it turns true at the very instants.
 
+        Sound if the root never turns false again, or if only one part jumps at a time.
         The root's chance is linear in each part's. So along the straight line from the weights before the
         instant to those after it, its slope is a polynomial that a few Gauss points integrate exactly.
         """

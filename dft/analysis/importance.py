@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dft.analysis.birnbaum import Birnbaum
 from dft.analysis.results import EventImportance
 from dft.analysis.snapshot import Snapshot, with_all_events
 from dft.analysis.structure import CutSetFamily, cut_set_family
 from dft.boolean import kernel
 from dft.boolean.diagram import Diagram
 from dft.boolean.manager import OverBudget
-from dft.errors import LimitError
+from dft.errors import LimitError, listing
 from dft.limits import Limits
 from dft.markov.instants import Instants
 from dft.model.system import System
@@ -29,13 +30,11 @@ class Ranking(NamedTuple):
 def rank_events(system: System, root: int, name: str, time: Instants, exact: bool, limits: Limits) -> Ranking:
     system, root = with_all_events(system, root)
     snapshot = Snapshot(system, root, name, time, limits)
-    weights, top = snapshot.weights, snapshot.true
+    weights, top = snapshot.weights, snapshot.divisor
     given = snapshot.circuit.given_each_outcome(weights)
-    # Each outcome's effect against the part's first one, from sums of positive terms.
-    changes = {part: (np.zeros(len(w), dtype=np.intp), np.arange(len(w))) for part, w in enumerate(weights)}
-    effects = snapshot.circuit.effects(weights, 1, changes)
+    birnbaums = Birnbaum(snapshot)
     sets = cut_set_family(system, root, {leaf: bit.variable for leaf, bit in snapshot.bits.items()}, limits)
-    notes = [f"for Fussell-Vesely: {caveat}" for caveat in sets.caveats]
+    notes = [f"for Fussell-Vesely: {caveat}" for caveat in sets.caveats] + snapshot.notes
     through_sets = _through_cut_sets(system, sets, snapshot, exact)
     is_approximate = through_sets is None
     if through_sets is None:
@@ -44,18 +43,20 @@ def rank_events(system: System, root: int, name: str, time: Instants, exact: boo
         notes.append(
             f"Fussell-Vesely for '{name}' would take long, so it is an upper bound{lower}; --exact computes it"
         )
-    found = {}
+    found, inexact = {}, {}
     for leaf, (part, true) in snapshot.bits.items():
         node, weight = system.nodes[leaf], weights[part][:, 0]
         if node.state:
             continue
         if true.tolist() in ([False, True], [True, False]):  # Defined even where an outcome has no chance.
-            failed, working = 1.0 * true, 1.0 * ~true
+            failed, working = true.astype(np.float64), (~true).astype(np.float64)
         else:
             failed, working = (weight * side / (weight[side].sum() or math.nan) for side in (true, ~true))
-        outcomes = given[part][:, 1] if part in given else np.full(len(true), top)
-        effect = effects[part][0, :, 0] - effects[part][1, :, 0] if part in effects else np.zeros(len(true))
-        chance, birnbaum = snapshot.chance(leaf), float((failed - working) @ effect)
+        outcomes = given[part][:, 1] if part in given else np.full(len(true), snapshot.true)
+        chance = snapshot.chance(leaf)
+        birnbaum, error = birnbaums.of(leaf, failed, working)
+        if error > 1e-9 * abs(birnbaum):
+            inexact[system.items[node.item].name] = error
         if_failed, if_working = float(failed @ outcomes), float(working @ outcomes)
         involved = through_sets.get(node.item, 0.0)
         if is_approximate and not sets.caveats:  # A true cut set makes both the event and the top true.
@@ -69,6 +70,12 @@ def rank_events(system: System, root: int, name: str, time: Instants, exact: boo
             _ratio(if_failed, top),
             _ratio(top, if_working),
         )
+    if inexact:
+        errors = listing((f"±{error:.0e} for '{event}'" for event, error in inexact.items()), 6)
+        notes.append(
+            f"in '{name}', birnbaum and with it criticality are differences of nearly equal chances; "
+            f"birnbaum is exact only to {errors}"
+        )
     if any(len(part.system.items) > 1 for part in snapshot.assembly.plan.parts):
         notes.append(
             "some events depend on each other: the measures say what seeing one failed tells, not what causing it does"
@@ -79,7 +86,9 @@ def rank_events(system: System, root: int, name: str, time: Instants, exact: boo
         first, second = (math.inf if math.isnan(value) else -float(f"{value:.12g}") for value in values)
         return first, second, event
 
-    return Ranking({event: found[event] for event in sorted(found, key=rank)}, top, is_approximate, notes)
+    return Ranking(
+        {event: found[event] for event in sorted(found, key=rank)}, snapshot.true, is_approximate, notes
+    )
 
 
 def _through_cut_sets(

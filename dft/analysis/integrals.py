@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from functools import cache, cached_property
 from itertools import pairwise
@@ -59,9 +60,14 @@ def combined(scales: Sequence[Scales]) -> Scales:
 
 
 class Integrator:
-    def __init__(self, integrand: Integrand, scales: Scales, jumps: Integrand | None = None) -> None:
-        """`jumps` gives what is added at the very instant of a tick or a corner after time 0."""
-        self.integrand, self.scales, self.jumps = integrand, scales, jumps
+    def __init__(
+        self, integrand: Integrand, scales: Scales, jumps: Integrand | None = None, before: bool = False
+    ) -> None:
+        """`jumps` gives what is added at the very instant of a tick or a corner.
+
+        A stretch holds the jump at its end and not that at its start; with `before`, the other way round.
+        """
+        self.integrand, self.scales, self.jumps, self.before = integrand, scales, jumps, before
         self.timetable = Timetable.of(scales.beats) if scales.beats else None
 
     def up_to(self, instants: Instants) -> Floats:
@@ -124,7 +130,8 @@ class Integrator:
         panels = [(index, *panel) for index, span in enumerate(spans) for panel in self._graded(span)]
         totals = _refined(panels, owners, count, values, known)
         if self.jumps is not None:
-            np.add.at(totals.T, owners, self.jumps(Instants.of([span.end for span in spans])).T)
+            ends = Instants.of([span.start if self.before else span.end for span in spans])
+            np.add.at(totals.T, owners, self.jumps(replace(ends, settled=settled)).T)
         return totals
 
     def _graded(self, span: _Span) -> Iterator[tuple[float, float]]:

@@ -99,17 +99,16 @@ class Momentary:
         self.used.append(("frequency", assembly, ""))
         values, endless = assembly.over(assembly.frequency, times), ~times.finite
         if endless.any() and self.can_rise_at_ticks:
-            if len(assembly.curves) > 1:  # Ticks of different parts may coincide.
+            if (
+                sum(bool(curve.marks_at_ticks) for curve in assembly.curves) > 1
+            ):  # Ticks of different parts may coincide.
                 assembly = Assembly.of(
                     whole(self.system, self.roots, listing(self.names, 3)), self.workshop, self.wanted
                 )
                 self.used.append(("frequency", assembly, ""))
-            (curve,) = assembly.curves
-            rows = [np.concatenate([np.eye(len(curve.patterns))[0], curve.tick_rates()])[:, None]]
-            for top, circuit in enumerate(assembly.circuits):
-                values[top, endless] += sum(
-                    rates.sum() for rates in assembly.rises(circuit, rows, 1).values()
-                )
+            nothing = np.zeros((len(self.roots), 1))
+            at_ticks = Integrator(lambda at: nothing.repeat(len(at), axis=1), assembly.scales, assembly.jumps)
+            values[:, endless] += at_ticks.long_run_mean()[:, None]
         return values
 
     @property

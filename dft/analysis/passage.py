@@ -19,6 +19,7 @@ from dft.errors import LimitError, NoExactMethodError
 from dft.exact import RELIABLE
 from dft.markov.instants import Instants
 from dft.markov.longrun import IMPOSSIBLE, Passage
+from dft.markov.timetable import Timetable
 from dft.model.system import AT_START, Op, System
 
 
@@ -49,15 +50,10 @@ class FirstPassage:
         assembly = None
         if reductions.split and (len(plan.parts) != 1 or len(system.items) == 1):
             assembly = Assembly.of(plan, self.workshop, Wanted(flows=True, causes=True))
-        if (
-            assembly is None
-            or assembly.has_jumps
-            or assembly.is_periodic
-            or any(c.restart for c in system.inspections)
-        ):
+        if assembly is None or any(check.restart for check in system.inspections) or _ticks_may_tie(assembly):
             shares = self._causes_in_one_chain(whole(system, [root], self.name, stops=True), times)
         else:
-            shares = self._causes_by_integral(assembly, times)
+            shares = self._causes_by_integral(assembly, system, times)
         for names, values in shares:
             for name in names:
                 causes[name] = causes.get(name, 0.0) + values / len(names)
@@ -147,23 +143,48 @@ class FirstPassage:
         _check_mass(flows.probability(Instants.of([0]))[0] + later, np.array([ever]))
         return float(moment)
 
-    def _causes_by_integral(self, assembly: Assembly, times: Instants) -> list[tuple[list[str], Floats]]:
+    def _causes_by_integral(
+        self, assembly: Assembly, system: System, times: Instants
+    ) -> list[tuple[list[str], Floats]]:
         (circuit,) = assembly.circuits
         sources = sorted(
             {(part, mark.component) for part in circuit.variables for mark in assembly.curves[part].marks}
         )
         row_of = {source: row for row, source in enumerate(sources)}
+        declared = {name: position for position, name in enumerate(system.component_names)}
+        jumping = [part for part in circuit.variables if assembly.curves[part].has_jumps]
+        jumping.sort(key=lambda part: declared[assembly.plan.parts[part].system.component_names[0]])
 
-        def rates(instants: Instants) -> Floats:
-            found = np.zeros((len(sources), len(instants.times)))
-            for part, rises in assembly.rises(circuit, assembly.rows(instants), len(instants.times)).items():
+        def by_source(rows: list[Floats], count: int) -> Floats:
+            found = np.zeros((len(sources), count))
+            for part, rises in assembly.rises(circuit, rows, count).items():
                 np.add.at(
                     found, [row_of[part, mark.component] for mark in assembly.curves[part].marks], rises
                 )
             return found
 
-        integrator, finite = Integrator(rates, assembly.scales), times.finite
-        values = np.zeros((len(sources), len(times)))
+        def jumps(instants: Instants) -> Floats:
+            """Parts that jump together do so in the order of their declaration."""
+            rows, after = assembly.rows(instants.just_before()), assembly.weights(assembly.rows(instants))
+            for found, curve in zip(rows, assembly.curves, strict=True):
+                found[len(curve.patterns) :] = 0.0
+            total = np.zeros((len(sources), len(instants)))
+            for part in jumping:
+                chances = assembly.curves[part].jumps(instants)
+                if chances.any():
+                    rows[part] = np.concatenate([after[part], chances])
+                    total += by_source(rows, len(instants))
+                rows[part] = np.concatenate([after[part], np.zeros_like(chances)])
+            return total
+
+        start = Instants.of([0])
+        integrator = Integrator(
+            lambda at: by_source(assembly.rows(at), len(at)),
+            assembly.scales,
+            jumps if jumping else None,
+            times.before,
+        )
+        values, finite = np.zeros((len(sources), len(times))), times.finite
         if sources and finite.any():
             values[:, finite] = integrator.up_to(times.pick(finite))
         if sources and not finite.all():
@@ -171,7 +192,9 @@ class FirstPassage:
             values[:, ~finite] = integrator.for_ever(tail.chance, assembly.is_costly, tail.mostly_done)[
                 :, None
             ]
-        at_start = np.repeat(assembly.probability(Instants.of([0]))[0], len(times))
+        if jumping and not times.before:
+            values += jumps(start)
+        at_start = np.repeat(assembly.probability(start.just_before())[0], len(times))
         _check_mass(at_start + values.sum(axis=0), assembly.over(assembly.probability, times)[0])
         self.used.append(("causes", assembly, "integral of each event's share of the density"))
         names = {part: assembly.component_names(part) for part in circuit.variables}
@@ -195,6 +218,15 @@ class FirstPassage:
         return [
             (names[cause], row) for cause, row in zip(causes, assembly.over(curve.at, times)[1:], strict=True)
         ]
+
+
+def _ticks_may_tie(assembly: Assembly) -> bool:
+    """Whether a chain may jump together with another part. Only one chain of both can then say who is to blame."""
+    jumping = [curve for curve in assembly.curves if curve.has_jumps]
+    tables = [Timetable.of(curve.scales.beats) for curve in jumping if curve.is_periodic]
+    deadlines = [time for curve in jumping for time in curve.scales.corners]
+    ties = any(table.kind_at(time, settled=False) >= 0 for table in tables for time in deadlines)
+    return len(tables) > 1 or ties
 
 
 def _check_mass(integrated: Floats, unreliability: Floats) -> None:

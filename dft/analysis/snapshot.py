@@ -51,12 +51,9 @@ class Snapshot:
                 f"'{name}' is possible, but with a chance below {RELIABLE:g}: too small to divide by"
             )
         self.divisor = math.nan if self.notes else self.true
-        outputs = (plan.skeleton[node] for node in plan.roots[1:])
         curves = self.assembly.curves
-        self.bits = {
-            leaf: Bit(n.item, curves[n.item].patterns[:, n.k])
-            for leaf, n in zip(leaves, outputs, strict=True)
-        }
+        self.outputs = {leaf: plan.skeleton[node] for leaf, node in zip(leaves, plan.roots[1:], strict=True)}
+        self.bits = {leaf: Bit(n.item, curves[n.item].patterns[:, n.k]) for leaf, n in self.outputs.items()}
         self._chances = {
             leaf: float(self.weights[b.variable][b.values].sum()) for leaf, b in self.bits.items()
         }

@@ -39,6 +39,10 @@ class Circuit:
         self.modules = [self._module(nodes, rank, module) for module in roots]
         self.variables = sorted({v for module in self.modules for v in module.seen if v < len(patterns)})
 
+    def seen_of(self, variable: int) -> Bools:
+        """For each outcome of a variable, all the bits that the tree reads."""
+        return np.concatenate([m.seen[variable] for m in self.modules if variable in m.seen], axis=1)
+
     def chances(self, weights: Sequence[Floats], times: int) -> Floats:
         """The root's chance of false, and of true, at each time."""
         return self._with_modules(weights, times)[-1]

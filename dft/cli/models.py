@@ -140,7 +140,7 @@ def draw(
 @options.times
 @options.limits
 def report(job: Job, times: tuple[str, ...]) -> None:
-    """Write one self-contained HTML file for a reviewer, as -o FILE.html."""
+    """Write one self-contained HTML file with the trees and the main results, as -o FILE.html."""
     if job.output is None:
         raise dft.UsageError("name the report's file with -o, such as -o report.html")
     with console.showing_progress():

@@ -23,6 +23,7 @@ from dft.limits import Limits
 from dft.markov.chain import Chain
 from dft.markov.entries import Entries
 from dft.model.behaviour import Event
+from dft.model.system import NONE
 
 _CELLS_AT_ONCE = 3_000_000  # Of successor states: small enough to stay in the processor's cache.
 _BYTES_PER_STATE, _BYTES_PER_TRANSITION = 100, 28  # With what the solver will need.
@@ -57,6 +58,8 @@ class Explorer:
             layout.sizes[layout.ended] = 1
         if wanted.repairs or any(inspection.restart for inspection in system.inspections):
             layout.count_repairs()
+        if wanted.causes and sum(len(component.timers) for component in layout.components) > 1:
+            layout.track_blame()
         self.step = Step(layout, part.stops, wanted.flows, order_in_service=not reductions.forget)
         self.schedule = schedule_of(layout, self.step.clocks.timers)
         self.forgetter = Forgetter(self.step.gates) if forgets else None
@@ -102,9 +105,11 @@ class Explorer:
             causes = np.full(len(numbers), step.clocks.timers[min(timers)].component)
             self._add_marks(self.mark_jumps[kind], stepped, numbers, causes)
             batch = stepped.batch
-            self.jumps[kind].add(
-                numbers[batch.origin], self._number(batch, causes[batch.origin]), batch.weight
-            )
+            causes = causes[batch.origin]
+            if step.blame:
+                blamed = step.blame.of_watched(batch.state)[0]
+                causes = np.where(blamed == NONE, causes, blamed)
+            self.jumps[kind].add(numbers[batch.origin], self._number(batch, causes), batch.weight)
         self._check_limits()
 
     def space(self, unexplored: Ints, last: bool = False) -> StateSpace:
@@ -211,10 +216,13 @@ class Explorer:
 
     def _add_marks(self, entries: Entries, stepped: Stepped, sources: Ints, causes: Ints) -> None:
         found: list[tuple[Ints, Ints, Floats]] = []
-        for old, (new, origin, weight) in stepped.changes:
+        for old, (new, origin, weight), blamed in stepped.changes:
             changed = np.flatnonzero((old != new).any(axis=0))
             before, after = (self._outcomes(values.take(changed, axis=1)) for values in (old, new))
             cause = causes[origin[changed]] if self.wanted.causes else np.full(len(changed), -1)
+            if blamed is not None:
+                latest = blamed[(old != new).argmax(axis=0)[changed], changed]
+                cause = np.where(latest == NONE, cause, latest)
             outcomes = self.patterns.count
             codes, which = np.unique(
                 ((cause + 1) * outcomes + before) * outcomes + after, return_inverse=True

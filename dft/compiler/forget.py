@@ -98,6 +98,7 @@ class Forgetter:
             state[rows] = np.where(open_question, state[rows], self.system.nodes[node].strict)
         if self.system.restrictions:
             state[layout.pending] &= needs.items[self._slot_items]
+            state[layout.tossed] *= state[layout.pending][layout.tossing_slots]
 
     def _verdicts(self, state: Ints, values: Bools) -> tuple[Bools, Bools]:
         """The nodes that are true for good, and those that are false for good."""

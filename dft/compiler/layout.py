@@ -72,6 +72,14 @@ class Layout:
         ]
         if system.restrictions:
             self.pending = self._add(owners)
+        # The outcome of a waiting failure's coverage: not tossed yet, safe or unsafe.
+        self.tossing_slots = [
+            index
+            for index, slot in enumerate(self.slots)
+            if system.restrictions
+            and any(len(ways) > 1 for ways in self.components[slot.item].strike.values())
+        ]
+        self.tossed = self._add([owners[index] for index in self.tossing_slots], 3)
         self.stored = len(self.sizes)
         if not system.restrictions:  # Nothing is left pending between steps.
             self.pending = self._scratch(len(owners))
@@ -84,7 +92,20 @@ class Layout:
         self.tracked_nodes = np.array([*system.tie_conditions(), *watched], dtype=np.intp)
         self.armed = self._scratch(len(system.triggers))  # Each trigger's condition when last looked at.
         self.observed = self._scratch(len(watched))  # The watched nodes when last looked at.
-        self.renewed = self.alarmed = slice(0, 0)
+        self.renewed = self.alarmed = self.blames = slice(0, 0)
+
+    def track_blame(self) -> None:
+        """Add the rows that `Blame` needs."""
+        self.judged = self._scratch(len(self.tracked_nodes))  # The tracked nodes as last blamed.
+        size = len(self.components) + 1
+        self.node_blames = self._scratch(len(self.tracked_nodes), size)
+        self.slot_blames = self._scratch(len(self.slots), size)
+        self.last_blame = self._scratch(1, size).start
+        self.blames = slice(self.node_blames.start, self.last_blame + 1)
+
+    @property
+    def tracks_blame(self) -> bool:
+        return self.blames.stop > 0
 
     def count_repairs(self) -> None:
         """Add rows that count each item's finished repairs and false alarms within a step."""
@@ -120,8 +141,8 @@ class Layout:
             self.sizes.append(size)
         return slice(len(self.sizes) - len(owners), len(self.sizes))
 
-    def _scratch(self, count: int) -> slice:
-        self.sizes += [2] * count
+    def _scratch(self, count: int, size: int = 2) -> slice:
+        self.sizes += [size] * count
         return slice(len(self.sizes) - count, len(self.sizes))
 
 

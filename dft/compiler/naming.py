@@ -125,5 +125,9 @@ class _Namer:
                         " before ".join(map(describe, (earlier, later) if node.strict else (later, earlier)))
                     )
         found += [f"{describe(node)} ruled out" for node, row in self.layout.dead.items() if state[row]]
-        waiting = zip(self.layout.slots, state[self.layout.pending], strict=True)
-        return found + [f"{self.layout.names[slot.item]} waits to fail" for slot, waits in waiting if waits]
+        tossed = dict(zip(self.layout.tossing_slots, state[self.layout.tossed], strict=True))
+        for index, waits in enumerate(state[self.layout.pending]):
+            if waits:
+                how = ("", " safely", " unsafely")[tossed.get(index, 0)]
+                found.append(f"{self.layout.names[self.layout.slots[index].item]} waits to fail{how}")
+        return found

@@ -48,7 +48,10 @@ def whole(system: System, roots: Sequence[int], name: str, stops: bool = False) 
 
 
 def plan_states(system: System, roots: Sequence[int], names: Sequence[str], reductions: Reductions) -> Plan:
-    """Parts whose states at one time give the roots' values at that time."""
+    """Parts whose states at one time give the roots' values at that time.
+
+    Sound because parts share no source of chance: all that a tie or a dynamic gate reads or acts on is in one.
+    """
     if not reductions.split:
         return whole(system, roots, listing(names, 3))
     return _Splitter(system, roots, names).plan(reductions)
@@ -110,8 +113,10 @@ class _Splitter:
         self._join_ties()
 
     def stop_where_needed(self, root: int) -> None:
-        system, top = self.system, self.nodes[root]
-        branches = top.inputs if top.op is Op.OR else (root,)
+        """Sound because an `or` has been true just when one of its independent branches has."""
+        system = self.system
+        under_ors = system.below([root], stop_at=frozenset(Op) - {Op.OR})
+        branches = [node for node in sorted(under_ors) if self.nodes[node].op is not Op.OR] or [root]
         connected = _Sets(0)
         connected.parent = list(self.sets.parent)
         for node in system.below(branches):

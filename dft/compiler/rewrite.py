@@ -13,6 +13,7 @@ from dft.model.system import DYNAMIC, Item, Node, Op, System
 def vote_for_hot_spares(system: System) -> System:
     """A spare gate that shares nothing and lets nothing rest only counts its failed inputs.
 
+    Sound if no input has a rival gate, and nothing in any input has a dormancy other than 1.
     One over like events is kept, since its chain counts them in one go.
     """
     resting = {item.module for item in system.items} | {node.within for node in system.nodes}
@@ -26,7 +27,11 @@ def vote_for_hot_spares(system: System) -> System:
 
 
 def or_for_triggers(system: System, roots: Sequence[int]) -> tuple[System, list[int]]:
-    """A dependent that only static gates can see is as good as `itself or the trigger's condition`."""
+    """A dependent that only static gates can see is as good as `itself or the trigger's condition`.
+
+    Sound if the dependent is never repaired and is read whole, the condition stays true once it is, and
+    no link, restriction, dynamic gate or remaining trigger could tell in which order the two fail.
+    """
     moved = _movable_dependents(system)
     if not moved:
         return system, list(roots)

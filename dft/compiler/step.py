@@ -14,10 +14,12 @@ import numpy as np
 from dft import limits
 from dft.arrays import Bools, Ints
 from dft.compiler.batch import Batch, Chance
+from dft.compiler.blame import Blame
 from dft.compiler.clocks import Clocks
 from dft.compiler.gates import Gates
 from dft.compiler.layout import Layout, Slot
 from dft.compiler.moves import Moves
+from dft.compiler.waiting import Waiting
 from dft.errors import DftError, listing
 from dft.exact import rounded
 from dft.model.behaviour import Event
@@ -29,6 +31,7 @@ class Change(NamedTuple):
 
     before: Ints
     after: Batch
+    blamed: Ints | None = None  # Among ticks on one instant: see `Blame.of_watched`.
 
 
 class Stepped(NamedTuple):
@@ -63,7 +66,6 @@ class Step:
             }
             for check in self.system.inspections
         ]
-        moves.seal()
         self._slot_rows = {slot: layout.pending.start + index for index, slot in enumerate(layout.slots)}
         self._slot_actions = np.array(
             [
@@ -72,6 +74,9 @@ class Step:
             ],
             dtype=np.intp,
         )
+        self._waiting = Waiting(moves, self._slot_actions)
+        moves.seal()
+        self.blame = Blame(self.gates) if layout.tracks_blame else None
         self._dependents = [
             np.array([self._slot_rows[Slot(item, index)] for item in trigger.items], dtype=np.intp)
             for index, trigger in enumerate(self.system.triggers)
@@ -128,6 +133,9 @@ class Step:
 
     def ring(self, batch: Batch, due: Bools, chance: Chance) -> Stepped:
         """Let timers run out: `due` has a row for each timer. All that are due make one step."""
+        blame = self.blame
+        if blame:
+            blame.begin(batch.state)
         for (component, position, timer), wanted in zip(self.clocks.timers, due, strict=True):
             if not wanted.any():
                 continue
@@ -136,21 +144,33 @@ class Step:
                 batch = self._inspect(batch, wanted, component - len(self.system.items), chance)
             elif slot in self._slot_rows:
                 batch.state[self._slot_rows[slot], columns] = 1
+                if blame:
+                    blame.timer_waits(batch.state, self._slot_rows[slot] - self.layout.pending.start, columns)
             else:
                 batch = self.moves.act(batch, columns, self._rings[component, position], chance)
+            if blame:
+                blame.after_tick(batch.state, component)
+        if blame:
+            blame.after_ticks(batch.state)
         self.gates.settle(batch.state)
-        return self._finish(batch, chance)
+        return self._finish(batch, chance, blame)
 
-    def _finish(self, batch: Batch, chance: Chance) -> Stepped:
+    def _finish(self, batch: Batch, chance: Chance, blame: Blame | None = None) -> Stepped:
         layout = self.layout
         done: list[Batch] = []
         changes: list[Change] = []
         for _ in range(limits.ZERO_TIME_ROUNDS):
             if layout.slots:
-                batch = self._fire_pending(batch, chance)
+                batch = self._fire_pending(batch, chance, blame)
             if self.looks:
                 now = Batch(batch.state[layout.watched_values].copy(), batch.origin, batch.weight.copy())
-                changes.append(Change(batch.state[layout.observed].copy(), now))
+                changes.append(
+                    Change(
+                        batch.state[layout.observed].copy(),
+                        now,
+                        blame.of_watched(batch.state) if blame else None,
+                    )
+                )
                 batch.state[layout.observed] = now.state
             hurried = self._ready_repairs(batch.state).any(axis=0) if self._instants else None
             if hurried is not None and self.stops:
@@ -160,45 +180,55 @@ class Step:
             done.append(batch.where(~hurried))
             batch = self._repair_instantly(batch.where(hurried), chance)
             self.gates.settle(batch.state)
+            if blame:
+                blame.after_repairs(batch.state)
         names = listing(self.layout.names[item] for item in self._instants)
         raise DftError(
             f"the model loops in zero time: triggers and the instant repair of {names} set each other off "
             f"more than {limits.ZERO_TIME_ROUNDS:,} times in one step; give the repair a duration"
         )
 
-    def _fire_pending(self, batch: Batch, chance: Chance) -> Batch:
+    def _fire_pending(self, batch: Batch, chance: Chance, blame: Blame | None) -> Batch:
         layout, done = self.layout, list[Batch]()
         batch.state[layout.refused] = 0
         while True:
-            batch = self._arm_triggers(batch, chance)
+            batch = self._arm_triggers(batch, chance, blame)
             pending = batch.state[layout.pending]
             if not pending.any():
                 return Batch.join([*done, batch])
             pending &= self.moves.applies(batch.state, self._slot_actions)
+            self._waiting.tidy(batch.state)
             ready = pending > batch.state[layout.refused] if self.system.restrictions else pending
             busy = ready.any(axis=0)
             slots = ready.argmax(axis=0)[busy]
             done.append(batch.where(~busy))
-            batch = self._fire_slots(batch.where(busy), slots, chance) if slots.size else batch.where(busy)
+            batch = batch.where(busy)
+            if slots.size:
+                batch = self._fire_slots(batch, slots, chance, blame)
 
-    def _fire_slots(self, batch: Batch, slots: Ints, chance: Chance) -> Batch:
+    def _fire_slots(self, batch: Batch, slots: Ints, chance: Chance, blame: Blame | None) -> Batch:
         layout = self.layout
         trial = Batch.of(batch.state.copy() if self.system.restrictions else batch.state, batch.weight.copy())
-        trial.state[layout.pending.start + slots, trial.origin] = 0
-        trial = self.moves.act(trial, trial.origin, self._slot_actions[slots], chance)
+        trial = self._waiting.fail(trial, trial.origin, slots, chance)
         broken = np.flatnonzero(self.gates.settle_failure(trial.state))
+        if blame:
+            blame.after_failure(trial.state, slots[trial.origin])
         if self.system.restrictions:
             trial.state[layout.refused] = 0  # After any failure, those that wait get another try.
-            trial.state[:, broken] = batch.state[:, trial.origin[broken]]
+            self._waiting.take_back(trial, broken, batch)
             trial.state[layout.refused.start + slots[trial.origin[broken]], broken] = 1
         return Batch(trial.state, batch.origin[trial.origin], trial.weight)
 
-    def _arm_triggers(self, batch: Batch, chance: Chance) -> Batch:
+    def _arm_triggers(self, batch: Batch, chance: Chance, blame: Blame | None) -> Batch:
         now, armed = self.layout.trigger_values, self.layout.armed
-        for index in np.flatnonzero((batch.state[now] > batch.state[armed]).any(axis=1)):
+        for index in np.flatnonzero((batch.state[now] > batch.state[armed]).any(axis=1)).tolist():
             columns = np.flatnonzero(batch.state[now.start + index] > batch.state[armed.start + index])
             batch, heads = self._toss(batch, columns, self.system.triggers[index].probability, chance)
             batch.state[self._dependents[index][:, None], heads] = 1
+            if blame:
+                blame.trigger_fired(
+                    batch.state, index, self._dependents[index] - self.layout.pending.start, heads
+                )
         batch.state[armed] = batch.state[now]
         return batch
 
@@ -220,10 +250,10 @@ class Step:
         for item in items:
             row = self._slot_rows[Slot(item)]
             columns = np.flatnonzero(trial.state[row])
-            trial.state[row] = 0
-            trial = self.strike(trial, columns, item, chance)
+            slots = np.full(len(columns), row - self.layout.pending.start)
+            trial = self._waiting.fail(trial, columns, slots, chance)
         broken = np.flatnonzero(self.gates.settle_failure(trial.state.copy()))
-        trial.state[:, broken] = batch.state[:, trial.origin[broken]]
+        self._waiting.take_back(trial, broken, batch)
         return Batch(trial.state, batch.origin[trial.origin], trial.weight)
 
     def _inspect(self, batch: Batch, wanted: Bools, inspection: int, chance: Chance) -> Batch:

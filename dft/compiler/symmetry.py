@@ -7,7 +7,7 @@ proposed swap is then checked edge by edge, so a guess can cost a reduction but 
 from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
 
-from dft.model.behaviour import has_coin
+from dft.model.behaviour import Mode, has_coin
 from dft.model.modules import interchangeable_runs
 from dft.model.races import Racer, find_races
 from dft.model.system import DYNAMIC, NONE, PRIORITY, Op, System
@@ -24,7 +24,10 @@ def find_symmetries(system: System, fixed: Sequence[int], from_start: bool = Fal
     """Return classes of blocks, outer ones first. The nodes in `fixed` keep their place.
 
     A spare gate starts on its first inputs, so trading its inputs keeps the future but not the start.
-    With `from_start` only swaps that keep the start too are used.
+    With `from_start` only swaps that keep the start too are used, and none of fixed clocks, since the order
+    of those that tick together decides which is blamed.
+
+    Sound because each swap maps every gate, rate and tie onto its equal, and keeps the winner of each race.
     """
     if len({item.behaviour for item in system.items}) == len(system.items):
         return []
@@ -35,7 +38,7 @@ def find_symmetries(system: System, fixed: Sequence[int], from_start: bool = Fal
     }
     races = [(_vertex(race.first), _vertex(race.second)) for race in find_races(system, from_start)]
     while True:
-        graph = _Graph(system, fixed, runs, races)
+        graph = _Graph(system, fixed, runs, races, from_start)
         confirmed = {gate: graph.confirm_runs(gate, labels) for gate, labels in runs.items()}
         if confirmed == runs:
             return graph.classes()
@@ -71,11 +74,18 @@ def _vertex(racer: Racer) -> Vertex:
 
 class _Graph:
     def __init__(
-        self, system: System, fixed: Sequence[int], runs: Runs, races: list[tuple[Vertex, Vertex]]
+        self,
+        system: System,
+        fixed: Sequence[int],
+        runs: Runs,
+        races: list[tuple[Vertex, Vertex]],
+        clocks_apart: bool,
     ) -> None:
         self.system = system
         self._coins = {index for index, item in enumerate(system.items) if has_coin(item.behaviour)}
         kinds = dict(_kinds(system, fixed))
+        for component in _fixed_clocks(system) if clocks_apart else ():
+            kinds["component", component] = "clock", component
         self.vertices = list(kinds)
         self.number = {vertex: index for index, vertex in enumerate(self.vertices)}
         labels: dict[Hashable, int] = {}
@@ -191,6 +201,13 @@ class _Graph:
 def _numbered(values: Sequence[Hashable]) -> list[int]:
     numbers: dict[Hashable, int] = {}
     return [numbers.setdefault(value, len(numbers)) for value in values]
+
+
+def _fixed_clocks(system: System) -> Iterator[int]:
+    yield from (
+        i for i, item in enumerate(system.items) if isinstance(item.behaviour, Mode) and item.behaviour.beats
+    )
+    yield from (len(system.items) + index for index, check in enumerate(system.inspections) if check.beat)
 
 
 def _kinds(system: System, fixed: Sequence[int]) -> Iterator[tuple[Vertex, Hashable]]:

@@ -106,7 +106,7 @@ class Reader:
 
     def mode(self, given: Given, scope: Scope, span: Span) -> Mode:
         def phase(value: tree.Expression, what: str) -> Law | None:
-            if not is_law(value) and not is_word(value, "instant"):
+            if not is_law(value) and not is_word(value, "instant") and not is_word(value, "never"):
                 written = self.source.text[value.span.start : value.span.end]
                 hint = f"write fixed({written}) or exponential(mean = {written})"
                 raise Mistake(value.span, f"'{what}' must name its distribution", hint)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter, deque
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from fractions import Fraction
 from itertools import groupby
 
 from dft.compiler.naming import short_list
@@ -189,8 +190,20 @@ def _caption(behaviour: Behaviour, is_spare: bool, unit: str | None) -> list[str
         if law:
             rate = f"{symbol} = {law_text(law, 4)}{f'/{unit}' if unit else ''}"
             lines.append(rate if plain_rate(law) else f"{word} {law_text(law, 4)}")
-    lines += [f"p = {behaviour.probability:.4g}"] * bool(behaviour.probability)
-    lines += [f"dormancy {behaviour.dormancy:.4g}"] * is_spare
-    lines += [f"coverage {stage.coverage:.4g}"] * (stage.coverage < 1)
-    lines += [f"restorations {behaviour.restorations}"] * (behaviour.restorations is not None)
-    return lines + ["ages"] * (len(set(behaviour.stages[:-1])) > 1 or behaviour.endless_ageing is not None)
+    if behaviour.probability:
+        lines.append(f"p = {_share_text(behaviour.probability)}")
+    if is_spare:
+        lines.append(f"dormancy {behaviour.dormancy:.4g}")
+    if stage.coverage < 1:
+        lines.append(f"coverage {_share_text(stage.coverage)}")
+    if behaviour.restorations is not None:
+        lines.append(f"restorations {behaviour.restorations}")
+    if len(set(behaviour.stages[:-1])) > 1 or behaviour.endless_ageing is not None:
+        lines.append("ages")
+    return lines
+
+
+def _share_text(share: Fraction) -> str:
+    """Nearly certain is not certain."""
+    text = f"{float(share):.4g}"
+    return f"1 - {float(1 - share):.4g}" if text == "1" and share < 1 else text

@@ -5,6 +5,7 @@ import numpy as np
 from dft.arrays import Floats
 
 _TAIL = 0.025
+_STAKES = np.array([0.99, 0.85, 0.5, 0.2, 0.08, 0.03, 0.01, 0.003, 0.001, 0.0003])
 
 
 def of_proportion(hits: Floats, runs: int) -> Floats:
@@ -35,12 +36,26 @@ def of_mean(total: Floats, squares: Floats, unseen: Floats, runs: float) -> Floa
     return np.stack(ends, axis=-1) / runs
 
 
-def of_share(total: Floats, squares: Floats, largest: Floats, runs: int) -> Floats:
-    """The same for values between 0 and 1. The less that was seen, the less the largest value says."""
-    seen = np.where(squares > 0, total**2 / np.where(squares > 0, squares, 1.0), 0.0)
-    ends = of_mean(total, squares, np.where(seen < 10, 1.0, largest), runs)
-    # Values that are nearly all 1 may hide a rare 0 just as well.
-    rest = np.maximum(runs - total, 0.0)
-    mirrored = of_mean(rest, np.maximum(runs - 2 * total + squares, 0.0), np.ones_like(total), runs)
-    ends[..., 0] = np.where(rest < total, np.minimum(ends[..., 0], 1 - mirrored[..., 1]), ends[..., 0])
-    return np.clip(ends, 0.0, 1.0)
+def of_share(total: Floats, squares: Floats, runs: int) -> Floats:
+    """An interval for a mean of values between 0 and 1 that holds for any distribution, and whenever one stops.
+
+    It rules out each mean against which a gambler, betting on the runs one by one, would have grown
+    rich. docs/mathematics.md has the proof.
+    """
+    mean = np.clip(total / runs, 0.0, 1.0)
+    scatter = np.maximum(squares - total * mean, 0.0) + 1e-15 * squares  # With what rounding may have lost.
+    below, above = _excess(mean, scatter, runs), _excess(1 - mean, scatter, runs)
+    with np.errstate(invalid="ignore"):
+        high = np.where(np.isfinite(above), (mean + above) / (1 + above), 1.0)
+    return np.stack([mean / (1 + below), high], axis=-1)
+
+
+def _excess(mean: Floats, scatter: Floats, runs: int) -> Floats:
+    """The least u for which some stake rules out the true mean being `mean` / (1 + u) or less."""
+    stakes = _STAKES.reshape(-1, *[1] * mean.ndim)
+    penalties = -np.log1p(-stakes) - stakes
+    with np.errstate(all="ignore"):
+        spread = penalties * scatter / mean**2
+        a, b, c = spread + penalties * runs, stakes * runs - 2 * spread, spread + np.log(len(stakes) / _TAIL)
+        roots = 2 * c / (b + np.sqrt(b * b - 4 * a * c))
+        return np.asarray(np.where(roots > 0, roots, np.inf).min(axis=0))

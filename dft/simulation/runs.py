@@ -11,7 +11,7 @@ from dft.compiler.layout import Layout
 from dft.compiler.step import Step, Stepped
 from dft.errors import DftError, LimitError
 from dft.model.behaviour import Event
-from dft.model.system import System
+from dft.model.system import NONE, System
 from dft.simulation.tally import Tally, moments
 from dft.simulation.timers import SAME_INSTANT, Timers
 
@@ -66,6 +66,8 @@ class _Runs:
         self.layout = layout = Layout(experiment.system, experiment.roots, repair_horizon=horizon)
         if any(component.timers for component in layout.components):
             layout.count_repairs()
+        if experiment.causes and sum(len(component.timers) for component in layout.components) > 1:
+            layout.track_blame()
         self.step = Step(layout, looks=True, order_in_service=False)
         self.timers = Timers(self.step)
         self.random = np.random.default_rng([experiment.seed, lot.number])
@@ -159,7 +161,7 @@ class _Runs:
             self.state[:, moved] = stepped.batch.state
             self.forbidden[:, moved] = False
         tally = self.tally
-        for before, (after, origin, _) in stepped.changes:
+        for before, (after, origin, _), blamed in stepped.changes:
             for top in range(len(after)):
                 changed = np.flatnonzero(before[top] != after[top])
                 runs, true = columns[origin[changed]], after[top, changed] > 0
@@ -167,6 +169,8 @@ class _Runs:
                 np.add.at(tally.turns[top], slots, np.where(true, 1.0, -1.0))
                 first = np.flatnonzero(true > self.was_true[top, runs])
                 cause = causes[origin[changed[first]]] if self.experiment.causes else np.zeros_like(first)
+                if blamed is not None:
+                    cause = np.where(blamed[top, changed[first]] == NONE, cause, blamed[top, changed[first]])
                 np.add.at(tally.firsts[top], (cause, slots[first]), 1.0)
                 self.was_true[top, runs[first]] = True
                 if self.experiment.endless:

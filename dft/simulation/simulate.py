@@ -20,6 +20,7 @@ from dft.simulation import intervals
 from dft.simulation.results import Estimates, Simulation
 from dft.simulation.runs import Experiment, Lot, run
 from dft.simulation.tally import Tally
+from dft.simulation.trust import doubt
 from dft.workers import in_order
 
 MEASURES = ("unreliability", "probability", "average", "density", "causes", "mttf")
@@ -97,6 +98,12 @@ def simulate(system: System, tops: Mapping[str, int], trial: Trial, unit: str | 
         notes.append(
             "an mttf is finite only if every run ends in failure; all these did, but a rarer one might not"
         )
+    for top, (name, found) in enumerate(estimates.items()):
+        if found.conditional_mttf is not None and found.conditional_mttf_interval is not None:
+            _, squares, longest = total.lives[top][:, 0]
+            margin = found.conditional_mttf_interval[1] - found.conditional_mttf
+            if reason := doubt(system, roots[top], total.firsts[top].sum(), squares, longest, margin):
+                notes.append(f"the interval of the mean time of '{name}' cannot be trusted: {reason}")
     return Simulation(trial.times, estimates, total.runs, seed, total.steps, tuple(notes), unit)
 
 
@@ -115,7 +122,7 @@ def _estimates(experiment: Experiment, tally: Tally, trial: Trial) -> dict[str, 
         if "average" in trial.measures:
             sums, at_start = tally.shares[top][:, slots], trial.times == 0
             found["average"] = np.where(at_start, true, sums[0]) / runs
-            spans = intervals.of_share(sums[0], sums[1], sums[2], runs)
+            spans = intervals.of_share(sums[0], sums[1], runs)
             found["average_interval"] = np.where(
                 at_start[:, None], intervals.of_proportion(true, runs), spans
             )
