@@ -8,6 +8,7 @@ from unicodedata import combining, east_asian_width
 from unicodedata import name as character_name
 
 _EXCERPT_WIDTH = 100
+JOINERS = "\u200c\u200d"  # Of zero width, but part of the spelling in Persian and in Indic scripts.
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,7 @@ def printable(text: str) -> str:
     """Keep control characters in users' text from steering the terminal."""
     if text.isprintable():
         return text
-    return "".join(c if c.isprintable() else " " if c.isspace() else "\ufffd" for c in text)
+    return "".join(c if c.isprintable() or c in JOINERS else " " if c.isspace() else "\ufffd" for c in text)
 
 
 def display_width(text: str) -> int:

@@ -10,31 +10,58 @@ from dft.errors import printable
 from dft.markov.chain import Chain
 
 Terminals = Mapping[str, Bools]
-_TAKEN = {"init", "deadlock"}  # Labels that Storm and PRISM give a meaning of their own.
+_TAKEN = frozenset({"init", "deadlock"})  # Labels that Storm and PRISM give a meaning of their own.
+# Reserved by PRISM, or by Storm when it reads that language. Neither takes one as a label, even in quotes.
+_PRISM_KEYWORDS = _TAKEN | {
+    *("A", "C", "E", "F", "G", "I", "P", "R", "S", "U", "W", "X", "Pmax", "Pmin", "Rmax", "Rmin"),
+    *("Pmaxmax", "Pmaxmin", "Pminmax", "Pminmin", "Rmaxmax", "Rmaxmin", "Rminmax", "Rminmin"),
+    *("ctmc", "ctmdp", "dtmc", "lts", "ma", "mdp", "pomdp", "popta", "pta", "smg", "csg", "tptg"),
+    *("nondeterministic", "probabilistic", "stochastic", "bool", "clock", "const", "double", "int"),
+    *("true", "false", "ceil", "floor", "max", "min", "filter", "formula", "func", "global", "label"),
+    *("prob", "rate", "of", "atLeastOneOf", "atMostOneOf", "exactlyOneOf", "endinit", "observable"),
+    *("invariant", "module", "observables", "player", "rewards", "system"),
+    *("endinvariant", "endmodule", "endobservables", "endplayer", "endrewards", "endsystem"),
+}
 
 
-def labels_of(terminals: Terminals) -> dict[str, Bools]:
-    """Identifiers for the terminals. The first is also `failed`, as Storm calls a tree's top."""
-    labels: dict[str, Bools] = {}
-    for name, holds in terminals.items():
+def _identifiers(terminals: Terminals, reserved: frozenset[str]) -> dict[str, str]:
+    """A label for each terminal. A name that is a valid label is never taken by another terminal."""
+    labels: dict[str, str] = {}
+    for name in terminals:
         label = re.sub(r"^(?=[0-9])|[^A-Za-z0-9_]", "_", name)
-        while label in labels or label in _TAKEN:
+        while label in reserved or label in labels.values() or (label != name and label in terminals):
             label += "_"
-        labels[label] = holds
+        labels[name] = label
+    return labels
+
+
+def _labels(terminals: Terminals, reserved: frozenset[str]) -> dict[str, Bools]:
+    """The first terminal is also `failed`, as Storm calls a tree's top."""
+    labels = {label: terminals[name] for name, label in _identifiers(terminals, reserved).items()}
     return labels | {"failed": labels.get("failed", next(iter(terminals.values())))}
+
+
+def _renamings(terminals: Terminals, reserved: frozenset[str]) -> Iterator[str]:
+    for name, label in _identifiers(terminals, reserved).items():
+        if label != name:
+            yield f"// The label {label} stands for {printable(name)}\n"
 
 
 def drn(chain: Chain, terminals: Terminals) -> Iterator[str]:
     """Coins at time 0 need one more state that takes no time, which makes it a Markov automaton."""
-    labels, starts = labels_of(terminals), np.flatnonzero(chain.start).tolist()
+    labels = _labels(terminals, _TAKEN)
+    starts = np.flatnonzero(chain.start).tolist()
     tossed = len(starts) > 1
     size = chain.size + tossed
+    yield from _renamings(terminals, _TAKEN)
     yield f"@type: {'Markov Automaton' if tossed else 'CTMC'}\n@parameters\n\n@reward_models\n\n"
     yield f"@nr_states\n{size}\n@nr_choices\n{size}\n@model\n"
     for state, moves in _rows(chain):
         moves = moves or [(state, 1.0)]
         total = sum(rate for _, rate in moves)
-        names = ["init"] * ([state] == starts) + [label for label, holds in labels.items() if holds[state]]
+        names = [label for label, holds in labels.items() if holds[state]]
+        if [state] == starts:
+            names.insert(0, "init")
         yield f"state {state} !{total!r} {' '.join(names)}".rstrip() + "\n\taction 0\n"
         yield "".join(f"\t\t{target} : {rate / total if tossed else rate!r}\n" for target, rate in moves)
     if tossed:
@@ -52,7 +79,8 @@ def prism(chain: Chain, terminals: Terminals) -> Iterator[str]:
     for state, moves in _rows(chain):
         yield f"  {'<>' if tossed else '[]'} s={state} -> {_updates(moves or [(state, 1.0)])};\n"
     yield "endmodule\n\n"
-    for label, holds in labels_of(terminals).items():
+    yield from _renamings(terminals, _PRISM_KEYWORDS)
+    for label, holds in _labels(terminals, _PRISM_KEYWORDS).items():
         yield f'label "{label}" = {_any_of(np.flatnonzero(holds))};\n'
 
 

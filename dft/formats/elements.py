@@ -1,9 +1,9 @@
 """The elements that Galileo and Storm's JSON both describe, and their meaning as a model."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 from dft.errors import DftError, listing, suggestion, unknown_choice
 from dft.exact import exact, rounded
@@ -15,16 +15,23 @@ from dft.model.numbers import Quantity, Scope
 from dft.model.parameters import override_value
 from dft.model.system import Node, Op, Restriction, System, Trigger
 from dft.syntax.parser import parse_expression
-from dft.syntax.source import AlreadyReported, Findings, Mistake, Place, Source, Span, decimal_comma_hint
+from dft.syntax.source import (
+    AlreadyReported,
+    Attempt,
+    Findings,
+    Mistake,
+    Place,
+    Source,
+    Span,
+    decimal_comma_hint,
+)
 
-T = TypeVar("T")
-R = TypeVar("R")
 SPARES = ("wsp", "csp", "hsp", "spare")
 TIES = ("fdep", "pdep", "seq", "mutex")
 _OPS = {"and": Op.AND, "or": Op.OR, "vot": Op.VOTE, "pand": Op.PAND, "por": Op.POR} | dict.fromkeys(
     SPARES, Op.SPARE
 )
-_ATTRIBUTES = ("lambda", "prob", "dorm", "repair", "phases", "shape", "rate", "mean", "stddev", "interval")
+ATTRIBUTES = ("lambda", "prob", "dorm", "repair", "phases", "shape", "rate", "mean", "stddev", "interval")
 # Attributes that we accept only at the value that changes nothing, and what to write instead.
 _NEUTRAL = {
     "cov": (1, "in dftc's language, use 'coverage' and the state .unsafe"),
@@ -67,7 +74,11 @@ class _Builder:
     def __init__(
         self, source: Source, described: Description, overrides: Overrides, findings: Findings
     ) -> None:
-        self.source, self.described, self.overrides, self.findings = source, described, overrides, findings
+        self.source = source
+        self.described = described
+        self.overrides = overrides
+        self.findings = findings
+        self._attempt = Attempt(findings, source)
         self.draft = Draft(findings)
         self.elements: dict[str, Element] = {}
         self.nodes: dict[str, int] = {}
@@ -80,6 +91,7 @@ class _Builder:
         for element in self.elements.values():
             if element.kind != "event":
                 self._attempt(self._tie if element.kind in TIES else self._gate, element)
+        self._warn_of_two_distributions()
         top = self.described.top
         if top is None and not self.findings.errors:
             self.findings.error(self._place(Span(0, 0)), "the model has no toplevel", 'add: toplevel "NAME";')
@@ -91,15 +103,6 @@ class _Builder:
 
     def _place(self, span: Span) -> Place:
         return Place(self.source, span)
-
-    def _attempt(self, read: Callable[[T], R], what: T) -> R | None:
-        try:
-            return read(what)
-        except Mistake as mistake:
-            self.findings.record(self.source, mistake)
-        except AlreadyReported:
-            pass
-        return None
 
     def _parameters(self) -> dict[str, Quantity | None]:
         declared = {word.text: word.span for word in self.described.params}
@@ -166,8 +169,8 @@ class _Builder:
                     f"'{key}' other than {_NEUTRAL[key][0]} is not supported, and would change the result"
                 )
                 raise Mistake(span, message, _NEUTRAL[key][1])
-            if key not in _NEUTRAL and key not in _ATTRIBUTES:
-                hint = suggestion(key, _ATTRIBUTES) or f"the attributes are {', '.join(_ATTRIBUTES)}"
+            if key not in _NEUTRAL and key not in ATTRIBUTES:
+                hint = suggestion(key, ATTRIBUTES) or f"the attributes are {', '.join(ATTRIBUTES)}"
                 raise Mistake(span, f"an event has no attribute '{key}'", hint)
         limits = {"prob": (0.0, 1.0), "mean": (-600.0, 600.0)}
         numbers = {
@@ -175,6 +178,15 @@ class _Builder:
         }
         stage = Stage(_law(element, numbers), exponential(numbers.get("repair", 0.0)))
         return Event((stage,), None, exact(numbers.get("prob", 0.0)), numbers.get("dorm", 1.0))
+
+    def _warn_of_two_distributions(self) -> None:
+        for key in ("lambda", "shape", "mean"):
+            both = [e for e in self.elements.values() if "prob" in e.values and key in e.values]
+            if both:
+                names = listing((element.name.text for element in both), 3)
+                message = f"{names}: 'prob' beside '{key}' is read as the chance of being failed at time 0"
+                hint = "Storm refuses the pair, and in DFTCalc 'prob' is the chance that the event can fail at all"
+                self.findings.warn(self._place(both[0].values["prob"].span), message, hint)
 
     def _node(self, word: Word) -> int:
         if word.text in self.nodes:
@@ -206,7 +218,8 @@ class _Builder:
                 self.findings.warn(
                     self._place(word.span), message, "DFTCalc reads it as an 'and' of its inputs"
                 )
-            kept += [word] * (kind not in TIES)
+            if kind not in TIES:
+                kept.append(word)
         inputs, op = self._inputs(kept), _OPS[element.kind]
         if not inputs:
             raise Mistake(element.name.span, f"the gate '{element.name.text}' has no inputs")

@@ -7,7 +7,7 @@ from typing import Any, cast
 from lark import Lark, Token, Transformer, UnexpectedInput
 
 from dft.errors import suggestion
-from dft.formats.elements import SPARES, TIES, Description, Element, Word, build
+from dft.formats.elements import ATTRIBUTES, SPARES, TIES, Description, Element, Word, build
 from dft.model.model import Model, Overrides
 from dft.resources import bundled
 from dft.syntax.complaints import describe
@@ -94,7 +94,7 @@ def _add(described: Description, tokens: list[Token], source: Source) -> None:
             raise Mistake(name.span, "the model has a toplevel already", "choose among gates with --top")
         else:
             described.top = _word(tokens[1])
-    elif tokens[1].type == "ATTRIBUTE" and _attribute(tokens[1])[0].text not in ("pdep", "rdep"):
+    elif _is_event(tokens, source):
         _no_more(
             tokens,
             next((at for at, t in enumerate(tokens[1:], 1) if t.type != "ATTRIBUTE"), len(tokens)),
@@ -107,9 +107,22 @@ def _add(described: Description, tokens: list[Token], source: Source) -> None:
             element.values[key.text], element.keys[key.text] = value, key.span
         described.elements.append(element)
     else:
+        _check_kind(tokens[1])
         if stray := next((at for at, token in enumerate(tokens[2:], 2) if token.type == "ATTRIBUTE"), 0):
             _no_more(tokens, max(2, stray - 1), source)
         described.elements.append(_gate(name, tokens[1], [_word(token) for token in tokens[2:]]))
+
+
+def _is_event(tokens: list[Token], source: Source) -> bool:
+    """A gate too may start with an attribute, as in pdep=0.3, but then its inputs follow."""
+    if tokens[1].type != "ATTRIBUTE":
+        return False
+    key = _attribute(tokens[1])[0]
+    if key.text in ("pdep", "rdep"):
+        return False
+    if key.text in ATTRIBUTES or len(tokens) == 2 or tokens[2].type == "ATTRIBUTE":
+        return True
+    return source.line_of(key.span.start) < source.line_of(_word(tokens[2]).span.start)
 
 
 def _no_more(tokens: list[Token], count: int, source: Source) -> None:
@@ -120,15 +133,35 @@ def _no_more(tokens: list[Token], count: int, source: Source) -> None:
         raise Mistake(stray.span, f"'{stray.text[:40]}' is out of place", "is a ';' or an '=' missing?")
 
 
+def _kind(token: Token) -> tuple[Word, Word | None]:
+    return _attribute(token) if token.type == "ATTRIBUTE" else (_word(token), None)
+
+
+def _check_kind(token: Token) -> None:
+    kind, value = _kind(token)
+    word = kind.text.lower()
+    known = word in _GATES or _PRIORITY.fullmatch(word) or _VOTE.fullmatch(word)
+    if known and (value is None or word == "pdep"):
+        return
+    if word in ATTRIBUTES:
+        raise Mistake(kind.span, f"'{kind.text}' has no value", f"write {word}=…")
+    choices = f"the gates are {', '.join(_GATES)}, KofN and votK"
+    if token.type == "QUOTED":
+        raise Mistake(kind.span, "the kind of gate is missing before this name", choices)
+    hint = suggestion(word, _GATES) or choices
+    for pattern, instead in _REFUSED.items():
+        if re.fullmatch(pattern, word):
+            hint = f"in dftc's language, write: {instead}"
+    raise Mistake(kind.span, f"the gate '{token.value[:40]}' is not supported", hint)
+
+
 def _gate(name: Word, token: Token, inputs: list[Word]) -> Element:
-    kind, value = _attribute(token) if token.type == "ATTRIBUTE" else (_word(token), None)
+    kind, value = _kind(token)
     word = kind.text.lower()
     if word == "pdep":
         if value is None:
             raise Mistake(kind.span, "a pdep needs its probability", "write pdep=0.3")
         return Element(name, word, inputs, {"pdep": value})
-    if word in _GATES:
-        return Element(name, word, inputs)
     if priority := _PRIORITY.fullmatch(word):
         return Element(name, priority[1], inputs, strict=bool(priority[2]))
     if vote := _VOTE.fullmatch(word):
@@ -137,10 +170,4 @@ def _gate(name: Word, token: Token, inputs: list[Word]) -> Element:
                 kind.span, f"'{kind.text}' has {len(inputs)} inputs", f"write {vote[1]}of{len(inputs)}"
             )
         return Element(name, "vot", inputs, k=int(vote[1] or vote[3]))
-    for pattern, instead in _REFUSED.items():
-        if re.fullmatch(pattern, word):
-            raise Mistake(
-                kind.span, f"the gate '{kind.text}' is not supported", f"in dftc's language, write: {instead}"
-            )
-    hint = suggestion(word, _GATES) or f"the gates are {', '.join(_GATES)}, KofN and votK"
-    raise Mistake(kind.span, f"there is no gate '{kind.text[:40]}'", hint)
+    return Element(name, word, inputs)

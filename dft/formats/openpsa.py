@@ -1,9 +1,8 @@
 """Reads fault trees in the Open-PSA Model Exchange Format."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from graphlib import CycleError, TopologicalSorter
-from typing import TypeVar
 
 from dft.errors import Diagnostic, UsageError, suggestion, unknown_choice
 from dft.exact import exact, rounded
@@ -14,10 +13,8 @@ from dft.model.draft import Draft
 from dft.model.model import Model, Origin, Overrides
 from dft.model.parameters import override_value
 from dft.model.system import FALSE, TRUE, Node, Op
-from dft.syntax.source import AlreadyReported, Findings, Source
+from dft.syntax.source import AlreadyReported, Attempt, Findings, Source
 
-T = TypeVar("T")
-R = TypeVar("R")
 NAME_ATTRIBUTE, TOP_ATTRIBUTE = "dftc-name", "dftc-top"  # What we write for what the format cannot say.
 
 _DEFINED = {f"define-{kind}": kind for kind in ("gate", "basic-event", "house-event", "parameter")}
@@ -53,16 +50,14 @@ def read_openpsa(sources: Sequence[Source], overrides: Overrides, findings: Find
 
 class _Reader:
     def __init__(self, sources: tuple[Source, ...], overrides: Overrides, findings: Findings) -> None:
-        self.sources, self.overrides, self.findings, self.draft = (
-            sources,
-            overrides,
-            findings,
-            Draft(findings),
-        )
+        self.sources = sources
+        self.overrides = overrides
+        self.findings = findings
+        self.draft = Draft(findings)
+        self._attempt = Attempt(findings, sources[0])
         self.definitions: list[_Definition] = []
-        self.known: dict[
-            tuple[bool, str], _Definition
-        ] = {}  # By whether it is a parameter, and a name or path.
+        # By whether it is a parameter, and by its public name or its path.
+        self.known: dict[tuple[bool, str], _Definition] = {}
         self.used: set[_Definition] = set()
         self.unquantified: dict[str, Diagnostic] = {}
         self.units: dict[str, XmlElement] = {}
@@ -101,15 +96,6 @@ class _Reader:
             before_ticks=True,
         )
 
-    def _attempt(self, read: Callable[[T], R], what: T) -> R | None:
-        try:
-            return read(what)
-        except XmlMistake as mistake:
-            self.findings.error(mistake.place, mistake.message, mistake.hint)
-        except AlreadyReported:
-            pass
-        return None
-
     def _file(self, source: Source) -> XmlElement:
         root = parse_xml(source)
         if root.tag not in ("opsa-mef", "open-psa"):
@@ -121,7 +107,10 @@ class _Reader:
 
     def _collect(self, container: XmlElement, scope: tuple[str, ...], private: bool) -> None:
         def visit(element: XmlElement) -> None:
-            hidden = element.attributes.get("role", "private" if private else "public") == "private"
+            role = element.attributes.get("role") or ("private" if private else "public")
+            if role not in ("private", "public"):
+                raise element.mistake(f"there is no role '{role[:20]}'", "write private or public")
+            hidden = role == "private"
             if element.tag in _CONTAINERS:
                 self._collect(
                     element,
@@ -188,12 +177,31 @@ class _Reader:
         return next(iter(units), "h")
 
     def _find(self, reference: XmlElement, scope: tuple[str, ...]) -> _Definition | None:
-        name, is_parameter = reference.required("name"), reference.tag == "parameter"
-        paths = (".".join((*scope[:depth], name)) for depth in range(len(scope), -1, -1))
-        return next(filter(None, (self.known.get((is_parameter, path)) for path in paths)), None)
-
-    def _missing(self, reference: XmlElement) -> XmlMistake:
+        """As in SCRAM: in the reference's own container, and then among public names and whole paths."""
         name = reference.required("name")
+        paths = (".".join((*scope, name)), name)
+        seen = [found for path in paths if (found := self.known.get((reference.tag == "parameter", path)))]
+        outer = self._in_outer_container(reference, scope)
+        if not seen:
+            return outer if "." in name else None
+        found = next((d for d in seen if _kind_of(reference) in ("event", d.kind)), seen[0])
+        if outer and outer is not found and found.scope != scope and "." not in name:
+            message = f"'{name}' is the public one here: the private '{outer.name}' is seen in its own container only"
+            self.findings.warn(reference.place, message, f"for the private one, write {outer.name}")
+        return found
+
+    def _in_outer_container(self, reference: XmlElement, scope: tuple[str, ...]) -> _Definition | None:
+        for depth in range(len(scope) - 1, 0, -1):
+            path = ".".join((*scope[:depth], reference.required("name")))
+            if found := self.known.get((reference.tag == "parameter", path)):
+                return found
+        return None
+
+    def _missing(self, reference: XmlElement, scope: tuple[str, ...]) -> XmlMistake:
+        name = reference.required("name")
+        if outer := self._in_outer_container(reference, scope):
+            message = f"'{name}' is private to '{'.'.join(outer.scope)}', and is not seen in the components inside it"
+            return reference.mistake(message, f"write its whole path, {outer.name}")
         hint = suggestion(
             name, (key for is_parameter, key in self.known if is_parameter == (reference.tag == "parameter"))
         )
@@ -206,9 +214,7 @@ class _Reader:
             d: [
                 found
                 for e in _descendants(d.element)
-                if e.tag == "parameter"
-                and e.attributes.get("name", "").strip()
-                and (found := self._find(e, d.scope))
+                if e.tag == "parameter" and e.attributes.get("name") and (found := self._find(e, d.scope))
             ]
             for d in self.definitions
             if d.kind == "parameter"
@@ -231,7 +237,7 @@ class _Reader:
         def parameter(reference: XmlElement) -> Value:
             found = self._find(reference, definition.scope)
             if found is None:
-                raise self._missing(reference)
+                raise self._missing(reference, definition.scope)
             if found.value is None:
                 raise AlreadyReported
             return found.value
@@ -263,10 +269,12 @@ class _Reader:
         if timed.inspection:
             self.draft.tie(timed.inspection._replace(items=(item,), name=f"test of {name}"), origin.place)
         if definition.body is None:
-            message, hint = (
-                f"'{name}' has no probability",
-                "give it one; without, only cut sets and pictures can be made",
-            )
+            message = f"'{name}' has no probability"
+            hint = "give it one; without, only cut sets and pictures can be made"
+            if definition.element.tag == "event":
+                hint = (
+                    "nothing defines it, so it is taken as a basic event; is it misspelt, or a file missing?"
+                )
             self.unquantified[name] = origin.place.source.diagnostic(
                 "error", origin.place.span, message, hint
             )
@@ -298,13 +306,19 @@ class _Reader:
     def _node(self, element: XmlElement, scope: tuple[str, ...]) -> int:
         if element.tag not in _REFERENCES:
             return self.draft.gate(self._formula(element, scope), element.place)
-        found, kind = self._find(element, scope), element.attributes.get("type", element.tag)
-        if found is None and kind == "basic-event":  # The format lets a basic event go undeclared.
+        found = self._find(element, scope)
+        kind = _kind_of(element)
+        # The format lets a basic event go undeclared, and an event that nothing defines is a basic one.
+        if (
+            found is None
+            and kind in ("event", "basic-event")
+            and not self._in_outer_container(element, scope)
+        ):
             name = element.required("name")
-            found = self.known[False, name] = _Definition(kind, name, (), element, "", {}, None)
+            found = self.known[False, name] = _Definition("basic-event", name, (), element, "", {}, None)
             self._declare(found)
         if found is None:
-            raise self._missing(element)
+            raise self._missing(element, scope)
         if kind not in ("event", found.kind):
             raise element.mistake(
                 f"'{found.name}' is a {found.kind}, not a {kind}", f"write <{found.kind} name=…/>"
@@ -347,6 +361,10 @@ class _Reader:
             return Node(Op.XOR, inputs)
         negated = {"nand": Op.AND, "nor": Op.OR, "iff": Op.XOR}.get(tag)
         return Node(Op.NOT, (gate(negated, inputs),)) if negated else Node(Op(tag), inputs)
+
+
+def _kind_of(reference: XmlElement) -> str:
+    return reference.attributes.get("type") or reference.tag
 
 
 def _bound(element: XmlElement, attribute: str, inputs: tuple[int, ...]) -> int:

@@ -4,11 +4,14 @@ import gc
 import re
 from collections.abc import Sequence
 
-from dft.errors import UsageError
+from dft.errors import LimitError, ModelError, UsageError
 from dft.model.model import Model, Overrides
+from dft.syntax.foreign import refuse_foreign
+from dft.syntax.name_hints import with_joiner_hint, with_tag_hint
 from dft.syntax.source import Findings, Place, Source, Span
 
 _COMMENT_OR_TEXT = re.compile(r'(//|#)[^\n]*|/\*.*?(?:\*/|\Z)|"[^"\n]*"|“[^”\n]*”|`[^`\n]*`', re.DOTALL)
+_OPENING_COMMENTS = re.compile(r"(?:\s+|(?://|#)[^\n]*|/\*.*?\*/)*+", re.DOTALL)
 # No statement of our language starts like these.
 _GALILEO = re.compile(
     r'(?:\A|[;\n])[^\S\n]*toplevel(?:\s*"|\s+(?!(?:and|or|xor|of)\b)[^\s;,()=]+\s*;)|\A\s*(?:"|(?!param\b)\w+\s+lambda\s*=)',
@@ -17,7 +20,7 @@ _GALILEO = re.compile(
 
 
 def format_of(source: Source) -> str:
-    first = source.text.lstrip()[:1]
+    first = _OPENING_COMMENTS.sub("", source.text, count=1)[:1]
     if first in ("<", "{"):
         return "openpsa" if first == "<" else "json"
     bare = _COMMENT_OR_TEXT.sub(lambda found: '""' if found[0][0] in '"“' else " ", source.text)
@@ -30,13 +33,29 @@ def read_model(sources: Sequence[Source], overrides: Overrides) -> Model:
     gc.disable()
     try:
         return _read(sources, overrides)
+    except ModelError as error:
+        raise _explained(error, sources) from None
+    except LimitError:
+        for source in sources:
+            refuse_foreign(source.text, source.name)
+        raise
     finally:
         if collecting:
             gc.enable()
 
 
+def _explained(error: ModelError, sources: Sequence[Source]) -> ModelError:
+    for source in sources:
+        refuse_foreign(source.text, source.name, len(error.diagnostics))
+    diagnostics = [with_joiner_hint(found) for found in error.diagnostics]
+    if format_of(sources[0]) == "dft":
+        diagnostics = [with_tag_hint(found, sources[0].text) for found in diagnostics]
+    return ModelError(diagnostics)
+
+
 def _read(sources: Sequence[Source], overrides: Overrides) -> Model:
-    formats, findings = [format_of(source) for source in sources], Findings()
+    formats = [format_of(source) for source in sources]
+    findings = Findings()
     if len(sources) != 1 and set(formats) != {"openpsa"}:
         raise UsageError("give one model file; only an Open-PSA model can be spread over several")
     for source in sources:

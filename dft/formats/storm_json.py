@@ -4,26 +4,38 @@ import json
 import re
 from typing import Any
 
-from dft.errors import suggestion
+from dft.errors import listing, suggestion
 from dft.formats.elements import TIES, Description, Element, Word, build
 from dft.model.model import Model, Overrides
 from dft.syntax.decoding import from_text
 from dft.syntax.source import Findings, Mistake, Place, Source, Span, decimal_comma_hint, over_limit
 
 _GATES = ("and", "or", "vot", "pand", "por", "spare", *TIES)
+_STRUCTURE = {"id", "name", "type", "children"}
 _FOR_THE_EDITOR = {
-    "id",
-    "name",
-    "type",
-    "children",
-    "relevant",
-    "label",
-    "parent",
-    "expanded",
-    "collapsedchildren",
+    *("relevant", "label", "description", "comment", "note", "notes", "parent", "expanded", "collapsed"),
+    *("collapsedchildren", "position", "x", "y", "width", "height", "group", "classes", "color", "selected"),
 }
 _SETTINGS = {"vot": {"voting"}, "pand": {"inclusive"}, "por": {"inclusive"}, "pdep": {"probability"}}
-_DISTRIBUTIONS = ("exponential", "exp", "erlang", "weibull", "lognormal", "probability", "const")
+# The keys that each distribution needs. Storm looks at no others but 'dorm' and 'transient'.
+_DISTRIBUTIONS = {
+    "exponential": ("rate",),
+    "exp": ("rate",),
+    "erlang": ("rate", "phases"),
+    "weibull": ("shape", "rate"),
+    "lognormal": ("mean", "stddev"),
+    "probability": ("prob",),
+    "const": ("failed",),
+}
+# Storm ignores these too, but they are checked as in Galileo.
+_AS_IN_GALILEO = ("dorm", "cov", "res", "repl", "interval")
+# At these values a key would change nothing even if it were read.
+_IDLE = {
+    **dict.fromkeys(("repair", "repairable", "transient", "failed", "rate", "prob"), 0),
+    **dict.fromkeys(("phases", "probability", "inclusive", "dorm"), 1),
+}
+_KNOWN = sorted({*_IDLE, *_AS_IN_GALILEO, "distribution", "voting", "shape", "mean", "stddev", "children"})
+_TEXT_OR_COMMENT = re.compile(r'"(?:\\.|[^"\\])*+"?|((?://|#)[^\n]*|/\*.*?(?:\*/|\Z))', re.DOTALL)
 _NAME = re.compile(r'"name"\s*:\s*("(?:\\.|[^"\\])*")', re.IGNORECASE)
 _START = Span(0, 1)
 
@@ -50,8 +62,9 @@ def _parsed(source: Source) -> Any:
 
     # Outside strings these spaces can only be layout; inside, they would be a slip in a name.
     text = re.sub("[\u00a0\u202f\u2000-\u200b]", " ", source.text)
-    if '"' not in text:
+    if not re.search(r'{\s*"', text):
         text = re.sub("[“”„]", '"', text)
+    text = _TEXT_OR_COMMENT.sub(lambda found: " " * len(found[1]) if found[1] else found[0], text)
     try:
         return json.loads(
             text, parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=without_repeats
@@ -66,7 +79,9 @@ def _parsed(source: Source) -> Any:
 
 class _Reader:
     def __init__(self, source: Source, findings: Findings) -> None:
-        self.source, self.findings = source, findings
+        self.source = source
+        self.findings = findings
+        self.ignored: dict[tuple[str, str], list[Word]] = {}  # The nodes, by the key and what they are.
         # The json module keeps no positions, so each element is found again by its name.
         self.spans: dict[str, list[Span]] = {}
         for found in _NAME.finditer(source.text):
@@ -95,7 +110,25 @@ class _Reader:
             except Mistake as mistake:
                 self.findings.record(self.source, mistake)
                 described.unreadable.add(name.text)
+        self._warn_of_ignored_keys()
         return described
+
+    def _ignore(self, unread: dict[str, Any], name: Word, what: str) -> None:
+        for key, value in unread.items():
+            if not _is_idle(key, value):
+                self.ignored.setdefault((key, what), []).append(name)
+
+    def _warn_of_ignored_keys(self) -> None:
+        for (key, what), names in self.ignored.items():
+            nodes = listing((name.text for name in names), 3)
+            message = f"'{key[:40]}' of {nodes} is ignored, as in Storm: {what} has no such key"
+            if key in ("repair", "repairable"):
+                hint = "for an event that is repaired, use Galileo or dftc's language"
+            elif key in _KNOWN:
+                hint = "remove it, or choose the 'type' or 'distribution' that it belongs to"
+            else:
+                hint = suggestion(key, _KNOWN)
+            self.findings.warn(Place(self.source, names[0].span), message, hint)
 
     def _key(self, key: str) -> Span:
         at = max(0, self.source.text.find(f'"{key}"'))
@@ -126,16 +159,16 @@ class _Reader:
 
     def _elements(self, data: dict[str, Any], name: Word) -> list[Element]:
         kind, span = data["type"].lower(), name.span
-        given = {key: value for key, value in data.items() if key not in _FOR_THE_EDITOR}
+        given = {key: value for key, value in data.items() if key not in _STRUCTURE | _FOR_THE_EDITOR}
         inputs = [self._reference(child, span) for child in _list(data.get("children", []), span, "children")]
         if kind == "compound":  # A frame in the editor.
             return []
         if kind in ("be", "be_exp") and not inputs:
-            return [Element(name, "event", values=_event_values(given, span))]
+            return [Element(name, "event", values=self._event_values(given, name))]
         if kind not in _GATES:
             raise Mistake(span, f"the type '{data['type']}' is not supported here", suggestion(kind, _GATES))
-        if unknown := given.keys() - _SETTINGS.get(kind, set()):
-            raise Mistake(span, f"a node of type '{kind}' has no attribute '{min(unknown)}'")
+        unread = {key: given.pop(key) for key in list(given) if key not in _SETTINGS.get(kind, ())}
+        self._ignore(unread, name, f"the type '{kind}'")
         element = Element(
             name, kind, inputs, strict=not _flag(given.get("inclusive", True), span, "inclusive")
         )
@@ -148,24 +181,48 @@ class _Reader:
             element.values["pdep"] = Word(_text(given.get("probability"), span, "'probability'"), span)
         return [element]
 
+    def _event_values(self, given: dict[str, Any], name: Word) -> dict[str, Word]:
+        """The event's attributes, as Galileo calls them."""
+        span = name.span
+        if "lambda" in given and "rate" not in given:
+            given["rate"] = given.pop("lambda")
+        distribution = _text(given.pop("distribution", _implied(given)), span, "'distribution'").lower()
+        if distribution not in _DISTRIBUTIONS:
+            message = f"the distribution '{distribution}' is not supported"
+            raise Mistake(span, message, suggestion(distribution, _DISTRIBUTIONS))
+        needed = _DISTRIBUTIONS[distribution]
+        for key in needed:
+            if key not in given:
+                message = f"the distribution '{distribution}' needs '{key}'"
+                raise Mistake(span, message, "add it, or name another 'distribution'")
+        if _flag(given.pop("transient", False), span, "transient"):
+            message = "a 'transient' event is not supported"
+            raise Mistake(span, message, "in dftc's language, write repair = instant")
+        values = {key: given.pop(key) for key in (*needed, *_AS_IN_GALILEO) if key in given}
+        self._ignore(given, name, f"the distribution '{distribution}'")
+        if distribution == "const":
+            values["prob"] = "1" if _flag(values.pop("failed"), span, "failed") else "0"
+        if distribution != "weibull" and "rate" in values:
+            values["lambda"] = values.pop("rate")
+        return {key: Word(_text(value, span, f"'{key}'"), span) for key, value in values.items()}
 
-def _event_values(given: dict[str, Any], span: Span) -> dict[str, Word]:
-    distribution = _text(given.pop("distribution", "exponential"), span, "'distribution'").lower()
-    if distribution not in _DISTRIBUTIONS:
-        raise Mistake(
-            span,
-            f"the distribution '{distribution}' is not supported",
-            suggestion(distribution, _DISTRIBUTIONS),
-        )
-    if _flag(given.pop("transient", False), span, "transient"):
-        raise Mistake(
-            span, "a 'transient' event is not supported", "in dftc's language, write repair = instant"
-        )
-    if distribution == "const":
-        given["prob"] = "1" if _flag(given.pop("failed", None), span, "failed") else "0"
-    if distribution != "weibull" and "rate" in given:
-        given["lambda"] = given.pop("rate")
-    return {key: Word(_text(value, span, f"'{key}'"), span) for key, value in given.items()}
+
+def _implied(given: dict[str, Any]) -> str:
+    """Storm's default is exponential. It refuses an event with no rate, whose keys leave no doubt."""
+    if "rate" not in given and "prob" in given:
+        return "probability"
+    if "rate" not in given and "mean" in given:
+        return "lognormal"
+    return "exponential"
+
+
+def _is_idle(key: str, value: Any) -> bool:
+    if value is None or value == "":
+        return True
+    try:
+        return float(value) == _IDLE.get(key)
+    except (TypeError, ValueError):
+        return False
 
 
 def _text(value: Any, span: Span, what: str) -> str:

@@ -17,18 +17,23 @@ from dft.syntax.decoding import from_text
 def write_galileo(model: Model, tops: Mapping[str, int], whole: bool) -> str:
     excerpt, system = Excerpt(model, tops, "Galileo", whole), model.system
     events = excerpt.plain_events()
-    names, fresh = excerpt.names(lambda name: re.sub(r'[\s"“”„;]|//|/\*', "_", printable(name)))
+    names, fresh = excerpt.names(_identifier)
 
     def statement(name: str, kind: str, inputs: list[int], label: str = "") -> str:
         words = [f'"{name}"', kind, *(f'"{names[node]}"' for node in inputs)]
-        return " ".join(words) + ";" + f"  // {printable(label)}" * bool(label)
+        return " ".join(words) + (f";  // {printable(label)}" if label else ";")
+
+    def comment(node: int, name: str) -> str:
+        if name in ("", names[node]):
+            return model.label(name)
+        return f"{name}: {model.label(name)}" if model.label(name) else name
 
     gates = [
         statement(
             names[gate],
             _kind(excerpt, gate),
             list(system.nodes[gate].inputs),
-            model.label(system.nodes[gate].name),
+            comment(gate, system.nodes[gate].name),
         )
         for gate in excerpt.top_down()
     ]
@@ -53,7 +58,7 @@ def write_galileo(model: Model, tops: Mapping[str, int], whole: bool) -> str:
             names[system.leaves[item][0]],
             _attributes(excerpt, item, event),
             [],
-            model.label(system.items[item].name),
+            comment(system.leaves[item][0], system.items[item].name),
         )
         for item, event in events.items()
     ]
@@ -62,14 +67,19 @@ def write_galileo(model: Model, tops: Mapping[str, int], whole: bool) -> str:
         raise UsageError(
             f"Galileo has one toplevel, but the model has several tops ({listing(tops)}); choose one with --top"
         )
-    opening = [
-        f"// {line}".rstrip()
-        for line in excerpt.opening_comment() + [f"Time unit: {model.unit}"] * bool(model.unit)
-    ]
+    opening = [f"// {line}".rstrip() for line in excerpt.opening_comment()]
+    if model.unit:
+        opening.append(f"// Time unit: {model.unit}")
     opening += [f'toplevel "{names[node]}";' for node in tops.values()]
     text = "\n".join("".join(f"{line}\n" for line in part) for part in (opening, gates, ties, leaves) if part)
     excerpt.check_activation(lambda: read_model([from_text(text, "converted")], {}), names)
     return text
+
+
+def _identifier(name: str) -> str:
+    """Storm splits a line at spaces, and takes an event's name for a regular expression."""
+    name = re.sub(r"(?<=.)[])}]$", "", printable(name))
+    return re.sub(r'[][(){}^$*+?|\\\s"“”„;]|//', "_", name) or "_"
 
 
 def _kind(excerpt: Excerpt, gate: int) -> str:
@@ -82,7 +92,9 @@ def _kind(excerpt: Excerpt, gate: int) -> str:
         excerpt.refuse_gate(gate, "'true' or 'false'")
     if node.op is Op.VOTE:
         return f"{node.k}of{len(node.inputs)}"
-    return "wsp" if node.op is Op.SPARE else node.op.value + "-excl" * node.strict
+    if node.op is Op.SPARE:
+        return "wsp"
+    return f"{node.op.value}-excl" if node.strict else node.op.value
 
 
 def _attributes(excerpt: Excerpt, item: int, event: Event) -> str:

@@ -13,6 +13,7 @@ _ENTITY = re.compile(
 # Keywords are read in any letter case, and handed on as the specification spells them.
 _CAPITALISED = {tag.lower(): tag for tag in ("GLM", "Weibull", "define-CCF-group")}
 _WORDS = ("role", "type", "unit")
+_DECLARATION = re.compile(r"(?:\s+|<!--.*?-->)*+<\?xml\s[^>]*\?>", re.DOTALL)
 _TAG = re.compile(r"<[A-Za-z?/][^<>]*>")
 
 
@@ -25,9 +26,9 @@ class XmlElement:
     text: str = ""
 
     def required(self, attribute: str) -> str:
-        if not self.attributes.get(attribute, "").strip():
+        if not self.attributes.get(attribute):
             raise self.mistake(f"<{self.tag}> needs the attribute '{attribute}'")
-        return self.attributes[attribute].strip()
+        return self.attributes[attribute]
 
     def mistake(self, message: str, hint: str = "") -> "XmlMistake":
         return XmlMistake(self.place, message, hint)
@@ -38,7 +39,7 @@ class XmlMistake(Mistake):
 
     def __init__(self, place: Place, message: str, hint: str = "") -> None:
         super().__init__(place.span, message, hint)
-        self.place = place
+        self.source = place.source
 
 
 def parse_xml(source: Source) -> XmlElement:
@@ -51,9 +52,7 @@ def parse_xml(source: Source) -> XmlElement:
         return Place(source, Span(start, start + length))
 
     def start(tag: str, attributes: dict[str, str]) -> None:
-        attributes = {
-            key.lower(): text.lower() if key.lower() in _WORDS else text for key, text in attributes.items()
-        }
+        attributes = {key.lower(): _tidied_value(tag, key, text) for key, text in attributes.items()}
         element = XmlElement(_CAPITALISED.get(tag.lower(), tag.lower()), attributes, here(len(tag) + 1))
         opened[-1].children.append(element)
         opened.append(element)
@@ -86,11 +85,15 @@ def parse_xml(source: Source) -> XmlElement:
     return opened[0].children[0]
 
 
+def _tidied_value(tag: str, key: str, text: str) -> str:
+    if (tag.lower(), key.lower()) == ("attribute", "value"):  # Free text, which may hold one of our names.
+        return text
+    return text.strip().lower() if key.lower() in _WORDS else text.strip()
+
+
 def _tidied(text: str) -> str:
     """Undo what pasting does to markup, keeping every character in its place."""
-    if declaration := re.match(
-        r"(\s*)<\?xml\s[^>]*\?>", text
-    ):  # It is decoded already, and may not come first.
+    if declaration := _DECLARATION.match(text):  # It is decoded already, and may not come first.
         text = re.sub(r"[^\n]", " ", declaration[0]) + text[declaration.end() :]
     if text.isascii():
         return text

@@ -5,7 +5,8 @@ import unicodedata
 
 from lark import UnexpectedCharacters, UnexpectedInput, UnexpectedToken
 
-from dft.errors import suggestion
+from dft.errors import JOINERS, suggestion
+from dft.syntax.name_hints import backtick_hint, tag_at
 from dft.syntax.source import Mistake, Span, decimal_comma_hint
 from dft.syntax.statements import KEYWORDS, RESERVED
 
@@ -35,7 +36,7 @@ _INSTEAD = {
     "‘": 'a label stands between double quotes ("…")',
 }
 _LEADING = re.compile(r"\s*(\w*)")
-_WORD = re.compile(r'[^\W\d]\w*|[0-9][\w.]*|"[^"\n]*"|\*\*|\S')
+_WORD = re.compile(rf'[^\W\d][\w{JOINERS}]*|[0-9][\w.]*|"[^"\n]*"|\*\*|\S')
 
 
 def explain(text: str, statement: Span, error: UnexpectedInput) -> Mistake:
@@ -51,7 +52,7 @@ def explain(text: str, statement: Span, error: UnexpectedInput) -> Mistake:
         more = "to go on over several lines, put the condition in brackets" if wanted == "a value" else form
         return Mistake(Span(end, end + 1), f"the statement ends where {wanted or 'more'} should follow", more)
     word, span = found[0], Span(*found.span())
-    if not word.isprintable():
+    if not word[0].isprintable():
         return Mistake(span, f"{describe(word[0])} does not belong in a model", "remove it")
     if keyword not in _FORMS:
         if keyword in RESERVED:
@@ -59,9 +60,10 @@ def explain(text: str, statement: Span, error: UnexpectedInput) -> Mistake:
         else:
             hint = suggestion(word, KEYWORDS) or f"a statement starts with one of: {', '.join(KEYWORDS)}"
         return Mistake(span, f"a statement cannot start with '{word[:40]}'", hint)
-    if word.lower() in RESERVED and wanted == "a name":
+    tag = tag_at(text, span)
+    if word.lower() in RESERVED and wanted == "a name" and not tag:
         return Mistake(span, f"'{word}' is a reserved word", f"to use it as a name, write `{word}`")
-    hint = decimal_comma_hint(text, span) or _INSTEAD.get(word, form)
+    hint = decimal_comma_hint(text, span) or (backtick_hint(tag) if tag else _INSTEAD.get(word, form))
     if text[max(at - 1, 0) : at + 1] == "**":
         hint = "write '^' for a power"
     shown = describe(word) if len(word) == 1 and not word.isascii() else f"'{word[:40]}'"

@@ -8,6 +8,7 @@ from typing import BinaryIO
 
 from dft import limits
 from dft.errors import DftError, LimitError, ModelError, UsageError
+from dft.syntax.foreign import refuse_foreign, refuse_known_binary
 from dft.syntax.source import Source, Span
 
 _MARKS = (
@@ -35,6 +36,7 @@ def read_stream(stream: BinaryIO, name: str, encoding: str | None = None, path: 
 
 def decode(data: bytes, name: str, encoding: str | None = None, path: Path | None = None) -> Source:
     _check_size(len(data), name)
+    refuse_known_binary(data, name)
     known = encoding or _marked_encoding(data)
     try:
         return from_text(data.decode(known or "utf-8"), name, path)
@@ -44,6 +46,7 @@ def decode(data: bytes, name: str, encoding: str | None = None, path: Path | Non
         if known is None:
             guess = _guess_code_page(data)
             return from_text(data.decode(guess, "replace"), name, path, guess)
+        refuse_foreign(data.decode(known, "replace"), name)
         start = error.start if isinstance(error, UnicodeDecodeError) else 0
         readable = Source(name, data[:start].decode(known, "replace"))
         end = Span(len(readable.text), len(readable.text))

@@ -8,6 +8,7 @@ from typing import Any, cast
 from lark import Lark, Token, Transformer, UnexpectedInput
 
 from dft import limits
+from dft.errors import JOINERS
 from dft.resources import bundled
 from dft.syntax import tree
 from dft.syntax.complaints import explain
@@ -39,7 +40,7 @@ def _parse(source: Source, findings: Findings) -> Parsed:
 
     def reject(span: Span, mistake: Mistake) -> None:
         findings.record(source, mistake)
-        words = re.findall(r"`([^`]+)`|(\w+)", source.text[span.start : span.end])
+        words = re.findall(rf"`([^`]+)`|([\w{JOINERS}]+)", source.text[span.start : span.end])
         unreadable.update(quoted or plain for quoted, plain in words)
 
     for span, mistake in statement_spans(source):

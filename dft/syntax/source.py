@@ -2,13 +2,17 @@
 
 import re
 from bisect import bisect_right
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeVar
 
 from dft import limits
 from dft.errors import Diagnostic, LimitError, ModelError
+
+T = TypeVar("T")
+R = TypeVar("R")
 
 
 class Span(NamedTuple):
@@ -65,6 +69,8 @@ class Place(NamedTuple):
 class Mistake(Exception):
     """Abandons the construct being read. The reader records it and goes on with the next one."""
 
+    source: Source | None = None  # Given only where a model may have several files.
+
     def __init__(self, span: Span, message: str, hint: str = "") -> None:
         super().__init__(span, message, hint)
         self.span, self.message, self.hint = span, message, hint
@@ -103,6 +109,23 @@ class Findings:
 
     def sorted_warnings(self) -> tuple[Diagnostic, ...]:
         return tuple(_in_file_order(self.warnings))
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """Called to read one construct. If that is abandoned, the mistake is recorded and the result is None."""
+
+    findings: Findings
+    source: Source
+
+    def __call__(self, read: Callable[[T], R], what: T) -> R | None:
+        try:
+            return read(what)
+        except Mistake as mistake:
+            self.findings.record(mistake.source or self.source, mistake)
+        except AlreadyReported:
+            pass
+        return None
 
 
 def _in_file_order(diagnostics: list[Diagnostic]) -> list[Diagnostic]:
