@@ -121,3 +121,10 @@ def test_model_of_ours_is_never_taken_for_foreign(text, name):
     assert dft.loads(text.encode(), name=name).tops == ("T",)
     with pytest.raises(dft.ModelError, match="no parameter 'x'"):
         dft.loads(text.replace("1", "x").encode(), name=name)
+
+
+@pytest.mark.parametrize("text", ["T =\n  A or B\n", '"A" lambda=x;\n' * 20, "event A fail 1\n" * 20])
+def test_badly_broken_model_keeps_its_own_errors(text):
+    with pytest.raises(dft.ModelError) as refusal:
+        dft.loads(text)
+    assert "looks like" not in str(refusal.value)

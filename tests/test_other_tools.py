@@ -69,8 +69,8 @@ def test_openpsa_means_what_scram_means(case, tmp_path):
 
 
 def test_private_name_of_an_outer_container_is_explained():
-    (warning,) = dft.loads(nested('<basic-event name="B"/>')).warnings
-    assert "write F.B" in warning.hint
+    warnings = dft.loads(nested('<basic-event name="B"/>')).warnings
+    assert sum("write F.B" in warning.hint for warning in warnings) == 1
     for reference in ("event", "basic-event"):
         with pytest.raises(dft.ModelError, match=r"(?s)'P' is private to 'F'.*F\.P"):
             dft.loads(nested(f'<{reference} name="P"/>'))

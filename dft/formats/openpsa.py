@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from graphlib import CycleError, TopologicalSorter
 
 from dft.errors import Diagnostic, UsageError, suggestion, unknown_choice
-from dft.exact import exact, rounded
+from dft.exact import ONE, ZERO, rounded
 from dft.formats.openpsa_numbers import Timed, Value, evaluate, truth
 from dft.formats.xml import XmlElement, XmlMistake, parse_xml
 from dft.model.behaviour import Event
@@ -85,7 +86,9 @@ class _Reader:
         unit = self._attempt(self._unit, self.units)
         model = self.draft.finish(self.sources, "openpsa")
         params = {
-            d.name: d.value for d in self.definitions if d.name in settable and isinstance(d.value, float)
+            d.name: rounded(d.value)
+            for d in self.definitions
+            if d.name in settable and isinstance(d.value, Fraction)
         }
         return replace(
             model,
@@ -230,7 +233,7 @@ class _Reader:
             definition.value = (
                 self._attempt(self._value, definition)
                 if given is None
-                else rounded(override_value(definition.name, given))
+                else override_value(definition.name, given)
             )
 
     def _value(self, definition: _Definition) -> Value:
@@ -246,23 +249,21 @@ class _Reader:
         return evaluate(definition.body, parameter)
 
     def _declare(self, definition: _Definition) -> None:
-        name, origin = (
-            definition.notes.get(NAME_ATTRIBUTE, definition.name),
-            Origin(definition.element.place, definition.label),
-        )
+        name = definition.notes.get(NAME_ATTRIBUTE, definition.name)
+        origin = Origin(definition.element.place, definition.label)
         if name in self.draft.origins:
             raise definition.element.mistake(f"'{name}' is declared twice")
         if definition.kind != "basic-event":
             definition.node = self.draft.reserve(name, origin)
             if definition.kind == "house-event":
-                definition.value = float(self._house_value(definition))
+                definition.value = Fraction(self._house_value(definition))
                 self.draft.define(definition.node, TRUE if definition.value else FALSE)
             return
         value = self._attempt(self._value, definition) if definition.body is not None else None
         timed = (
             value
             if isinstance(value, Timed)
-            else Timed(Event(probability=exact(value if isinstance(value, float) else 0.0)))
+            else Timed(Event(probability=value if isinstance(value, Fraction) else ZERO))
         )
         item = self.draft.item(name, timed.event, origin)
         definition.node = self.draft.leaf(item)
@@ -279,9 +280,11 @@ class _Reader:
                 "error", origin.place.span, message, hint
             )
             self.findings.warn(origin.place, message, hint)
-        elif isinstance(value, float) and not 0 <= value <= 1:
-            raise definition.body.mistake(f"a probability must be between 0 and 1, but this is {value:g}")
-        elif not isinstance(value, float | Timed | None):
+        elif isinstance(value, Fraction) and not 0 <= value <= 1:
+            raise definition.body.mistake(
+                f"a probability must be between 0 and 1, but this is {rounded(value):g}"
+            )
+        elif not isinstance(value, Fraction | Timed | None):
             raise definition.body.mistake(
                 "this function of the mission time is not supported as a probability"
             )
@@ -289,8 +292,8 @@ class _Reader:
     def _house_value(self, definition: _Definition) -> bool:
         if definition.name in self.overrides:
             given = self.overrides[definition.name]
-            value = {"true": 1.0, "false": 0.0}.get(str(given).lower())
-            value = rounded(override_value(definition.name, given)) if value is None else value
+            value = {"true": ONE, "false": ZERO}.get(str(given).lower())
+            value = override_value(definition.name, given) if value is None else value
             if value not in (0, 1):
                 raise UsageError(f"the house event '{definition.name}' can be set only to true or false")
             return bool(value)
@@ -346,10 +349,8 @@ class _Reader:
             return self.draft.gate(Node(op, operands, k), element.place)
 
         if tag in ("atleast", "cardinality"):
-            least, most = (
-                _bound(element, "min", inputs),
-                _bound(element, "max", inputs) if tag == "cardinality" else len(inputs),
-            )
+            least = _bound(element, "min", inputs)
+            most = _bound(element, "max", inputs) if tag == "cardinality" else len(inputs)
             if most >= len(inputs):
                 return Node(Op.VOTE, inputs, least)
             return Node(

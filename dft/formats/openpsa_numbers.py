@@ -4,12 +4,13 @@ import math
 import operator
 import re
 from collections.abc import Callable
+from fractions import Fraction
 from functools import reduce
 from typing import NamedTuple
 
-from dft.exact import exact
+from dft.exact import ONE, ZERO, bounded, exact, exp, ln, power, rounded, sqrt
 from dft.formats.xml import XmlElement
-from dft.model.behaviour import INSTANT, Event, Fixed, Stage, Weibull, exponential
+from dft.model.behaviour import INSTANT, Event, Fixed, Law, Stage, Weibull, exponential
 from dft.model.system import Inspection
 from dft.syntax.source import Span, decimal_comma_hint
 
@@ -17,13 +18,13 @@ from dft.syntax.source import Span, decimal_comma_hint
 class Time(NamedTuple):
     """A multiple of the mission time."""
 
-    factor: float
+    factor: Fraction
 
 
 class Survival(NamedTuple):
     """exp(-rate × mission time)."""
 
-    rate: float
+    rate: Fraction
 
 
 class Timed(NamedTuple):
@@ -31,18 +32,33 @@ class Timed(NamedTuple):
     inspection: Inspection | None = None
 
 
-Value = float | Time | Survival | Timed
+# Numbers are fractions, so that periods that are equal on paper are equal.
+Value = Fraction | Time | Survival | Timed
 
-_UNARY: dict[str, Callable[[float], float]] = {
-    **{name: getattr(math, name) for name in ("acos", "asin", "atan", "cos", "cosh", "exp", "log", "log10")},
-    **{name: getattr(math, name) for name in ("sin", "sinh", "tan", "tanh", "sqrt", "ceil", "floor")},
+
+def _modulo(dividend: Fraction, divisor: Fraction) -> Fraction:
+    """As in SCRAM: of whole numbers, cut towards 0, and with the sign of the dividend."""
+    remainder = abs(int(dividend)) % abs(int(divisor))
+    return Fraction(remainder if dividend >= 0 else -remainder)
+
+
+def _folding(combine: Callable[[Fraction, Fraction], Fraction]) -> Callable[[list[Fraction]], Fraction]:
+    return lambda values: reduce(lambda left, right: bounded(combine(left, right)), values)
+
+
+_UNARY: dict[str, Callable[[Fraction], Fraction | float]] = {
+    **{name: getattr(math, name) for name in ("acos", "asin", "atan", "cos", "cosh", "log10")},
+    **{name: getattr(math, name) for name in ("sin", "sinh", "tan", "tanh", "ceil", "floor")},
+    "exp": exp,
+    "log": ln,
+    "sqrt": sqrt,
     "neg": operator.neg,
     "abs": abs,
     "not": operator.not_,
 }
-_BINARY: dict[str, Callable[[float, float], float]] = {
-    "mod": math.fmod,
-    "pow": math.pow,
+_BINARY: dict[str, Callable[[Fraction, Fraction], Fraction | float]] = {
+    "mod": _modulo,
+    "pow": power,
     "eq": operator.eq,
     "df": operator.ne,
     "lt": operator.lt,
@@ -50,16 +66,16 @@ _BINARY: dict[str, Callable[[float, float], float]] = {
     "leq": operator.le,
     "geq": operator.ge,
 }
-_LISTED: dict[str, Callable[[list[float]], float]] = {
-    "add": math.fsum,
-    "mul": math.prod,
+_LISTED: dict[str, Callable[[list[Fraction]], Fraction | float]] = {
+    "add": _folding(operator.add),
+    "sub": _folding(operator.sub),
+    "mul": _folding(operator.mul),
+    "div": _folding(operator.truediv),
+    "mean": lambda values: _folding(operator.add)(values) / len(values),
     "min": min,
     "max": max,
     "and": all,
     "or": any,
-    "sub": lambda values: reduce(operator.sub, values),
-    "div": lambda values: reduce(operator.truediv, values),
-    "mean": lambda values: math.fsum(values) / len(values),
 }
 _MODELS = {"exponential": (2, 4), "GLM": (4,), "Weibull": (4,), "periodic-test": (4, 5, 11)}
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
@@ -78,10 +94,12 @@ def evaluate(element: XmlElement, parameter: Callable[[XmlElement], Value]) -> V
         return _literal(element)
     if tag == "parameter":
         return parameter(element)
-    if tag in ("bool", "pi", "system-mission-time"):
-        return (
-            Time(1.0) if tag == "system-mission-time" else math.pi if tag == "pi" else float(truth(element))
-        )
+    if tag == "system-mission-time":
+        return Time(ONE)
+    if tag == "pi":
+        return exact(math.pi)
+    if tag == "bool":
+        return Fraction(truth(element))
     if tag in ("ite", "switch"):
         return evaluate(_chosen(element, parameter), parameter)
     if tag.endswith("-deviate") or tag == "histogram":
@@ -99,16 +117,17 @@ def evaluate(element: XmlElement, parameter: Callable[[XmlElement], Value]) -> V
     values = [evaluate(child, parameter) for child in element.children]
     try:
         result = _model(element, values) if tag in _MODELS else _arithmetic(element, values)
+        if not isinstance(result, Timed):
+            float(result if isinstance(result, Fraction) else result[0])  # Raises if it is too large.
+    except ZeroDivisionError:
+        hint = "<mod> drops the fractions of its arguments" if tag == "mod" else ""
+        raise element.mistake(f"this <{tag}> divides by zero", hint) from None
     except (ArithmeticError, ValueError):
-        result = math.nan
-    if isinstance(result, float | Time | Survival) and not math.isfinite(
-        result if isinstance(result, float) else result[0]
-    ):
-        raise element.mistake(f"this <{tag}> has no finite value")
+        raise element.mistake(f"this <{tag}> has no finite value") from None
     return result
 
 
-def _literal(element: XmlElement) -> float:
+def _literal(element: XmlElement) -> Fraction:
     text = element.required("value").replace("−", "-")
     if not _NUMBER.fullmatch(text) or math.isinf(float(text)):
         raise element.mistake(
@@ -116,16 +135,13 @@ def _literal(element: XmlElement) -> float:
         )
     if abs(float(text)) < 1e-307 and text.lower().partition("e")[0].strip("+-0."):
         raise element.mistake("this number is too small", "the limit is about 1e-307")
-    return float(text)
+    return exact(float(text))
 
 
 def _chosen(element: XmlElement, parameter: Callable[[XmlElement], Value]) -> XmlElement:
     children = element.children
-    cases = (
-        [children[:2]]
-        if element.tag == "ite"
-        else [case.children * (case.tag == "case") for case in children[:-1]]
-    )
+    listed = [case.children if case.tag == "case" else [] for case in children[:-1]]
+    cases = [children[:2]] if element.tag == "ite" else listed
     if not children or any(len(case) != 2 for case in cases) or (element.tag == "ite" and len(children) != 3):
         raise element.mistake(
             f"<{element.tag}> takes conditions with their values, and then a value for the rest"
@@ -136,8 +152,8 @@ def _chosen(element: XmlElement, parameter: Callable[[XmlElement], Value]) -> Xm
     return children[-1]
 
 
-def _numbers(element: XmlElement, values: list[Value]) -> list[float]:
-    numbers = [value for value in values if isinstance(value, float)]
+def _numbers(element: XmlElement, values: list[Value]) -> list[Fraction]:
+    numbers = [value for value in values if isinstance(value, Fraction)]
     if len(numbers) < len(values):
         hint = "use it as the last argument of exponential, GLM, Weibull or periodic-test"
         raise element.mistake(
@@ -147,7 +163,8 @@ def _numbers(element: XmlElement, values: list[Value]) -> list[float]:
 
 
 def _arithmetic(element: XmlElement, values: list[Value]) -> Value:
-    tag, first = element.tag, values[0]
+    tag = element.tag
+    first = values[0]
     times = [value for value in values if isinstance(value, Time)]
     if len(times) == 1 and (tag in ("mul", "neg") or (tag == "div" and isinstance(first, Time))):
         factor = _arithmetic(
@@ -156,12 +173,16 @@ def _arithmetic(element: XmlElement, values: list[Value]) -> Value:
         return Time(_numbers(element, [factor])[0])
     if tag == "exp" and isinstance(first, Time) and first.factor <= 0:
         return Survival(-first.factor)
-    if tag == "sub" and len(values) == 2 and first == 1.0 and isinstance(values[1], Survival):
-        return Timed(Event((Stage(exponential(values[1].rate)),)))
+    if tag == "sub" and len(values) == 2 and first == ONE and isinstance(values[1], Survival):
+        return Timed(Event((Stage(_at_rate(values[1].rate)),)))
     numbers = _numbers(element, values)
     if tag in _UNARY:
-        return float(_UNARY[tag](numbers[0]))
-    return float(_BINARY[tag](*numbers) if tag in _BINARY else _LISTED[tag](numbers))
+        return exact(_UNARY[tag](numbers[0]))
+    return exact(_BINARY[tag](*numbers) if tag in _BINARY else _LISTED[tag](numbers))
+
+
+def _at_rate(rate: Fraction) -> Law | None:
+    return exponential(rounded(rate))
 
 
 def _model(element: XmlElement, values: list[Value]) -> Value:
@@ -177,23 +198,22 @@ def _model(element: XmlElement, values: list[Value]) -> Value:
         if not scale or not shape:
             raise element.mistake("the scale and the shape of <Weibull> must be above 0")
         if isinstance(time, Time):
-            return Timed(Event((Stage(Weibull(shape, scale / pace, exact(shift) / exact(pace))),)))
-        return -math.expm1(-((max(0.0, pace - shift) / scale) ** shape))
-    on_demand, fail, repair = numbers if len(numbers) == 3 else (0.0, numbers[0], 0.0)
+            return Timed(Event((Stage(Weibull(rounded(shape), rounded(scale / pace), shift / pace)),)))
+        return 1 - exp(-power(max(ZERO, pace - shift) / scale, shape))
+    on_demand, fail, repair = numbers if len(numbers) == 3 else (ZERO, numbers[0], ZERO)
     if on_demand > 1:
-        raise element.mistake(f"the probability on demand must be between 0 and 1, but is {on_demand:g}")
+        message = f"the probability on demand must be between 0 and 1, but is {rounded(on_demand):g}"
+        raise element.mistake(message)
     if isinstance(time, Time):
-        return Timed(
-            Event(
-                (Stage(exponential(fail * pace), exponential(repair * pace)),), probability=exact(on_demand)
-            )
-        )
-    exponent = -(fail + repair) * pace
-    return on_demand * math.exp(exponent) - (fail / (fail + repair) if fail else 0.0) * math.expm1(exponent)
+        return Timed(Event((Stage(_at_rate(fail * pace), _at_rate(repair * pace)),), probability=on_demand))
+    unsettled = exp(-(fail + repair) * pace)
+    long_run = fail / (fail + repair) if fail else ZERO
+    return bounded(on_demand * unsettled + long_run * (1 - unsettled))
 
 
-def _periodic_test(element: XmlElement, numbers: list[float], time: Value) -> Value:
-    detection = 1.0
+def _periodic_test(element: XmlElement, numbers: list[Fraction], time: Value) -> Value:
+    detection = ONE
+    repair: Fraction | None = None  # None if it takes no time.
     if len(numbers) == 10:
         fail, _, repair, period, first, by_test, duration, _, detection, bad_restart = numbers
         if by_test or duration or bad_restart or detection > 1:
@@ -201,17 +221,19 @@ def _periodic_test(element: XmlElement, numbers: list[float], time: Value) -> Va
             raise element.mistake(
                 message, "set gamma, pi and omega to 0, or model the test in dftc's language"
             )
+    elif len(numbers) == 4:
+        fail, repair, period, first = numbers
     else:
-        fail, repair, period, first = numbers if len(numbers) == 4 else (numbers[0], math.inf, *numbers[1:])
+        fail, period, first = numbers
     if not period:
         raise element.mistake("the period of <periodic-test> must be above 0")
-    if isinstance(time, float) and len(numbers) == 3:
-        return -math.expm1(-fail * (time if time < first else (time - first) % period))
-    if time != Time(1.0):
+    if isinstance(time, Fraction) and repair is None:
+        # A test that falls on this very time is still to come.
+        untested = time if time <= first else (time - first) % period or period
+        return 1 - exp(-fail * untested)
+    if time != Time(ONE):
         raise element.mistake(
             "a <periodic-test> with repair at another time than the mission time is not supported"
         )
-    event = Event(
-        (Stage(None, INSTANT if repair == math.inf else exponential(repair)),), hidden=exponential(fail)
-    )
-    return Timed(event, Inspection((), Fixed(exact(period)), "", exact(first), miss=1 - exact(detection)))
+    event = Event((Stage(None, INSTANT if repair is None else _at_rate(repair)),), hidden=_at_rate(fail))
+    return Timed(event, Inspection((), Fixed(period), "", first, miss=1 - detection))

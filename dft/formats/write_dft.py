@@ -38,7 +38,7 @@ def write_dft(model: Model, tops: Mapping[str, int], whole: bool) -> str:
 
     def declared(node: int) -> str:
         label = model.label(system.describe(node)).replace("\\", "\\\\").replace('"', '\\"')
-        return _quoted(names[node]) + f' "{label}"'.replace(" ", _JOINING) * bool(label)
+        return _quoted(names[node]) + (f' "{label}"'.replace(" ", _JOINING) if label else "")
 
     def condition(index: int, inside: bool = True) -> str:
         node = system.nodes[index]
@@ -72,7 +72,7 @@ def write_dft(model: Model, tops: Mapping[str, int], whole: bool) -> str:
         else:
             members = ", ".join(condition(system.leaves[item][0]) for item in tie.items)
             if isinstance(tie, Trigger):
-                chance = f" (probability = {number_text(tie.probability)})" * (tie.probability != 1)
+                chance = "" if tie.probability == 1 else f" (probability = {number_text(tie.probability)})"
                 line = f"trigger {members}{chance} when {condition(tie.condition)}"
             else:
                 assert isinstance(tie, Inspection)
@@ -80,9 +80,9 @@ def write_dft(model: Model, tops: Mapping[str, int], whole: bool) -> str:
         if isinstance(tie, Restriction | Trigger) and not _PLAIN_TIE_NAME.fullmatch(tie.name):
             line += f"    # {' '.join(tie.name.split())}"
         ties.append(line)
-    opening = [f"# {line}".rstrip() for line in excerpt.opening_comment()] + [f"unit {model.unit}"] * bool(
-        model.unit
-    )
+    opening = [f"# {line}".rstrip() for line in excerpt.opening_comment()]
+    if model.unit:
+        opening.append(f"unit {model.unit}")
     text = "\n".join(
         "".join(f"{line}\n" for line in part) for part in (opening, gates, ties, events) if part
     ).replace(_JOINING, " ")
@@ -130,7 +130,8 @@ def _gate(node: Node, inputs: list[str], inside: bool) -> str:
         text = f" {node.op.value} ".join(inputs)
         return f"({text})" if inside and len(inputs) > 1 else text
     word = f"{node.k} of " if node.op is Op.VOTE else node.op.value
-    return f"{word}({', '.join(inputs + ['strict = true'] * node.strict)})"
+    arguments = [*inputs, "strict = true"] if node.strict else inputs
+    return f"{word}({', '.join(arguments)})"
 
 
 def _wrapped(head: str, condition: str) -> str:
@@ -145,8 +146,10 @@ def _attributes(model: Model, item: int) -> str:
     assert isinstance(event, Event)
     laws = {"fail": event.stages[0].fail, "hidden": event.hidden, "repair": event.stages[0].repair}
     given = [f"{word} = {law_text(law)}" for word, law in laws.items() if law]
-    given += [f"probability = {number_text(event.probability)}"] * bool(event.probability)
-    given += [f"dormancy = {number_text(event.dormancy)}"] * (module != NONE)
+    if event.probability:
+        given.append(f"probability = {number_text(event.probability)}")
+    if module != NONE:
+        given.append(f"dormancy = {number_text(event.dormancy)}")
     return ", ".join(given) or "fail = 0"
 
 

@@ -123,7 +123,9 @@ class Excerpt:
             [re.sub(r"^\s*(#|//) ?", "", line) for line in opening[0].strip().splitlines()] if opening else []
         )
         values = ", ".join(f"{name} = {value:.15g}" for name, value in self.model.params.items())
-        return lines + [f"Parameters are written out: {values}"] * bool(values)
+        if values:
+            lines.append(f"Parameters are written out: {values}")
+        return lines
 
     def check_activation(self, written: Callable[[], Model], names: Mapping[int, str]) -> None:
         """The formats draw spare modules differently, so read the text back and compare."""

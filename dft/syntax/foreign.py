@@ -50,8 +50,9 @@ _FIRST_BYTES = {
     rb"\x89PNG\r\n|\xff\xd8\xff": "a picture",
 }
 _SIGNATURES = {
-    # The end of a record; the version's comment; or the head of a record, "project, tree =".
-    _SAPHIRE: r"^\^EOS\b|^\* *(?i:saphire)|\A(?:\*.*\n|\n)*+[\w-]+ *(?:, *[\w-]+ *)*= *\n|\"saphiresolveinput\"",
+    # The end of a record; the version's comment; the head "project, tree ="; or "project =" above a table.
+    _SAPHIRE: r"^\^EOS\b|^\* *(?i:saphire)|\"saphiresolveinput\""
+    r"|\A(?:\*.*\n|\n)*+[\w-]+ *(?:(?:, *[\w-]+ *)+= *\n|= *\n(?:\*|[\w-]+ *,))",
     # FTAP's commands; or two gates in a row, each a name, + or *, and inputs.
     _CAFTA: r"^(?:ENDTREE|\*XEQ|\*\*CHAR32)\b|^(?:[\w%@-]+ +[+*] +[\w%@/-].*\n){2}",
     _FIGARO: r"^ *(?:OBJECT|OBJET|CLASS|TYPE) +\w+\s+(?:IS_A|EST_UNE?|KIND_OF|SORTE_DE)\b"
@@ -66,7 +67,9 @@ _OUR_STATEMENT = re.compile(
     """,
     re.IGNORECASE | re.MULTILINE | re.VERBOSE,
 )
-_OUR_KEYWORD = re.compile(rf"^ *(?:{'|'.join(KEYWORDS)}) +[\w`]", re.IGNORECASE | re.MULTILINE)
+_NEARLY_OURS = re.compile(
+    rf'^ *(?:(?:{"|".join(KEYWORDS)}) +[\w`]|"[^"\n]*" +\w|\w+ +lambda *=)', re.IGNORECASE | re.MULTILINE
+)
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _SAMPLE = 200_000  # Characters; enough to tell a format by.
 _MANY_ERRORS = 10
@@ -90,7 +93,7 @@ def refuse_foreign(text: str, name: str, errors: int = 1) -> None:
     for kind, signature in _SIGNATURES.items():
         if re.search(signature, spaced, re.MULTILINE):
             raise _refusal(name, kind)
-    if _OUR_KEYWORD.search(spaced) or sample.lstrip().startswith(("<", "{")):
+    if _NEARLY_OURS.search(spaced) or sample.lstrip().startswith(("<", "{")):
         return
     if guess := _by_suffix(name) or (_TABLE if _is_table(sample) else ""):
         raise _refusal(name, guess)
