@@ -88,7 +88,7 @@ def printable(text: str) -> str:
 def display_width(text: str) -> int:
     if text.isascii():
         return len(text)
-    return sum(0 if combining(c) else 2 if east_asian_width(c) in "WF" else 1 for c in text)
+    return sum(0 if combining(c) or c in JOINERS else 2 if east_asian_width(c) in "WF" else 1 for c in text)
 
 
 _LATIN_TWINS = str.maketrans(
