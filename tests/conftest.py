@@ -1,6 +1,7 @@
 import io
 import json
 import os
+import subprocess
 import sys
 from typing import NamedTuple
 
@@ -40,3 +41,20 @@ def dftc(capsys, monkeypatch, tmp_path):
         return Done(status, *capsys.readouterr())
 
     return call
+
+
+@pytest.fixture
+def start():
+    """`subprocess.Popen`, for a process that must be gone after the test, however that ends."""
+    started = []
+
+    def call(command, **options):
+        started.append(subprocess.Popen(command, **options))
+        return started[-1]
+
+    yield call
+    for process in started:
+        process.kill()
+        process.wait(timeout=60)
+        for stream in filter(None, (process.stdin, process.stdout, process.stderr)):
+            stream.close()

@@ -36,6 +36,7 @@ def shell(command):
         stderr=subprocess.STDOUT,
         encoding="utf-8",
         env=os.environ | {"PATH": path, "PYTHONIOENCODING": "utf-8"},
+        timeout=300,
     )
 
 
@@ -81,7 +82,7 @@ def test_page_runs_as_shown(page, tmp_path, monkeypatch):
 
 def test_site_builds_with_its_models_and_no_broken_link(tmp_path):
     command = [sys.executable, "-m", "mkdocs", "build", "-f", ROOT / "mkdocs.yml", "-d", tmp_path]
-    done = subprocess.run(command, capture_output=True, text=True)
+    done = subprocess.run(command, capture_output=True, text=True, timeout=300)
     assert done.returncode == 0, done.stderr
     assert (tmp_path / "index.html").read_text(encoding="utf-8").count("data:image/svg+xml") == 2
 

@@ -254,7 +254,7 @@ def test_openpsa_that_we_write_reads_back_and_scram_accepts_it(seed, tmp_path):
     if shutil.which("scram") is None:
         pytest.skip("the round trip holds, but SCRAM is not installed")
     done = subprocess.run(
-        ["scram", "--validate", "--probability", "true", written], capture_output=True, text=True
+        ["scram", "--validate", "--probability", "true", written], capture_output=True, text=True, timeout=120
     )
     assert done.returncode == 0, done.stderr
 
