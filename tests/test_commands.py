@@ -2,10 +2,13 @@ import csv
 import io
 import math
 import os
+import select
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 from helpers import COMMAND, EXAMPLES, PLANT, close
@@ -100,9 +103,10 @@ def test_missing_file(dftc):
     )
 
 
-def test_our_own_bug_has_its_own_status(dftc, monkeypatch):
+@pytest.mark.parametrize("error", [ZeroDivisionError, EOFError])
+def test_our_own_bug_has_its_own_status(dftc, monkeypatch, error):
     monkeypatch.delenv("DFTC_DEBUG")
-    monkeypatch.setattr(dft, "solve", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr(dft, "solve", Mock(side_effect=error))
     done = dftc("solve", "-", model=ONE)
     assert done.status == 70 and "bug in dftc" in done.err and "Traceback" not in done.err
 
@@ -164,7 +168,7 @@ def test_version_examples_and_completion(dftc):
     asked = {"_DFTC_COMPLETE": "bash_complete", "COMP_WORDS": "dftc solve --no-", "COMP_CWORD": "2"}
     assert (
         "--no-reduce"
-        in subprocess.run(COMMAND, env=os.environ | asked, capture_output=True, text=True).stdout
+        in subprocess.run(COMMAND, env=os.environ | asked, capture_output=True, text=True, timeout=120).stdout
     )
 
 
@@ -175,61 +179,79 @@ def test_console_that_is_not_utf8():
         input=text,
         env=os.environ | {"PYTHONIOENCODING": "ascii"},
         capture_output=True,
+        timeout=120,
     )
     assert done.returncode == 0 and b"\\u041d" in done.stdout and b"unused" in done.stderr
 
 
-def test_closed_pipe():
-    with subprocess.Popen(
+def test_closed_pipe(start):
+    process = start(
         [*COMMAND, "solve", PLANT, "-t", "0:5000:1", "--measure", "probability"],
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
-    ) as process:
-        process.stdout.close()
-        assert (process.stderr.read(), process.wait()) == (b"", 0)
+    )
+    process.stdout.close()
+    assert process.wait(timeout=120) == 0 and process.stderr.read() == b""
 
 
 def test_small_model_loads_nothing_heavy():
     script = f"import sys, dft.cli.main as m; m.run(['solve', {str(PLANT)!r}, '-t', '100,inf']); print(*sys.modules)"
     loaded = subprocess.run(
-        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True, timeout=120
     ).stdout.split()
     assert "numpy" in loaded and not {"numba", "scipy", "matplotlib", "networkx", "rich"}.intersection(loaded)
 
 
-def on_a_terminal(arguments, **environment):
+@pytest.fixture
+def on_a_terminal(start):
+    """Start the command with a terminal as its standard error."""
     pty = pytest.importorskip("pty")
     ours, theirs = pty.openpty()
-    process = subprocess.Popen(
-        [*COMMAND, *arguments],
-        stdout=subprocess.PIPE,
-        stderr=theirs,
-        env=os.environ | {"TERM": "xterm"} | environment,
-    )
-    os.close(theirs)
-    return process, ours
+
+    def call(arguments, **environment):
+        # An ignored signal, as in a shell's background job, stays ignored in a child. A handled one is reset.
+        before = signal.signal(signal.SIGINT, signal.default_int_handler)
+        try:
+            process = start(
+                [*COMMAND, *arguments],
+                stdout=subprocess.PIPE,
+                stderr=theirs,
+                env=os.environ | {"TERM": "xterm"} | environment,
+            )
+        finally:
+            signal.signal(signal.SIGINT, before)
+            os.close(theirs)
+        return process, ours
+
+    yield call
+    os.close(ours)
 
 
 def read_until(terminal, words):
     seen = b""
+    deadline = time.monotonic() + 120
     while words not in seen:
-        seen += os.read(terminal, 4096)
+        left = deadline - time.monotonic()
+        assert left > 0 and select.select([terminal], [], [], left)[0], f"no {words} in {seen[-500:]}"
+        piece = os.read(terminal, 4096)
+        assert piece, f"no {words} in {seen[-500:]}"
+        seen += piece
     return seen
 
 
-def test_long_work_shows_progress_and_ctrl_c_ends_it_cleanly():
+def test_long_work_shows_progress_and_ctrl_c_ends_it_cleanly(on_a_terminal):
     process, terminal = on_a_terminal(["simulate", PLANT, "-t", "1000", "--runs", "1e10", "--jobs", "1"])
     read_until(terminal, b"simulating")
     process.send_signal(signal.SIGINT)
     assert b"Traceback" not in read_until(terminal, b"interrupted")
-    assert (process.wait(), process.stdout.read()) == (130, b"")
+    assert process.communicate(timeout=120)[0] == b"" and process.returncode == 130
 
 
 @pytest.mark.parametrize(("no_color", "coloured"), [("", True), ("1", False)])
-def test_no_color(no_color, coloured):
+def test_no_color(on_a_terminal, no_color, coloured):
     process, terminal = on_a_terminal(["check", "absent.dft"], NO_COLOR=no_color)
     assert (b"\x1b[" in read_until(terminal, b"absent")) == coloured
-    assert process.wait() == 1
+    assert process.wait(timeout=120) == 1
 
 
 def test_units_show_in_tables(dftc):

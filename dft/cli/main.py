@@ -14,7 +14,8 @@ import dft
 from dft.cli import console, models, results
 from dft.errors import printable
 
-_INTERRUPTED, _OUR_BUG = 130, 70
+_INTERRUPTED = 130
+_OUR_BUG = 70
 
 
 class _Commands(click.Group):
@@ -65,7 +66,9 @@ def run(arguments: Sequence[str] | None = None) -> int:
     except click.ClickException as error:
         error.show()
         return error.exit_code
-    except (click.Abort, KeyboardInterrupt):
+    except (click.Abort, KeyboardInterrupt) as error:
+        if isinstance(error.__cause__, EOFError):  # Click takes it for Ctrl-D at a prompt, but we have none.
+            return _unexpected(error.__cause__)
         console.tell("interrupted")
         return _INTERRUPTED
     except dft.DftError as error:
@@ -78,17 +81,21 @@ def run(arguments: Sequence[str] | None = None) -> int:
         )
         return dft.LimitError.exit_status
     except Exception as error:
-        if os.environ.get("DFTC_DEBUG"):
-            raise
-        if isinstance(error, OSError) and error.errno:
-            console.tell(f"error: {error.strerror}")
-            return dft.DftError.exit_status
-        where = traceback.extract_tb(error.__traceback__)[-1]
-        console.tell(
-            f"error: this is a bug in dftc {dft.__version__}: {error!r} in {where.name}, line {where.lineno}"
-        )
-        console.tell("  hint: please report it with the model; DFTC_DEBUG=1 shows more")
-        return _OUR_BUG
+        return _unexpected(error)
+
+
+def _unexpected(error: Exception) -> int:
+    if os.environ.get("DFTC_DEBUG"):
+        raise error
+    if isinstance(error, OSError) and error.errno:
+        console.tell(f"error: {error.strerror}")
+        return dft.DftError.exit_status
+    where = traceback.extract_tb(error.__traceback__)[-1]
+    console.tell(
+        f"error: this is a bug in dftc {dft.__version__}: {error!r} in {where.name}, line {where.lineno}"
+    )
+    console.tell("  hint: please report it with the model; DFTC_DEBUG=1 shows more")
+    return _OUR_BUG
 
 
 def main() -> NoReturn:
