@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -25,7 +26,7 @@ from dft.formats.read import read_model
 from dft.limits import Limits
 from dft.markov.instants import Instants
 from dft.model.model import Model, Overrides
-from dft.render.picture import Picture, format_of
+from dft.render.picture import FORMATS, Picture, format_of
 from dft.simulation.results import Simulation
 from dft.syntax import decoding
 
@@ -232,16 +233,19 @@ def draw(
         picture = drawings.of_trees(model, _names(top), depth, at, cutset, limits)
     if path is not None:
         picture.save(path)
+        picture = replace(picture, notes=(*picture.notes, *picture.font_notes(format_of(path, FORMATS))))
     return picture
 
 
 def plot(
     result: Solution | Sweep | Simulation | Importance, path: PathLike, *, exact: Solution | None = None
-) -> None:
-    """Save a result's curves or bars as SVG, PNG or PDF. `exact` is laid over a simulation."""
+) -> tuple[str, ...]:
+    """Save a result's curves or bars as SVG, PNG or PDF, and return any notes. `exact` is laid over a simulation."""
     from dft.render import plots
 
-    write_file(path, plots.plot(result, format_of(path, plots.FORMATS), exact))
+    image, notes = plots.plotted(result, format_of(path, plots.FORMATS), exact)
+    write_file(path, image)
+    return notes
 
 
 def plot_times(model: Model, times: Times) -> Floats:

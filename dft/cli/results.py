@@ -80,7 +80,7 @@ def solve(
         with console.showing_progress():
             if np.count_nonzero(np.isfinite(used)) > bool(sweep):
                 result = run(dft.plot_times(job.model, used))
-        dft.plot(result, plot)
+        console.note(dft.plot(result, plot))
 
 
 @click.command(epilog="Example: dftc simulate plant.dft -t 100,500,1000 --runs 100000 --seed 1")
@@ -144,7 +144,7 @@ def simulate(
         )
     job.show(result)
     if plot is not None:
-        dft.plot(result, plot, exact=None if no_exact else _exact_curves(job, result))
+        console.note(dft.plot(result, plot, exact=None if no_exact else _exact_curves(job, result)))
 
 
 def _exact_curves(job: Job, result: dft.Simulation) -> dft.Solution | None:
@@ -196,4 +196,4 @@ def importance(job: Job, time: str | None, exact: bool, plot: Path | None) -> No
         result = dft.importance(job.model, time, top=job.top, exact=exact, limits=job.limits)
     job.show(result)
     if plot is not None:
-        dft.plot(result, plot)
+        console.note(dft.plot(result, plot))

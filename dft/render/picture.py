@@ -1,15 +1,10 @@
-"""A Graphviz drawing, and how to get it out as a file. The Graphviz inside pygraphviz does the work."""
+"""A Graphviz drawing, and how to get it out as a file."""
 
 import html
-import os
 import re
-import sys
-import tempfile
 import textwrap
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from dataclasses import dataclass
-from importlib.util import find_spec
 from pathlib import Path
 
 from dft.display import Displayable
@@ -18,8 +13,14 @@ from dft.files import PathLike, write_file
 
 FORMATS = ("svg", "png", "pdf", "dot")
 FONT = "Helvetica"
-INK, FAINT, ACCENT, ALARM, ALARM_FILL = "#1b1f24", "#57606a", "#1f5fa8", "#b3261e", "#fbdedb"
-_PNG_DPI, _PNG_SIDE, _PNG_PIXELS = 160, 16_000, 60_000_000
+INK = "#1b1f24"
+FAINT = "#57606a"
+ACCENT = "#1f5fa8"
+ALARM = "#b3261e"
+ALARM_FILL = "#fbdedb"
+_PNG_DPI = 160
+_PNG_SIDE = 16_000
+_PNG_PIXELS = 60_000_000
 _LONGEST_TEXT = 400
 
 
@@ -34,14 +35,22 @@ class Picture(Displayable):
             raise UsageError(f"a picture cannot be '{format}'; choose from {', '.join(FORMATS)}")
         if format == "dot":
             return self.dot.encode()
-        drawn = _draw(self.dot, "svg" if format == "png" else format)
+        from dft.render.engine import draw
+
+        drawn = draw(self.dot, "svg" if format == "png" else format, FONT)
         if format == "png":
             width, height = (
                 max(1, int(side)) / 72 for side in re.findall(rb'(?:width|height)="(\d+)pt"', drawn)[:2]
             )
             dpi = min(_PNG_DPI, _PNG_SIDE / max(width, height), (_PNG_PIXELS / (width * height)) ** 0.5)
-            drawn = _draw(self.dot, "png", dpi)
+            drawn = draw(self.dot, "png", FONT, dpi)
         return drawn
+
+    def font_notes(self, format: str) -> tuple[str, ...]:
+        """Say which characters that format would show as boxes on this machine."""
+        from dft.render import fonts
+
+        return fonts.notes(fonts.choose(self.dot).missing) if format in fonts.FIXED_IN else ()
 
     def save(self, path: PathLike) -> None:
         """The name's ending gives the format."""
@@ -78,62 +87,3 @@ def styled(text: str, size: float, colour: str = INK, bold: bool = False) -> str
 def stacked(lines: Iterable[str]) -> str:
     rows = "".join(f"<TR><TD>{line}</TD></TR>" for line in lines)
     return f'<<TABLE BORDER="0" CELLSPACING="0" CELLPADDING="0">{rows}</TABLE>>' if rows else ""
-
-
-def _draw(dot: str, format: str, dpi: float | None = None) -> bytes:
-    with _own_fonts(), _silenced():
-        import pygraphviz
-
-        graph = pygraphviz.AGraph(string=dot)
-        if dpi:
-            graph.graph_attr["dpi"] = f"{dpi:.3f}"
-        return bytes(graph.draw(format=format, prog=graph.graph_attr["layout"]))
-
-
-@contextmanager
-def _silenced() -> Iterator[None]:
-    """Graphviz and Fontconfig write remarks about their own set-up straight to the process's standard error."""
-    sys.stderr.flush()
-    saved = os.dup(2)
-    try:
-        with Path(os.devnull).open("wb") as nowhere:
-            os.dup2(2 if os.environ.get("DFTC_DEBUG") else nowhere.fileno(), 2)
-            yield
-    finally:
-        os.dup2(saved, 2)
-        os.close(saved)
-
-
-@contextmanager
-def _own_fonts() -> Iterator[None]:
-    """Add Matplotlib's fonts to the system's, so that a machine with none still gets text."""
-    spec = find_spec("matplotlib")
-    if "FONTCONFIG_FILE" in os.environ or spec is None or spec.origin is None:
-        yield
-        return
-    folders = [
-        str(Path(spec.origin).parent / "mpl-data/fonts/ttf"),
-        "/usr/share/fonts",
-        "/usr/local/share/fonts",
-    ]
-    folders += [
-        "~/.fonts",
-        "~/.local/share/fonts",
-        "/System/Library/Fonts",
-        "/Library/Fonts",
-        "WINDOWSFONTDIR",
-    ]
-    preferred = "".join(f"<family>{name}</family>" for name in ("Arial", "Liberation Sans", "DejaVu Sans"))
-    settings = (
-        f"<fontconfig>{''.join(f'<dir>{html.escape(folder)}</dir>' for folder in folders)}"
-        f'<cachedir prefix="xdg">dftc-fonts</cachedir>'
-        f"<alias><family>{FONT}</family><accept>{preferred}</accept></alias></fontconfig>"
-    )
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "fonts.conf")
-        path.write_text(settings, encoding="utf-8")
-        os.environ["FONTCONFIG_FILE"] = str(path)
-        try:
-            yield
-        finally:
-            del os.environ["FONTCONFIG_FILE"]

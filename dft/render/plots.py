@@ -1,6 +1,7 @@
 """Curves and bar charts, by Matplotlib."""
 
 import io
+import threading
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import fields
@@ -10,10 +11,12 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from dft.analysis.results import Importance, Measures, Solution, Sweep
 from dft.arrays import Floats
 from dft.errors import UsageError, printable
+from dft.render import fonts
 from dft.render.views import moment, with_unit
 from dft.simulation.results import Estimates, Simulation
 
@@ -36,7 +39,15 @@ _STYLE: Any = {
     "legend.frameon": False,
 }
 _SCALARS = ("mttf", "ever", "conditional_mttf")
-_LEADING_CAUSES, _LEADING_EVENTS, _MOST_PANELS = 8, 20, 24
+_LEADING_CAUSES = 8
+_LEADING_EVENTS = 20
+_MOST_PANELS = 24
+_one_at_a_time = threading.Lock()  # Matplotlib's settings and Python's warning filters belong to the process.
+
+
+class Plot(NamedTuple):
+    image: bytes
+    notes: tuple[str, ...]
 
 
 class _Line(NamedTuple):
@@ -52,14 +63,30 @@ Panels = dict[tuple[str, str], list[_Line]]  # By title and measure.
 
 
 def plot(result: Plottable, format: str, exact: Solution | None = None) -> bytes:
+    return plotted(result, format, exact).image
+
+
+def plotted(result: Plottable, format: str, exact: Solution | None = None) -> Plot:
     """`exact` is laid over a simulation."""
-    with mpl.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with _one_at_a_time, mpl.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings(
+            "ignore", "Glyph .* missing|Matplotlib currently does not support"
+        )  # We give a note.
         figure = _bars(result) if isinstance(result, Importance) else _curves(result, exact)
+        missing = _give_fonts(figure)
         stream = io.BytesIO()
         dates: Any = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(format)
         figure.savefig(stream, format=format, dpi=160, metadata=dates)
-    return stream.getvalue()
+    return Plot(stream.getvalue(), fonts.notes(missing) if format in fonts.FIXED_IN else ())
+
+
+def _give_fonts(figure: Figure) -> str:
+    """Let each text fall back on fonts that have its characters. Return those that no font has."""
+    texts = figure.findobj(Text)
+    choice = fonts.choose("".join(text.get_text() for text in texts))
+    for text in texts if choice.families else ():
+        text.set_fontfamily([*text.get_fontfamily(), *choice.families])
+    return choice.missing
 
 
 def _curves(result: Solution | Sweep | Simulation, exact: Solution | None) -> Figure:
@@ -135,7 +162,8 @@ def _series(values: Measures | Estimates) -> Iterator[tuple[str, Floats | None, 
 def _add_sweep(panels: Panels, sweep: Sweep) -> dict[str, str]:
     """Curves over time if there are several times, and otherwise over the first parameter. Return those axes' names."""
     first, *others = sweep.params[0]
-    times, points = sweep.solutions[0].times, dict[tuple[str, str, str], list[tuple[float, float]]]()
+    times = sweep.solutions[0].times
+    points: dict[tuple[str, str, str], list[tuple[float, float]]] = {}
     over_time = np.count_nonzero(np.isfinite(times)) > 1
     for params, solution in zip(sweep.params, sweep.solutions, strict=True):
         for top, measure, line in _lines(solution, _named(params)) if over_time else ():
@@ -151,7 +179,7 @@ def _add_sweep(panels: Panels, sweep: Sweep) -> dict[str, str]:
                 elif not over_time and isinstance(held, np.ndarray) and held.ndim == 1:
                     bound = field.name in ("lower", "upper")
                     for time, value in zip(times, held, strict=True):
-                        label = ", ".join(filter(None, (rest, f"t = {time:g}", field.name * bound)))
+                        label = ", ".join(filter(None, (rest, f"t = {time:g}", field.name if bound else "")))
                         points.setdefault((top, "probability" if bound else field.name, label), []).append(
                             (params[first], value)
                         )
@@ -167,7 +195,8 @@ def _draw(axes: Axes, lines: Sequence[_Line], swept: bool) -> None:
     handles: list[Any] = []
     labels = []
     for at, (label, x, y, band, meaning, steps) in enumerate(lines):
-        colour, dashes = _COLOURS[at % len(_COLOURS)], _DASHES[at // len(_COLOURS) % len(_DASHES)]
+        colour = _COLOURS[at % len(_COLOURS)]
+        dashes = _DASHES[at // len(_COLOURS) % len(_DASHES)]
         if steps:  # A bin's value belongs to the whole stretch before its time.
             x, y, band = (
                 np.append(0.0, x),
