@@ -17,8 +17,8 @@ from dft.analysis.results import CutSets, Importance, Solution, Sweep
 from dft.analysis.solve import Request, read_names
 from dft.analysis.times import Times, read_time, read_times, telling_times
 from dft.arrays import Floats
-from dft.compiler.reductions import Reductions
-from dft.compiler.simplify import relevant
+from dft.compiler.reduce.reductions import Reductions
+from dft.compiler.reduce.simplify import relevant
 from dft.display import Bundle, Displayable
 from dft.errors import UsageError, unknown_choice
 from dft.files import PathLike, write_file

@@ -12,12 +12,12 @@ from dft.analysis.integrals import Integrand, Integrator, combined, gauss
 from dft.arrays import Bools, Floats
 from dft.boolean.circuit import Circuit
 from dft.boolean.scaled import Scaled
-from dft.compiler.explore import explore
-from dft.compiler.parts import Plan
-from dft.compiler.reductions import Reductions
-from dft.compiler.signature import signature
-from dft.compiler.space import NOTHING_MORE, Part, Wanted
-from dft.compiler.symmetry import orbits
+from dft.compiler.explore.explorer import explore
+from dft.compiler.explore.space import NOTHING_MORE, Wanted
+from dft.compiler.reduce.part import Part, Split
+from dft.compiler.reduce.reductions import Reductions
+from dft.compiler.reduce.signature import signature
+from dft.compiler.reduce.symmetry import orbits
 from dft.errors import LimitError
 from dft.limits import Limits
 from dft.markov.instants import Instants
@@ -49,11 +49,11 @@ class Workshop:
 
 
 class Assembly:
-    def __init__(self, plan: Plan, curves: Sequence[Curve], limits: Limits) -> None:
+    def __init__(self, plan: Split, curves: Sequence[Curve], limits: Limits) -> None:
         self.plan, self.curves, self.limits = plan, list(curves), limits
 
     @classmethod
-    def of(cls, plan: Plan, workshop: Workshop, wanted: Wanted = NOTHING_MORE) -> "Assembly":
+    def of(cls, plan: Split, workshop: Workshop, wanted: Wanted = NOTHING_MORE) -> "Assembly":
         return cls(plan, [workshop.curve(part, wanted) for part in plan.parts], workshop.limits)
 
     @cached_property

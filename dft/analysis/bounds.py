@@ -12,7 +12,7 @@ from dft.boolean.diagram import Bit
 from dft.boolean.family import Family, minimal_sets
 from dft.boolean.manager import OverBudget
 from dft.boolean.moments import bonferroni_sums
-from dft.compiler.parts import plan_reading, prepare, whole
+from dft.compiler.reduce.split import prepare, split_for_reading, whole
 from dft.errors import LimitError, NoExactMethodError
 from dft.markov.instants import Instants
 from dft.model.system import DYNAMIC, NEGATING, Node, Op, System
@@ -43,7 +43,7 @@ def bounds(
     if quickly and len(atoms) > _QUICK_EVENTS:
         raise too_long
     if workshop.reductions.split:
-        plan, leaves = plan_reading(system, [root], atoms)
+        plan, leaves = split_for_reading(system, [root], atoms)
     else:
         plan, leaves = (
             whole(system, atoms, name),

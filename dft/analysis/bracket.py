@@ -14,10 +14,10 @@ from dft.analysis.assembly import Assembly, Workshop, rows_over
 from dft.analysis.closed_forms import closed_form
 from dft.analysis.curves import Curve, curve_of
 from dft.arrays import Floats, Ints
-from dft.compiler.explore import Explorer, TooManyStates
-from dft.compiler.parts import Plan
-from dft.compiler.signature import signature
-from dft.compiler.space import NOTHING_MORE, Part
+from dft.compiler.explore.explorer import Explorer, TooManyStates
+from dft.compiler.explore.space import NOTHING_MORE
+from dft.compiler.reduce.part import Part, Split
+from dft.compiler.reduce.signature import signature
 from dft.markov.instants import Instants
 from dft.model.system import NEGATING
 
@@ -33,7 +33,7 @@ class Brackets(NamedTuple):
     assembly: Assembly
 
 
-def bracket(plan: Plan, times: Instants, tolerance: float, workshop: Workshop) -> Brackets:
+def bracket(plan: Split, times: Instants, tolerance: float, workshop: Workshop) -> Brackets:
     shared: dict[Hashable, _Growing] = {}
     parts: list[Curve | _Growing] = []
     for part in plan.parts:

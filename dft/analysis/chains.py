@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dft.arrays import Bools, Floats, Ints
-from dft.compiler.explore import explore
-from dft.compiler.naming import state_names
-from dft.compiler.parts import Plan, plan_first_passage, plan_states, prepare, whole
-from dft.compiler.reductions import Reductions
-from dft.compiler.space import StateSpace
+from dft.compiler.explore.explorer import explore
+from dft.compiler.explore.naming import state_names
+from dft.compiler.explore.space import StateSpace
+from dft.compiler.reduce.part import Split
+from dft.compiler.reduce.reductions import Reductions
+from dft.compiler.reduce.split import prepare, split_for_first_passage, split_for_states, whole
 from dft.display import Displayable
 from dft.errors import NoExactMethodError, UsageError, listing, suggestion, unknown_choice
 from dft.formats import chain_files
@@ -167,9 +168,9 @@ def compile_chains(
     if not reductions.split:
         plan = whole(system, roots, stop_at or listing(chosen, 3), stops=stop_at is not None)
     elif stop_at is not None:
-        plan = plan_first_passage(system, roots[0], stop_at, reductions)
+        plan = split_for_first_passage(system, roots[0], stop_at, reductions)
     else:
-        plan = plan_states(system, roots, list(chosen), reductions)
+        plan = split_for_states(system, roots, list(chosen), reductions)
     outputs = _output_names(plan, list(chosen))
     return Compilation(
         tuple(
@@ -179,7 +180,7 @@ def compile_chains(
     )
 
 
-def _output_names(plan: Plan, tops: list[str]) -> list[list[str]]:
+def _output_names(plan: Split, tops: list[str]) -> list[list[str]]:
     names = [[part.system.describe(node) for node in part.watched] for part in plan.parts]
     for top, root in reversed(list(zip(tops, plan.roots, strict=True))):
         if (leaf := plan.skeleton[root]).item >= 0:

@@ -10,9 +10,10 @@ from dft.analysis.curves import Curve, Scales
 from dft.analysis.lifetimes import corners, distribution, log_distribution, starts_at
 from dft.arrays import Bools, Floats
 from dft.boolean.scaled import Scaled
-from dft.compiler.gates import Gates
-from dft.compiler.layout import Layout
-from dft.compiler.space import Mark, Part, Wanted
+from dft.compiler.explore.space import Mark, Wanted
+from dft.compiler.machine.gates import Gates
+from dft.compiler.machine.layout import Layout
+from dft.compiler.reduce.part import Part
 from dft.exact import TINY, logarithm, rounded
 from dft.markov.instants import Instants
 from dft.markov.longrun import IMPOSSIBLE, Passage

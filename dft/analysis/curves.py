@@ -9,8 +9,8 @@ import numpy as np
 
 from dft.arrays import Bools, Floats
 from dft.boolean.scaled import Scaled
-from dft.compiler.schedule import SIMULATE
-from dft.compiler.space import Mark, StateSpace
+from dft.compiler.explore.schedule import SIMULATE
+from dft.compiler.explore.space import Mark, StateSpace
 from dft.errors import NoExactMethodError
 from dft.exact import RELIABLE, Beat
 from dft.markov.calendar import Calendar

@@ -11,8 +11,9 @@ from dft.analysis.assembly import Assembly, Workshop, rows_over
 from dft.analysis.integrals import Integrator
 from dft.arrays import Floats
 from dft.boolean.scaled import Scaled
-from dft.compiler.parts import Plan, plan_reading, plan_states, prepare, whole
-from dft.compiler.space import Wanted
+from dft.compiler.explore.space import Wanted
+from dft.compiler.reduce.part import Split
+from dft.compiler.reduce.split import prepare, split_for_reading, split_for_states, whole
 from dft.errors import LimitError, listing
 from dft.exact import RELIABLE
 from dft.markov.instants import Instants
@@ -32,8 +33,8 @@ class Momentary:
         self.used: list[tuple[str, Assembly, str]] = []  # Measure, parts, and how they were combined.
 
     @cached_property
-    def plan(self) -> Plan:
-        return plan_states(self.system, self.roots, self.names, self.workshop.reductions)
+    def plan(self) -> Split:
+        return split_for_states(self.system, self.roots, self.names, self.workshop.reductions)
 
     @cached_property
     def assembly(self) -> Assembly:
@@ -140,7 +141,7 @@ def cycles(system: System, workshop: Workshop) -> tuple[dict[str, tuple[float, f
     ]
     leaves = [system.leaves[item][0] for item in events]
     system, leaves = prepare(system, leaves, replace(workshop.reductions, rewrite=False))
-    plan, _ = plan_reading(system, [], leaves)
+    plan, _ = split_for_reading(system, [], leaves)
     # The events need not be watched: their repairs are counted anyway.
     plan = replace(plan, parts=tuple(replace(part, watched=()) for part in plan.parts))
     workshop = replace(workshop, reductions=replace(workshop.reductions, forget=False))

@@ -12,9 +12,10 @@ from dft.analysis.curves import curve_of
 from dft.analysis.integrals import Integrator, not_converged
 from dft.analysis.tails import Tail
 from dft.arrays import Floats
-from dft.compiler.explore import explore
-from dft.compiler.parts import Plan, plan_first_passage, prepare, whole
-from dft.compiler.space import Wanted
+from dft.compiler.explore.explorer import explore
+from dft.compiler.explore.space import Wanted
+from dft.compiler.reduce.part import Split
+from dft.compiler.reduce.split import prepare, split_for_first_passage, whole
 from dft.errors import LimitError, NoExactMethodError
 from dft.exact import RELIABLE
 from dft.markov.instants import Instants
@@ -45,7 +46,7 @@ class FirstPassage:
         """A rewritten trigger would hide whose transition it was, so none is."""
         reductions = replace(self.workshop.reductions, rewrite=False)
         system, (root,) = prepare(self.original[0], self.original[1:], reductions)
-        plan = plan_first_passage(system, root, self.name, reductions)
+        plan = split_for_first_passage(system, root, self.name, reductions)
         causes = {item.name: np.zeros(len(times)) for item in system.items}
         assembly = None
         if reductions.split and (len(plan.parts) != 1 or len(system.items) == 1):
@@ -85,8 +86,8 @@ class FirstPassage:
         return system, root
 
     @cached_property
-    def plan(self) -> Plan:
-        return plan_first_passage(*self._prepared, self.name, self.workshop.reductions)
+    def plan(self) -> Split:
+        return split_for_first_passage(*self._prepared, self.name, self.workshop.reductions)
 
     @cached_property
     def _assembly(self) -> Assembly:
@@ -203,7 +204,7 @@ class FirstPassage:
             ([AT_START], at_start),
         ]
 
-    def _causes_in_one_chain(self, plan: Plan, times: Instants) -> list[tuple[list[str], Floats]]:
+    def _causes_in_one_chain(self, plan: Split, times: Instants) -> list[tuple[list[str], Floats]]:
         """The chain has one stopped state for each cause."""
         space = explore(plan.parts[0], self.workshop.reductions, self.workshop.limits, Wanted(causes=True))
         stopped = np.flatnonzero(space.patterns[space.outcomes, 0])

@@ -9,10 +9,10 @@ import numpy as np
 from dft.analysis.assembly import Assembly, Workshop
 from dft.arrays import Bools
 from dft.boolean.diagram import Bit
-from dft.compiler.parts import plan_states, prepare
-from dft.compiler.reductions import Reductions
-from dft.compiler.rewrite import vote_for_hot_spares
-from dft.compiler.simplify import relevant, simplify
+from dft.compiler.reduce.reductions import Reductions
+from dft.compiler.reduce.rewrite import vote_for_hot_spares
+from dft.compiler.reduce.simplify import relevant, simplify
+from dft.compiler.reduce.split import prepare, split_for_states
 from dft.errors import NoExactMethodError
 from dft.exact import RELIABLE
 from dft.limits import Limits
@@ -35,7 +35,7 @@ class Snapshot:
         # Rewriting a trigger would hide its dependents inside gates.
         reductions = replace(Reductions(), rewrite=False)
         system, roots = prepare(vote_for_hot_spares(system), [root, *leaves], reductions)
-        plan = plan_states(system, roots, [name], reductions)
+        plan = split_for_states(system, roots, [name], reductions)
         self.assembly = Assembly.of(replace(plan, roots=plan.roots[:1]), Workshop(reductions, limits))
         if not time.finite[0] and self.assembly.is_periodic:
             raise NoExactMethodError(

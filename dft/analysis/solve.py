@@ -12,10 +12,10 @@ from dft.analysis.momentary import Momentary, conditioned, cycles
 from dft.analysis.passage import FirstPassage
 from dft.analysis.results import Cycle, Measures, Method, Solution, StateProbabilities
 from dft.analysis.times import Times, read_times, telling_times
-from dft.compiler.explore import explore
-from dft.compiler.naming import state_names
-from dft.compiler.reductions import Reductions
-from dft.compiler.simplify import relevant
+from dft.compiler.explore.explorer import explore
+from dft.compiler.explore.naming import state_names
+from dft.compiler.reduce.reductions import Reductions
+from dft.compiler.reduce.simplify import relevant
 from dft.errors import LimitError, NoExactMethodError, UsageError, unknown_choice
 from dft.exact import RELIABLE
 from dft.limits import Limits

@@ -10,10 +10,10 @@ from itertools import product
 from dft import limits, progress
 from dft.analysis.results import Solution, Sweep
 from dft.analysis.solve import Request, solve, times_for
+from dft.checker.parameters import override_value
 from dft.errors import DftError, Diagnostic, LimitError, ModelError, UsageError, unknown_choice
 from dft.exact import exact, exact_text
 from dft.model.model import Model, Overrides
-from dft.model.parameters import override_value
 from dft.workers import in_order
 
 Values = Mapping[str, str | Iterable[float | str]]

@@ -7,12 +7,12 @@ from fractions import Fraction
 from statistics import median
 
 from dft import limits
+from dft.checker.numbers import SECONDS, in_unit, unit_named
 from dft.errors import LimitError, UsageError
 from dft.exact import exact, from_text
 from dft.markov.instants import Instants
 from dft.model.behaviour import Erlang, Event, Fixed, Law, Mode, Weibull
 from dft.model.model import Model
-from dft.model.numbers import SECONDS, in_unit, unit_named
 from dft.model.system import System
 
 Times = float | str | Iterable[float | str]

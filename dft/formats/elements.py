@@ -5,14 +5,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from dft.checker.draft import Draft
+from dft.checker.numbers import Quantity, Scope
+from dft.checker.parameters import override_value
 from dft.errors import DftError, listing, suggestion, unknown_choice
 from dft.exact import exact, rounded
 from dft.model.behaviour import Erlang, Event, Law, Lognormal, Stage, Weibull, exponential
-from dft.model.draft import Draft
 from dft.model.model import Model, Origin, Overrides
 from dft.model.modules import Membership, members_below, spare_inputs
-from dft.model.numbers import Quantity, Scope
-from dft.model.parameters import override_value
 from dft.model.system import Node, Op, Restriction, System, Trigger
 from dft.syntax.parser import parse_expression
 from dft.syntax.source import (

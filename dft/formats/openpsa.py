@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from graphlib import CycleError, TopologicalSorter
 
+from dft.checker.draft import Draft
+from dft.checker.parameters import override_value
 from dft.errors import Diagnostic, UsageError, suggestion, unknown_choice
 from dft.exact import ONE, ZERO, rounded
 from dft.formats.openpsa_numbers import Timed, Value, evaluate, truth
 from dft.formats.xml import XmlElement, XmlMistake, parse_xml
 from dft.model.behaviour import Event
-from dft.model.draft import Draft
 from dft.model.model import Model, Origin, Overrides
-from dft.model.parameters import override_value
 from dft.model.system import FALSE, TRUE, Node, Op
 from dft.syntax.source import AlreadyReported, Attempt, Findings, Source
 

@@ -77,6 +77,6 @@ def _read(sources: Sequence[Source], overrides: Overrides) -> Model:
         from dft.formats.galileo import read_galileo
 
         return read_galileo(sources[0], overrides, findings)
-    from dft.model.check import check
+    from dft.checker.check import check
 
     return check(sources[0], overrides, findings)

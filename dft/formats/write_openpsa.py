@@ -6,13 +6,13 @@ from fractions import Fraction
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
+from dft.checker.numbers import SECONDS
 from dft.errors import printable
 from dft.formats.openpsa import NAME_ATTRIBUTE, TOP_ATTRIBUTE
 from dft.formats.words import law_text, number_text
 from dft.formats.writing import Excerpt
 from dft.model.behaviour import INSTANT, Event, Weibull, plain_rate
 from dft.model.model import Model
-from dft.model.numbers import SECONDS
 from dft.model.system import DYNAMIC, Inspection, Op, Restriction, Trigger
 
 

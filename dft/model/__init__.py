@@ -1,1 +1,1 @@
-"""The checker, and the immutable model that every later stage trusts."""
+"""The immutable model that every later stage trusts, and questions about its structure."""

@@ -6,7 +6,7 @@ from dft.analysis.assembly import Workshop
 from dft.analysis.cutsets import Listing, cut_sets_of
 from dft.analysis.momentary import Momentary
 from dft.analysis.structure import true_under
-from dft.compiler.reductions import Reductions
+from dft.compiler.reduce.reductions import Reductions
 from dft.errors import UsageError, unknown_choice
 from dft.limits import Limits
 from dft.markov.instants import Instants

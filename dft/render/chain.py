@@ -8,7 +8,7 @@ import numpy as np
 
 from dft.analysis.chains import MarkovChain, find_state, space_of
 from dft.arrays import Ints
-from dft.compiler.naming import state_phrases
+from dft.compiler.explore.naming import state_phrases
 from dft.errors import UsageError, listing
 from dft.formats.words import number_text
 from dft.render.equations import moves

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from dft.analysis.chains import compile_chains
-from dft.compiler.reductions import Reductions
+from dft.compiler.reduce.reductions import Reductions
 from dft.limits import Limits
 from dft.markov.instants import Instants
 from dft.model.model import Model

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from itertools import groupby
 
-from dft.compiler.naming import short_list
+from dft.compiler.explore.naming import short_list
 from dft.formats.words import law_text
 from dft.model.behaviour import Behaviour, Event, Mode, plain_rate
 from dft.model.model import Model

@@ -17,7 +17,7 @@ from dft.analysis.results import (
     TopCutSets,
 )
 from dft.arrays import Floats
-from dft.compiler.naming import short_list
+from dft.compiler.explore.naming import short_list
 from dft.errors import listing
 from dft.model.model import Model
 from dft.render.documents import Result

@@ -6,9 +6,9 @@ import numpy as np
 
 from dft import limits
 from dft.arrays import Bools, Floats, Ints
-from dft.compiler.batch import Batch, OneBranch
-from dft.compiler.layout import Layout
-from dft.compiler.step import Step, Stepped
+from dft.compiler.machine.batch import Batch, OneBranch
+from dft.compiler.machine.layout import Layout
+from dft.compiler.machine.step import Step, Stepped
 from dft.errors import DftError, LimitError
 from dft.model.behaviour import Event
 from dft.model.system import NONE, System

@@ -12,8 +12,8 @@ import numpy as np
 
 from dft import progress
 from dft.arrays import Floats
-from dft.compiler.parts import prepare
-from dft.compiler.reductions import Reductions
+from dft.compiler.reduce.reductions import Reductions
+from dft.compiler.reduce.split import prepare
 from dft.errors import UsageError
 from dft.model.system import AT_START, System
 from dft.simulation import intervals

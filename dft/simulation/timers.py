@@ -3,8 +3,8 @@
 import numpy as np
 
 from dft.arrays import Bools, Floats, Ints
-from dft.compiler.clocks import PlacedTimer
-from dft.compiler.step import Step
+from dft.compiler.machine.clocks import PlacedTimer
+from dft.compiler.machine.step import Step
 from dft.model.behaviour import Erlang, Fixed, Law, Lognormal, Weibull
 
 SAME_INSTANT = 1e-12  # Relative: sums of fixed times that differ by less are one instant.

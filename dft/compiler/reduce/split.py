@@ -2,28 +2,19 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-from dft.compiler.reductions import Reductions
-from dft.compiler.rewrite import or_for_triggers, vote_for_hot_spares
-from dft.compiler.simplify import extract, relevant, simplify
-from dft.compiler.space import Part
-from dft.compiler.symmetry import find_symmetries
+from dft.compiler.reduce.part import Part, Split
+from dft.compiler.reduce.reductions import Reductions
+from dft.compiler.reduce.rewrite import or_for_triggers, vote_for_hot_spares
+from dft.compiler.reduce.simplify import extract, relevant, simplify
+from dft.compiler.reduce.symmetry import find_symmetries
 from dft.errors import listing
 from dft.model.relevance import looks_at
 from dft.model.system import DYNAMIC, NONE, Inspection, Node, Op, System
 
 _MIXED = -2
 _MANY_OUTPUTS = 5
-
-
-@dataclass(frozen=True, eq=False)
-class Plan:
-    """In the skeleton a leaf's `item` is a part, and its `k` is one of that part's watched nodes."""
-
-    parts: tuple[Part, ...]
-    skeleton: tuple[Node, ...]
-    roots: tuple[int, ...]
 
 
 def prepare(system: System, roots: Sequence[int], reductions: Reductions) -> tuple[System, list[int]]:
@@ -39,25 +30,27 @@ def prepare(system: System, roots: Sequence[int], reductions: Reductions) -> tup
     return system, list(roots)
 
 
-def whole(system: System, roots: Sequence[int], name: str, stops: bool = False) -> Plan:
+def whole(system: System, roots: Sequence[int], name: str, stops: bool = False) -> Split:
     """One chain for everything."""
     part = Part(system, tuple(roots), tuple(roots), name, stops)
-    return Plan(
+    return Split(
         (part,), tuple(Node(Op.LEAF, k=k, item=0) for k in range(len(roots))), tuple(range(len(roots)))
     )
 
 
-def plan_states(system: System, roots: Sequence[int], names: Sequence[str], reductions: Reductions) -> Plan:
+def split_for_states(
+    system: System, roots: Sequence[int], names: Sequence[str], reductions: Reductions
+) -> Split:
     """Parts whose states at one time give the roots' values at that time.
 
     Sound because parts share no source of chance: all that a tie or a dynamic gate reads or acts on is in one.
     """
     if not reductions.split:
         return whole(system, roots, listing(names, 3))
-    return _Splitter(system, roots, names).plan(reductions)
+    return _Splitter(system, roots, names).split(reductions)
 
 
-def plan_first_passage(system: System, root: int, name: str, reductions: Reductions) -> Plan:
+def split_for_first_passage(system: System, root: int, name: str, reductions: Reductions) -> Split:
     """Parts whose states at one time tell whether the root has ever been true.
 
     What can turn false again needs a chain that stops. That factors only across an `or` at the top.
@@ -67,17 +60,19 @@ def plan_first_passage(system: System, root: int, name: str, reductions: Reducti
     splitter = _Splitter(system, [root], [name])
     if not system.permanent[root]:
         splitter.stop_where_needed(root)
-    return splitter.plan(reductions)
+    return splitter.split(reductions)
 
 
-def plan_reading(system: System, roots: Sequence[int], read: Sequence[int]) -> tuple[Plan, dict[int, Node]]:
+def split_for_reading(
+    system: System, roots: Sequence[int], read: Sequence[int]
+) -> tuple[Split, dict[int, Node]]:
     """Parts that give the joint values of the `read` nodes, up to symmetries that keep the roots.
 
     Return also the skeleton's leaf for each of them.
     """
     splitter = _Splitter(system, roots, [])
-    plan = splitter.plan(Reductions(symmetry=False), read)
-    return plan, {node: splitter.leaves[node] for node in read}
+    split = splitter.split(Reductions(symmetry=False), read)
+    return split, {node: splitter.leaves[node] for node in read}
 
 
 class _Sets:
@@ -135,7 +130,7 @@ class _Splitter:
         self.roots = [self._add(Node(Op.OR, tuple(inputs))) if len(inputs) > 1 else inputs[0]]
         self.names[self.roots[0]] = self.names[root]
 
-    def plan(self, reductions: Reductions, read: Sequence[int] = ()) -> Plan:
+    def split(self, reductions: Reductions, read: Sequence[int] = ()) -> Split:
         skeleton, outputs, roots = self._skeleton()
         if reductions.symmetry and self._absorb_symmetric(outputs):
             skeleton, outputs, roots = self._skeleton()
@@ -161,7 +156,7 @@ class _Splitter:
             parts.append(
                 Part(piece, tuple(number[n] for n in watched), tuple(number[n] for n in fixed), name, stops)
             )
-        return Plan(tuple(parts), tuple(skeleton), tuple(roots))
+        return Split(tuple(parts), tuple(skeleton), tuple(roots))
 
     def _join_ties(self) -> None:
         system = self.system

@@ -3,9 +3,9 @@
 import numpy as np
 
 from dft.arrays import Ints
-from dft.compiler.batch import Batch, Chance
-from dft.compiler.components import Action
-from dft.compiler.moves import Moves
+from dft.compiler.machine.batch import Batch, Chance
+from dft.compiler.machine.components import Action
+from dft.compiler.machine.moves import Moves
 
 _SAFE, _UNSAFE = 1, 2  # In `Layout.tossed`; 0 is not tossed yet.
 

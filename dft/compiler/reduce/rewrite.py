@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 
-from dft.compiler.simplify import Nodes, with_nodes
+from dft.compiler.reduce.simplify import Nodes, with_nodes
 from dft.model.behaviour import Event
 from dft.model.modules import interchangeable_runs
 from dft.model.system import DYNAMIC, Item, Node, Op, System

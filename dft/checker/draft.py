@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from dft import limits
-from dft.model.advice import advise
+from dft.checker.advice import advise
 from dft.model.behaviour import Behaviour, Event
 from dft.model.model import Model, Origin
 from dft.model.modules import Membership, assign_modules, behind_aliases, members_below

@@ -6,24 +6,13 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from dft.arrays import Bools, Ints
-from dft.compiler.schedule import Schedule
-from dft.compiler.step import Step
-from dft.compiler.store import Store
-from dft.compiler.symmetry import Blocks
+from dft.compiler.explore.schedule import Schedule
+from dft.compiler.explore.store import Store
+from dft.compiler.machine.step import Step
+from dft.compiler.reduce.part import Part
+from dft.compiler.reduce.symmetry import Blocks
 from dft.markov.chain import Chain
 from dft.markov.sparse import Sparse
-from dft.model.system import System
-
-
-@dataclass(frozen=True, eq=False)
-class Part:
-    """A system that depends on nothing outside it, and the nodes whose values are wanted."""
-
-    system: System
-    watched: tuple[int, ...]
-    fixed: tuple[int, ...]  # The nodes that symmetries must leave in place; mostly the watched ones.
-    name: str
-    stops: bool = False  # States where the first watched node is true have no way out.
 
 
 class Wanted(NamedTuple):

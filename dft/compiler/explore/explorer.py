@@ -7,16 +7,17 @@ import numpy as np
 
 from dft import progress
 from dft.arrays import Floats, Ints
-from dft.compiler.batch import Batch, EveryBranch
-from dft.compiler.canonical import Sorter
-from dft.compiler.forget import Forgetter, forgettable
-from dft.compiler.layout import Layout
-from dft.compiler.reductions import Reductions
-from dft.compiler.schedule import no_method_for, require_finite, schedule_of
-from dft.compiler.space import NOTHING_MORE, Mark, Part, StateSpace, Wanted
-from dft.compiler.step import Step, Stepped
-from dft.compiler.store import Packer, Store
-from dft.compiler.symmetry import find_symmetries
+from dft.compiler.explore.canonical import Sorter
+from dft.compiler.explore.forget import Forgetter, forgettable
+from dft.compiler.explore.schedule import no_method_for, require_finite, schedule_of
+from dft.compiler.explore.space import NOTHING_MORE, Mark, StateSpace, Wanted
+from dft.compiler.explore.store import Packer, Store
+from dft.compiler.machine.batch import Batch, EveryBranch
+from dft.compiler.machine.layout import Layout
+from dft.compiler.machine.step import Step, Stepped
+from dft.compiler.reduce.part import Part
+from dft.compiler.reduce.reductions import Reductions
+from dft.compiler.reduce.symmetry import find_symmetries
 from dft.errors import LimitError
 from dft.exact import TINY, logarithm
 from dft.limits import Limits

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dft.arrays import Ints
-from dft.compiler.components import Component, lower, lower_inspection
+from dft.compiler.machine.components import Component, lower, lower_inspection
 from dft.model.behaviour import Event, has_coin
 from dft.model.relevance import has_queue, lingering_modules
 from dft.model.system import NONE, PRIORITY, Op, System

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from fractions import Fraction
 
+from dft.checker.numbers import FUNCTIONS, Scope
 from dft.errors import suggestion
 from dft.exact import ZERO
 from dft.model.behaviour import INSTANT, Erlang, Fixed, Law, Lognormal, Weibull, exponential
-from dft.model.numbers import FUNCTIONS, Scope
 from dft.syntax import tree
 from dft.syntax.source import Mistake, decimal_comma_hint
 

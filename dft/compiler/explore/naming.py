@@ -6,8 +6,8 @@ from itertools import groupby
 import numpy as np
 
 from dft.arrays import Ints
-from dft.compiler.space import StateSpace
-from dft.compiler.symmetry import component_classes
+from dft.compiler.explore.space import StateSpace
+from dft.compiler.reduce.symmetry import component_classes
 from dft.model.behaviour import Event
 from dft.model.system import Op
 

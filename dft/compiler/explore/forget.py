@@ -11,8 +11,8 @@ inputs have been erased, so they say nothing about the latched gate or those abo
 import numpy as np
 
 from dft.arrays import Bools, Ints
-from dft.compiler.components import Component
-from dft.compiler.gates import Gates
+from dft.compiler.machine.components import Component
+from dft.compiler.machine.gates import Gates
 from dft.model.behaviour import Event, UserChain
 from dft.model.relevance import has_queue
 from dft.model.system import NONE, PRIORITY, Link, Op, System, Trigger

@@ -3,9 +3,9 @@
 import numpy as np
 
 from dft.arrays import Bools, Ints
-from dft.compiler.batch import Batch, Chance
-from dft.compiler.components import Action
-from dft.compiler.layout import Layout
+from dft.compiler.machine.batch import Batch, Chance
+from dft.compiler.machine.components import Action
+from dft.compiler.machine.layout import Layout
 from dft.model.system import NONE
 
 

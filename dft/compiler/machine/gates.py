@@ -7,7 +7,7 @@ from graphlib import CycleError, TopologicalSorter
 import numpy as np
 
 from dft.arrays import Bools, Ints
-from dft.compiler.layout import Layout
+from dft.compiler.machine.layout import Layout
 from dft.model.system import NONE, Node, Op
 
 Rule = Callable[[Ints, Ints], Ints]  # From the states and the values below, to one gate's value.

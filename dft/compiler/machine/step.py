@@ -13,13 +13,13 @@ import numpy as np
 
 from dft import limits
 from dft.arrays import Bools, Ints
-from dft.compiler.batch import Batch, Chance
-from dft.compiler.blame import Blame
-from dft.compiler.clocks import Clocks
-from dft.compiler.gates import Gates
-from dft.compiler.layout import Layout, Slot
-from dft.compiler.moves import Moves
-from dft.compiler.waiting import Waiting
+from dft.compiler.machine.batch import Batch, Chance
+from dft.compiler.machine.blame import Blame
+from dft.compiler.machine.clocks import Clocks
+from dft.compiler.machine.gates import Gates
+from dft.compiler.machine.layout import Layout, Slot
+from dft.compiler.machine.moves import Moves
+from dft.compiler.machine.waiting import Waiting
 from dft.errors import DftError, listing
 from dft.exact import rounded
 from dft.model.behaviour import Event

@@ -6,11 +6,11 @@ from fractions import Fraction
 from graphlib import CycleError, TopologicalSorter
 from numbers import Real
 
+from dft.checker.attributes import Reader
+from dft.checker.numbers import Quantity, Scope
 from dft.errors import DftError, UsageError, unknown_choice
 from dft.exact import exact, exact_text
-from dft.model.attributes import Reader
 from dft.model.model import Overrides
-from dft.model.numbers import Quantity, Scope
 from dft.syntax import tree
 from dft.syntax.parser import parse_expression
 from dft.syntax.source import AlreadyReported, Mistake, Span, decimal_comma_hint

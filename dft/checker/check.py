@@ -3,17 +3,17 @@
 from dataclasses import replace
 
 from dft import limits
+from dft.checker.attributes import EVENT_ATTRIBUTES, Given, Reader, truth
+from dft.checker.conditions import Conditions, Symbol, with_article
+from dft.checker.draft import Draft
+from dft.checker.numbers import SECONDS, Scope, unit_named
+from dft.checker.parameters import evaluate_parameters
+from dft.checker.times import period
 from dft.errors import suggestion
 from dft.exact import ONE, ZERO, rounded
-from dft.model.attributes import EVENT_ATTRIBUTES, Given, Reader, truth
 from dft.model.behaviour import Behaviour, Fixed, Law
-from dft.model.conditions import Conditions, Symbol, with_article
-from dft.model.draft import Draft
 from dft.model.model import Model, Origin, Overrides
-from dft.model.numbers import SECONDS, Scope, unit_named
-from dft.model.parameters import evaluate_parameters
 from dft.model.system import Crew, Inspection, Link, Restriction, Trigger
-from dft.model.times import period
 from dft.syntax import tree
 from dft.syntax.parser import parse
 from dft.syntax.source import Findings, Mistake, Source, Span, over_limit

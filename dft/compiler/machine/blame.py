@@ -7,7 +7,7 @@ which its value was different. A failure that is set off inherits the blame from
 import numpy as np
 
 from dft.arrays import Ints
-from dft.compiler.gates import Gates
+from dft.compiler.machine.gates import Gates
 from dft.model.system import NONE
 
 

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
+from dft.checker.attributes import Reader, truth
+from dft.checker.draft import Draft
+from dft.checker.numbers import Scope
 from dft.errors import suggestion
-from dft.model.attributes import Reader, truth
 from dft.model.behaviour import EVENT_STATES, Event, UserChain
-from dft.model.draft import Draft
-from dft.model.numbers import Scope
 from dft.model.system import FALSE, TRUE, Node, Op
 from dft.syntax import tree
 from dft.syntax.source import AlreadyReported, Mistake, Span

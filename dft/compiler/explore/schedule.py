@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from dft.compiler.clocks import PlacedTimer
-from dft.compiler.layout import Layout
+from dft.compiler.machine.clocks import PlacedTimer
+from dft.compiler.machine.layout import Layout
 from dft.errors import NoExactMethodError
 from dft.exact import Beat
 from dft.markov.timetable import Timetable

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 
-from dft.compiler.space import Part
+from dft.compiler.reduce.part import Part
 from dft.model.behaviour import has_coin
 from dft.model.system import DYNAMIC, NONE, Op
 

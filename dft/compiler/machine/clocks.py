@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dft.arrays import Floats, Ints
-from dft.compiler.components import Drive, Edge, Timer
-from dft.compiler.gates import Gates
+from dft.compiler.machine.components import Drive, Edge, Timer
+from dft.compiler.machine.gates import Gates
 from dft.errors import LimitError
 from dft.model.behaviour import dormancy_of
 from dft.model.system import NONE

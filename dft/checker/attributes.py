@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from dft import limits
+from dft.checker.numbers import Scope
+from dft.checker.times import is_law, is_word, time_law
 from dft.errors import ModelError, suggestion
 from dft.exact import ONE, ZERO
 from dft.model.behaviour import (
@@ -17,8 +19,6 @@ from dft.model.behaviour import (
     Stage,
     UserChain,
 )
-from dft.model.numbers import Scope
-from dft.model.times import is_law, is_word, time_law
 from dft.syntax import tree
 from dft.syntax.source import (
     AlreadyReported,

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from dft.arrays import Floats, Ints
-from dft.compiler.clocks import Clocks
-from dft.compiler.layout import Layout
-from dft.compiler.symmetry import Blocks, component_classes
+from dft.compiler.machine.clocks import Clocks
+from dft.compiler.machine.layout import Layout
+from dft.compiler.reduce.symmetry import Blocks, component_classes
 
 _KEY_BITS = 62
 

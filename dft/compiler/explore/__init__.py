@@ -1,0 +1,1 @@
+"""Collects the states that the machine can reach into a Markov chain."""

@@ -1,0 +1,1 @@
+"""Makes a system smaller before any state is built: simplify, rewrite, split, and find symmetries."""
