@@ -220,9 +220,9 @@ def draw(
     if depth is not None and depth < 1:
         raise UsageError("the depth must be at least 1")
     if chain and (time is not None or cutset is not None):
-        raise UsageError("-t and --cutset are for trees; leave out --chain")
+        raise UsageError("-t and --cutset are for trees", "leave out --chain")
     if not chain and (around is not None or stop_at is not None or not reduce or without):
-        raise UsageError("--around, --stop-at, --no-reduce and --without are for chains; add --chain")
+        raise UsageError("--around, --stop-at, --no-reduce and --without are for chains", "add --chain")
     if chain or time is not None:
         model.require_numbers(top)
     if chain:

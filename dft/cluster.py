@@ -25,12 +25,12 @@ def cluster(address: str) -> Iterator[tuple[Callable[..., Callable[[], Any]], in
     try:
         import distributed
     except ImportError:
-        raise UsageError("--scheduler needs Dask; install dftc with its extra: dftc[cluster]") from None
+        raise UsageError("--scheduler needs Dask", "install dftc with its extra: dftc[cluster]") from None
     dask: Any = distributed
     with _quiet(), _connect(dask, address) as client:
         try:
             if not _finds_worker(client, _PATIENCE):
-                raise UsageError(f"the scheduler has no workers; start some with: dask worker {address}")
+                raise UsageError("the scheduler has no workers", f"start some with: dask worker {address}")
             _check_workers(client)
             yield partial(_start, client, address), max(1, sum(client.nthreads().values()))
         except (dask.KilledWorker, CancelledError, OSError) as error:
@@ -59,7 +59,7 @@ def _connect(dask: Any, address: str) -> Any:
         return dask.Client(address, timeout=_PATIENCE, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise UsageError(
-            f"no Dask scheduler answers at '{address}'; start one with: dask scheduler"
+            f"no Dask scheduler answers at '{address}'", "start one with: dask scheduler"
         ) from error
 
 
@@ -84,8 +84,8 @@ def _check_workers(client: Any) -> None:
     for worker, theirs in client.run(platform.python_version_tuple, on_error="ignore").items():
         if tuple(theirs[:2]) != ours:
             raise UsageError(
-                f"the worker at {worker} runs Python {'.'.join(theirs[:2])}; "
-                f"start every worker with Python {'.'.join(ours)}, as here"
+                f"the worker at {worker} runs Python {'.'.join(theirs[:2])}",
+                f"start every worker with Python {'.'.join(ours)}, as here",
             )
     for worker, version in client.run(resolve_name, "dft.version:__version__", on_error="return").items():
         if not isinstance(version, OSError):  # A worker that has just gone gets no work.
@@ -96,7 +96,8 @@ def _check_version(worker: str, version: str | None) -> None:
     if version != __version__:
         found = f"has dftc {version}" if version else "cannot import dftc"
         raise UsageError(
-            f"the worker at {worker} {found}; install dftc {__version__} for every worker, and restart them"
+            f"the worker at {worker} {found}",
+            f"install dftc {__version__} for every worker, and restart them",
         )
 
 

@@ -1,11 +1,14 @@
 """What can go wrong, one class for each exit status."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
-from typing import Literal
+from typing import Literal, Self
 from unicodedata import combining, east_asian_width
 from unicodedata import name as character_name
+
+from dft.notes import Code, sentence
 
 _EXCERPT_WIDTH = 100
 JOINERS = "\u200c\u200d"  # Of zero width, but part of the spelling in Persian and in Indic scripts.
@@ -23,6 +26,7 @@ class Diagnostic:
     length: int = 1
     text: str = ""  # The whole line.
     hint: str = ""
+    code: str = ""  # The kind of complaint, for programs.
 
     @property
     def summary(self) -> str:
@@ -44,38 +48,68 @@ class Diagnostic:
 
 
 class DftError(Exception):
-    """Anything that dftc refuses to do. The message says why, and what to try."""
+    """Anything that dftc refuses to do. The message says why, the hint what to try, and the code which kind it is."""
 
     exit_status = 1
+    code = Code.FILE
+
+    def __init__(self, message: str = "", hint: str = "", code: Code | None = None) -> None:
+        super().__init__(sentence(message, hint))
+        self.message, self.hint = message, hint
+        self.code = code or self.code
+        self.diagnostics: tuple[Diagnostic, ...] = ()  # If it is about places in a file.
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.diagnostics)) or sentence(self.message, self.hint)
+
+    def located(self, diagnostic: Diagnostic) -> Self:
+        self.diagnostics = (diagnostic,)
+        return self
+
+    def within(self, context: str) -> Self:
+        """A copy whose messages start with the context."""
+        other = copy(self)
+        other.message = f"{context}: {self.message}"
+        other.diagnostics = tuple(replace(d, message=f"{context}: {d.message}") for d in self.diagnostics)
+        return other
+
+    def advising(self, hint: str) -> Self:
+        other = copy(self)
+        other.hint = hint
+        return other
 
 
 class ModelError(DftError):
     """The model is wrong. `diagnostics` holds every mistake found, in the order of the file."""
 
-    def __init__(self, diagnostics: Iterable[Diagnostic]) -> None:
-        self.diagnostics = tuple(diagnostics)
-        super().__init__(self.diagnostics)
+    code = Code.MODEL
 
-    def __str__(self) -> str:
-        return "\n".join(map(str, self.diagnostics))
+    def __init__(self, diagnostics: Iterable[Diagnostic]) -> None:
+        found = tuple(diagnostics)
+        super().__init__(*((found[0].message, found[0].hint) if found else ()))
+        self.diagnostics = found
+        self.args = (found,)
 
 
 class UsageError(DftError, ValueError):
     """An argument is wrong."""
 
     exit_status = 2
+    code = Code.USAGE
 
 
 class LimitError(DftError):
     """A stated limit was hit."""
 
     exit_status = 3
+    code = Code.WORK_LIMIT
 
 
 class NoExactMethodError(DftError):
     """The model is valid, but the measure cannot be computed exactly."""
 
     exit_status = 3
+    code = Code.NO_EXACT_METHOD
 
 
 def printable(text: str) -> str:
@@ -115,7 +149,7 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 def unknown_choice(kind: str, word: str, known: Iterable[str]) -> UsageError:
     names = list(known)
     hint = suggestion(word, names) or (f"choose from {listing(names)}" if names else "the model has none")
-    return UsageError(f"there is no {kind} '{word}'; {hint}")
+    return UsageError(f"there is no {kind} '{word}'", hint)
 
 
 def listing(names: Iterable[str], most: int = 12) -> str:

@@ -20,7 +20,7 @@ def check_destination(path: PathLike, inputs: Iterable[Path]) -> None:
         if not target.parent.is_dir():
             raise UsageError(f"cannot write '{target}': the folder '{target.parent}' does not exist")
         if target.exists() and any(source.exists() and target.samefile(source) for source in inputs):
-            raise UsageError(f"'{target}' is the model's own file; choose another name for the output")
+            raise UsageError(f"'{target}' is the model's own file", "choose another name for the output")
     except OSError as error:
         raise UsageError(f"cannot write '{target}': {error.strerror}") from error
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from dft.errors import LimitError, UsageError
+from dft.notes import Code
 
 FILE_BYTES = 64 * 2**20
 NESTING = 100  # Levels inside one expression. Gates may stand on each other to any depth.
@@ -27,9 +28,12 @@ class Limits:
         if self.states < 1 or self.memory < 1:
             raise UsageError("limits on states and memory must be positive")
 
+    def why_too_much(self, needed: float, what: str, advice: str) -> LimitError | None:
+        if needed <= self.memory:
+            return None
+        message = f"{what} outgrows the memory limit of {self.memory / 2**20:,.0f} MB"
+        return LimitError(message, f"raise it with --max-memory, or {advice}", Code.MEMORY_LIMIT)
+
     def check_memory(self, needed: float, what: str, advice: str) -> None:
-        if needed > self.memory:
-            raise LimitError(
-                f"{what} outgrows the memory limit of {self.memory / 2**20:,.0f} MB; "
-                f"raise it with --max-memory, or {advice}"
-            )
+        if refusal := self.why_too_much(needed, what, advice):
+            raise refusal

@@ -30,7 +30,8 @@ def processes(count: int) -> Iterator[tuple[Callable[..., Callable[[], Any]], in
         except (BrokenExecutor, BrokenPipeError) as error:
             raise LimitError(
                 "a worker process was ended before its work was done, perhaps because the machine's memory "
-                "ran out; try again with fewer --jobs"
+                "ran out",
+                "try again with fewer --jobs",
             ) from error
         finally:
             pool.shutdown(kill_workers=True)

@@ -151,7 +151,8 @@ class Assembly:
         if not (np.isfinite(third) & (steady | power_law)).all():
             raise LimitError(
                 f"a hazard is infinite at t = {instants.times[0]:g}, and the limit of the rate there cannot "
-                "be told; ask for a slightly later time"
+                "be told",
+                "ask for a slightly later time",
             )
         return np.where(steady, third, np.where(later > 1, np.inf, 0.0))
 

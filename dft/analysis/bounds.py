@@ -37,9 +37,9 @@ def bounds(
     }
     if any(node.op in NEGATING for node in formula.values()):
         raise NoExactMethodError(
-            f"'{name}' has a 'not' or 'xor', so its cut sets do not bound it; its probability is exact"
+            f"'{name}' has a 'not' or 'xor', so its cut sets do not bound it", "its probability is exact"
         )
-    too_long = LimitError(f"the bounds of '{name}' are over the limit on work; its probability is exact")
+    too_long = LimitError(f"the bounds of '{name}' are over the limit on work", "its probability is exact")
     if quickly and len(atoms) > _QUICK_EVENTS:
         raise too_long
     if workshop.reductions.split:

@@ -14,10 +14,11 @@ from dft.analysis.assembly import Assembly, Workshop, rows_over
 from dft.analysis.closed_forms import closed_form
 from dft.analysis.curves import Curve, curve_of
 from dft.arrays import Floats, Ints
-from dft.compiler.explore.explorer import Explorer, TooManyStates
+from dft.compiler.explore.explorer import Explorer
 from dft.compiler.explore.space import NOTHING_MORE
 from dft.compiler.reduce.part import Part, Split
 from dft.compiler.reduce.signature import signature
+from dft.errors import LimitError
 from dft.markov.instants import Instants
 from dft.model.system import NEGATING
 
@@ -86,7 +87,9 @@ class _Growing:
         self.explorer = Explorer(part, workshop.reductions, workshop.limits, NOTHING_MORE)
         self.frontier: Ints = np.arange(self.explorer.store.count)
         self.limit = ""
-        self._expand(np.bincount(*self.explorer.start).astype(np.float64), _FIRST_STATES, np.inf)
+        self._expand(
+            self.explorer.start.matrix(1, len(self.frontier), False).pattern.dense()[0], _FIRST_STATES, np.inf
+        )
 
     def grow(self, times: Instants) -> None:
         """Explore about as many states again, those that have gathered the most mass first."""
@@ -105,13 +108,17 @@ class _Growing:
             chosen, known, pieces = (
                 np.sort(self.frontier[picked]),
                 explorer.store.count,
-                explorer.rates.pieces,
+                explorer.rates.entries.pieces,
             )
             seen = len(pieces[0])
-            try:
+            if not explorer.obstacle:
                 explorer.expand(chosen)
-            except TooManyStates as error:  # The batch is complete; only the next one would be too many.
-                self.limit = str(error).partition(";")[0]
+            if isinstance(
+                explorer.obstacle, LimitError
+            ):  # The batch is complete; only the next would be too many.
+                self.limit = explorer.obstacle.message
+            elif explorer.obstacle:
+                raise explorer.obstacle
             self.frontier = np.concatenate(
                 [np.delete(self.frontier, picked), np.arange(known, explorer.store.count)]
             )

@@ -130,7 +130,8 @@ def require_rates_only(chain: MarkovChain) -> None:
     if ticks := tick_names(chain):
         raise NoExactMethodError(
             f"the chain of '{chain.root}' also jumps at fixed times ({listing(ticks, 3)}), which a matrix "
-            "of rates cannot hold; use --format states, or give those times as erlang(…)"
+            "of rates cannot hold",
+            "use --format states, or give those times as erlang(…)",
         )
 
 
@@ -140,13 +141,13 @@ def find_state(chain: MarkovChain, wanted: int | str) -> int:
     digits = text.removeprefix("S").removeprefix("s")
     if digits.isascii() and digits.isdigit() and len(digits) < 12:
         if int(digits) >= chain.states:
-            raise UsageError(f"there is no state {text}; the states are S0 to S{chain.states - 1}")
+            raise UsageError(f"there is no state {text}", f"the states are S0 to S{chain.states - 1}")
         return int(digits)
     numbers: Ints = np.arange(min(chain.states, 200_000))
     names = state_names(chain._space, numbers)
     if text not in names:
         hint = suggestion(text, names[:5000]) or "dftc compile --format states lists them"
-        raise UsageError(f"there is no state '{text}'; {hint}")
+        raise UsageError(f"there is no state '{text}'", f"{hint}")
     return names.index(text)
 
 

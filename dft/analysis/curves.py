@@ -212,5 +212,6 @@ class RestartingCurve(ChainCurve):
         assert self.space.schedule.restarting is not None
         return NoExactMethodError(
             f"the inspection '{self.space.schedule.restarting.name}' restarts its period after a repair, "
-            f"which is solved exactly only in the long run; ask for -t inf, or {SIMULATE}"
+            f"which is solved exactly only in the long run",
+            f"ask for -t inf, or {SIMULATE}",
         )

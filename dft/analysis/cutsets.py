@@ -108,5 +108,5 @@ def _by_probability(
         while waiting and -waiting[0][0] >= math.exp(-cost / 2**50) * (1 - 1e-12):
             yield heapq.heappop(waiting)
         if len(waiting) > _MOST_CANDIDATES:
-            raise LimitError("ranking these dependent cut sets is over the limit on work; use --max-order")
+            raise LimitError("ranking these dependent cut sets is over the limit on work", "use --max-order")
     yield from sorted(waiting)

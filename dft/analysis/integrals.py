@@ -39,7 +39,7 @@ class _Span(NamedTuple):
 
 
 def not_converged() -> LimitError:
-    return LimitError("an integral over time did not converge within the limit on work; use dftc simulate")
+    return LimitError("an integral over time did not converge within the limit on work", "use dftc simulate")
 
 
 @cache

@@ -80,7 +80,8 @@ class Momentary:
             return plain
         raise LimitError(
             f"at t = {instant.times[0]:g}, '{self.names[0]}' is possible, but its probability is below "
-            f"{RELIABLE:g}, the limit for dividing by it in a chain; choose another time or a likelier condition"
+            f"{RELIABLE:g}, the limit for dividing by it in a chain",
+            "choose another time or a likelier condition",
         )
 
     def average(self, times: Instants) -> Floats:

@@ -39,7 +39,7 @@ class Snapshot:
         self.assembly = Assembly.of(replace(plan, roots=plan.roots[:1]), Workshop(reductions, limits))
         if not time.finite[0] and self.assembly.is_periodic:
             raise NoExactMethodError(
-                "this model follows a timetable, so it has no one long-run state; give a finite time"
+                "this model follows a timetable, so it has no one long-run state", "give a finite time"
             )
         instants = time if time.finite[0] else Instants.long_run()
         self.weights = self.assembly.weights(self.assembly.rows(instants))

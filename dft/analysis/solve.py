@@ -128,7 +128,7 @@ class _Solver:
             raise UsageError("the tolerance is a share between 1e-8 and 1, such as 1e-3")
         if set(request.measures) - {"probability", "unreliability"} or request.given or request.states:
             raise UsageError(
-                "--tolerance brackets the probability and the unreliability; ask for the rest without it"
+                "--tolerance brackets the probability and the unreliability", "ask for the rest without it"
             )
         plans = []
         if "probability" in self.measures:
@@ -160,7 +160,7 @@ class _Solver:
 
     def _given(self, given: str) -> None:
         if set(self.request.measures) - {"probability"}:
-            raise UsageError("--given applies to the probability only; solve the other measures without it")
+            raise UsageError("--given applies to the probability only", "solve the other measures without it")
         (condition,) = self.model.select(given).values()
         system, both = conditioned(self.model.system, self.tops, condition)
         momentary = Momentary(system, [condition, *both], self.workshop)
@@ -244,7 +244,8 @@ class _Solver:
             if space.chain.size > _LISTED_STATES:
                 raise LimitError(
                     f"the chain of '{part.name}' has {space.chain.size:,} states, over the limit of "
-                    f"{_LISTED_STATES:,} for --states; add a top for each group of states that you want"
+                    f"{_LISTED_STATES:,} for --states",
+                    "add a top for each group of states that you want",
                 )
             values = rows_over(curve_of(space, by_state=True), self.times)
             chains.append(StateProbabilities(part.name, tuple(state_names(space)), values))

@@ -60,7 +60,8 @@ def _opened(system: System) -> tuple[dict[int, Node], list[int]]:
         for leaf in (
             leaf for item in trigger.items for leaf in system.leaves[item] if not system.nodes[leaf].state
         ):
-            causes.setdefault(leaf, []).extend([trigger.condition] * (trigger.probability > 0))
+            if trigger.probability:
+                causes.setdefault(leaf, []).append(trigger.condition)
     needs: dict[int, list[int]] = {}
     for rule in system.restrictions:
         if not rule.exclusive and _only_fail(system, rule.members):
@@ -126,7 +127,7 @@ def _caveats(system: System, root: int, monotone: bool) -> list[str]:
         found.append(
             "under pand and por, a cut set makes the top true only if its events fail in the right order"
         )
-    if any(0 < trigger.probability < 1 for trigger in system.triggers):
+    if any(trigger.probability not in (0, 1) for trigger in system.triggers):
         found.append(
             "a cut set that acts through a trigger with a probability makes the top true only by chance"
         )

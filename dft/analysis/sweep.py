@@ -70,7 +70,7 @@ def _values(name: str, given: str | Iterable[float | str]) -> list[float | str]:
             ends = [exact(override_value(name, piece)) for piece in entry.split(":")]
             start, end, step = [*ends, exact(1)][:3]
             if len(ends) > 3 or step <= 0 or end < start:
-                raise UsageError(f"'{entry}' is not a range; write start:end:step, such as 1:5:1")
+                raise UsageError(f"'{entry}' is not a range", "write start:end:step, such as 1:5:1")
             _check_count(count := int((end - start) // step) + 1)
             found += [exact_text(start + index * step) for index in range(count)]
         else:

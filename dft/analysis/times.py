@@ -14,6 +14,7 @@ from dft.markov.instants import Instants
 from dft.model.behaviour import Erlang, Event, Fixed, Law, Mode, Weibull
 from dft.model.model import Model
 from dft.model.system import System
+from dft.model.terms import plain
 
 Times = float | str | Iterable[float | str]
 Time = Fraction | float  # A float only for infinity.
@@ -30,7 +31,7 @@ def read_times(given: Times, model: Model) -> Instants:
         times += _range(str(entry), model.unit) if is_range else [_time(entry, model.unit)]
         _check_count(len(times))
     if not times:
-        raise UsageError("no time is given; write for example 100,500,inf")
+        raise UsageError("no time is given", "write for example 100,500,inf")
     return Instants.of(times, model.before_ticks)
 
 
@@ -54,14 +55,14 @@ def _written(text: str, unit: str | None) -> Time:
         return math.inf
     found = _TIME.fullmatch(text.replace("−", "-"))
     if not found or not 1e-150 < float(found[2] or 1) < 1e150:
-        raise UsageError(f"'{text[:40]}' is not a time; write for example 100,500,inf or 0:1000:50")
+        raise UsageError(f"'{text[:40]}' is not a time", "write for example 100,500,inf or 0:1000:50")
     digits, divisor, word = found.groups()
     if word and unit_named(word) not in SECONDS:
-        raise UsageError(f"'{word}' is not a time unit; choose from {', '.join(SECONDS)}")
+        raise UsageError(f"'{word}' is not a time unit", f"choose from {', '.join(SECONDS)}")
     if word and unit is None:
-        raise UsageError(f"'{text}' has a unit, but the model has none; add a line to it: unit h")
+        raise UsageError(f"'{text}' has a unit, but the model has none", "add a line to it: unit h")
     if abs(float(digits)) > 1e150:
-        raise UsageError(f"the time '{text}' is too large; for the long run write inf")
+        raise UsageError(f"the time '{text}' is too large", "for the long run write inf")
     time = from_text(digits if float(digits) else "0") / from_text(divisor or "1")
     return in_unit(time, unit_named(word) or "", unit).value if word and unit else time
 
@@ -69,7 +70,7 @@ def _written(text: str, unit: str | None) -> Time:
 def _range(text: str, unit: str | None) -> list[Fraction]:
     pieces = [_time(piece, unit) for piece in text.split(":")]
     if len(pieces) != 3 or math.inf in pieces or not pieces[2] or pieces[1] < pieces[0]:
-        raise UsageError(f"'{text[:60]}' is not a range; write start:end:step, such as 0:1000:50")
+        raise UsageError(f"'{text[:60]}' is not a range", "write start:end:step, such as 0:1000:50")
     start, end, step = map(exact, pieces)
     count = (end - start) // step + 1
     _check_count(count)
@@ -111,7 +112,8 @@ def _time_scales(system: System) -> Iterator[tuple[float, float]]:
             life, repair = _typical(behaviour.off), _typical(behaviour.on)
         else:
             life, repair = (
-                max((1 / r for e in behaviour.edges if (r := e[side])), default=math.inf) for side in (2, 3)
+                max((1 / plain(r) for e in behaviour.edges if (r := e[side])), default=math.inf)
+                for side in (2, 3)
             )
         if 0 < (shortest := life if life < math.inf else repair) < math.inf:
             yield shortest, repair if repair < math.inf else 0.0
@@ -121,14 +123,14 @@ def _typical(law: Law | None) -> float:
     if law is None:
         return math.inf
     if isinstance(law, Erlang):
-        return law.phases / law.rate
+        return law.phases / plain(law.rate)
     if isinstance(law, Fixed):
         return float(law.duration)
-    return law.shift + law.scale if isinstance(law, Weibull) else math.exp(law.mu)
+    return law.shift + plain(law.scale) if isinstance(law, Weibull) else math.exp(plain(law.mu))
 
 
 def _check_count(count: int) -> None:
     if count > limits.TIME_POINTS:
         raise LimitError(
-            f"that is more than the limit of {limits.TIME_POINTS:,} time points; take a larger step"
+            f"that is more than the limit of {limits.TIME_POINTS:,} time points", "take a larger step"
         )

@@ -83,7 +83,7 @@ def _never_true(model: Model, used: set[int]) -> Advice:
                 isinstance(event, Event)
                 and not {
                     "hidden": event.hidden is not None,
-                    "unsafe": event.endless_ageing is not None or any(s.coverage < 1 for s in event.stages),
+                    "unsafe": event.endless_ageing is not None or any(s.coverage != 1 for s in event.stages),
                     "exhausted": event.restorations is not None,
                 }[state]
             ):

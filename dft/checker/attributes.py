@@ -19,6 +19,8 @@ from dft.model.behaviour import (
     Stage,
     UserChain,
 )
+from dft.model.binding import Binder
+from dft.model.terms import Amount
 from dft.syntax import tree
 from dft.syntax.source import (
     AlreadyReported,
@@ -32,6 +34,7 @@ from dft.syntax.source import (
 )
 
 T = TypeVar("T")
+D = TypeVar("D")
 Given = dict[str, tree.Expression]
 
 EVENT_ATTRIBUTES = ("fail", "hidden", "repair", "probability", "dormancy", "restorations", "coverage")
@@ -50,7 +53,7 @@ class Reader:
     def error(self, span: Span, message: str, hint: str = "") -> None:
         self.findings.error(self.place(span), message, hint)
 
-    def attempt(self, read: Callable[[], T], otherwise: T) -> T:
+    def attempt(self, read: Callable[[], T], otherwise: D) -> T | D:
         try:
             return read()
         except Mistake as mistake:
@@ -59,7 +62,9 @@ class Reader:
             pass
         return otherwise
 
-    def optional(self, given: Given, name: str, read: Callable[[tree.Expression, str], T], default: T) -> T:
+    def optional(
+        self, given: Given, name: str, read: Callable[[tree.Expression, str], T], default: D
+    ) -> T | D:
         return self.attempt(lambda: read(given[name], name), default) if name in given else default
 
     def keywords(self, arguments: tree.Arguments, allowed: Sequence[str], owner: str) -> Given:
@@ -168,7 +173,7 @@ class StageFormula:
     def read(self, reader: Reader, repairs: int, can_be_repaired: bool) -> Stage:
         scope = self.scope.having(repairs=repairs) if self.ages else self.scope
 
-        def value(name: str, read: Callable[[tree.Expression, str, Scope], T], default: T) -> T:
+        def value(name: str, read: Callable[[tree.Expression, str, Scope], T], default: D) -> T | D:
             def naming_the_count(expression: tree.Expression, what: str) -> T:
                 try:
                     return read(expression, what, scope)
@@ -192,7 +197,7 @@ class StageFormula:
         stage = self.read(Reader(self.source, findings), repairs, can_be_repaired=True)
         if findings.errors:
             raise ModelError(findings.errors)
-        return stage
+        return Binder().stage(stage)
 
 
 def truth(value: tree.Expression, what: str) -> bool:
@@ -201,7 +206,7 @@ def truth(value: tree.Expression, what: str) -> bool:
     return value.value
 
 
-def _edge_rate(value: tree.Expression, what: str, scope: Scope) -> float:
+def _edge_rate(value: tree.Expression, what: str, scope: Scope) -> Amount:
     law = time_law(value, what, scope)
     if law is not None and not (isinstance(law, Erlang) and law.phases == 1):
         raise Mistake(value.span, "an edge of a chain takes a rate", "write phases as states of their own")

@@ -71,8 +71,11 @@ class _Checker:
             end = len(source.text.rstrip())
             self.reader.error(Span(end, end), "the model has no top", "add a terminal, like: top T = A or B")
         params = {name: rounded(known.value) for name, known in self.scope.values.items() if known}
+        powers = {name: known.power for name, known in self.scope.values.items() if known}
         model = self.draft.finish((source,), "dft")
-        return replace(model, params=params, overrides=dict(self.overrides), unit=self.scope.unit)
+        return replace(
+            model, params=params, overrides=dict(self.overrides), unit=self.scope.unit, time_powers=powers
+        )
 
     def _declare_names(self) -> dict[str, Symbol]:
         symbols: dict[str, Symbol] = {}
@@ -114,7 +117,9 @@ class _Checker:
                     hint = f"inside attributes '{name.text}' has a meaning of its own; rename the parameter"
                     self.reader.findings.warn(self.reader.place(name.span), "this name is ambiguous", hint)
         others = {name: with_article(symbol.kind) for name, symbol in self.symbols.items()}
-        scope = Scope(self.reader.source.text, dict.fromkeys(self.unreadable), unit, others)
+        scope = Scope(
+            self.reader.source.text, dict.fromkeys(self.unreadable), unit, others, guards=self.draft.guards
+        )
         return evaluate_parameters(declared, self.overrides, scope, self.reader)
 
     def _components(self, statement: tree.Statement) -> None:

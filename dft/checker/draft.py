@@ -7,6 +7,7 @@ from dataclasses import replace
 from dft import limits
 from dft.checker.advice import advise
 from dft.model.behaviour import Behaviour, Event
+from dft.model.binding import bound
 from dft.model.model import Model, Origin
 from dft.model.modules import Membership, assign_modules, behind_aliases, members_below
 from dft.model.system import (
@@ -22,6 +23,7 @@ from dft.model.system import (
     Tie,
     Trigger,
 )
+from dft.model.terms import Guard
 from dft.syntax.source import Findings, Place, Source, over_limit
 
 
@@ -32,6 +34,7 @@ class Draft:
         self.nodes: list[Node] = []  # In any order.
         self.terminals: dict[str, int] = {}
         self.origins: dict[str, Origin] = {}
+        self.guards: dict[Guard, None] = {}
         self._places: dict[int, Place] = {}
         self._ties: list[tuple[Tie, Place]] = []
         self._shared: dict[Node, int] = {}
@@ -104,6 +107,8 @@ class Draft:
         system = assign_modules(system, members, places, self.findings)
         self.findings.raise_errors()
         model = Model(system, terminals, self.origins, sources, format)
+        if self.guards:
+            model = replace(model, system=bound(system, ()), formulas=system, guards=tuple(self.guards))
         advise(model, places, ties, self.findings)
         return replace(model, warnings=self.findings.sorted_warnings())
 

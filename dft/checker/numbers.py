@@ -2,13 +2,15 @@
 
 import math
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import NamedTuple
 
 from dft import exact
 from dft.errors import suggestion
+from dft.model.terms import Amount, Formula, Guard, Range, Share, Term, apply, as_amount
+from dft.model.values import LEAST, MOST
 from dft.syntax import tree
 from dft.syntax.source import AlreadyReported, Mistake, Span, decimal_comma_hint
 
@@ -26,15 +28,20 @@ _SPELLINGS = {
     }.items()
     for spelling in spellings.split()
 }
-_UNARY: dict[str, Callable[[Fraction], Fraction]] = {"exp": exact.exp, "ln": exact.ln, "sqrt": exact.sqrt}
+_UNARY = ("exp", "ln", "sqrt")
 FUNCTIONS = (*_UNARY, "min", "max")
 _SMALLEST = 2.3e-308  # Below this a float loses digits.
 _LARGEST = Fraction(sys.float_info.max)
 
 
 class Quantity(NamedTuple):
-    value: Fraction  # In the model's unit.
+    formula: Formula  # In the model's unit.
     power: float = 0  # Of time: 1 for a duration, -1 for a rate, 0 for a bare number.
+
+    @property
+    def value(self) -> Fraction:
+        formula = self.formula
+        return formula.value if isinstance(formula, Term) else formula
 
 
 def unit_named(word: str) -> str | None:
@@ -57,6 +64,7 @@ class Scope:
     unit: str | None = None
     other_names: Mapping[str, str] = field(default_factory=dict)  # What each is instead of a number.
     local: Mapping[str, int] = field(default_factory=dict)
+    guards: dict[Guard, None] = field(default_factory=dict)  # It grows with each use of a term.
 
     def having(self, **local: int) -> "Scope":
         return replace(self, local={**self.local, **local})
@@ -74,48 +82,86 @@ class Scope:
             raise _too_large(expression.span)
         return result
 
-    def bare(self, expression: tree.Expression, what: str) -> Fraction:
-        value, power = self.evaluate(expression)
-        if power:
-            hint = "give a unit to every rate and duration in it, so that they cancel"
-            raise Mistake(expression.span, f"{what} takes a plain number, but this has a time unit", hint)
-        return value
+    def fixed(self, quantity: Quantity) -> Fraction:
+        """For a number that decides the model's structure."""
+        self.kept(quantity, Range.STRUCTURE, inside=False)
+        return quantity.value
+
+    def kept(self, quantity: Quantity, range: Range, inside: bool = True) -> Formula:
+        """Its term, if it is `inside` the range of its use; else a constant, since it then decides the structure."""
+        if not isinstance(quantity.formula, Term):
+            return quantity.formula
+        self.guards[
+            Guard(quantity.formula, range if inside or range is Range.STRUCTURE else Range.SPECIAL)
+        ] = None
+        return quantity.formula if inside else quantity.value
 
     def whole(self, expression: tree.Expression, what: str, least: int | None = None) -> int:
-        value = float(self.bare(expression, what))
+        value = float(self.fixed(self._bare(expression, what)))
         if abs(value - round(value)) > 1e-12 * abs(value):
             raise Mistake(expression.span, f"{what} must be a whole number, but is {value:.15g}")
         if least is not None and round(value) < least:
             raise Mistake(expression.span, f"{what} must be at least {least}, but is {value:g}")
         return round(value)
 
-    def fraction(self, expression: tree.Expression, what: str) -> Fraction:
-        share = self.bare(expression, what)
-        if not 0 <= share.numerator <= share.denominator:
-            value = exact.rounded(share)
+    def fraction(self, expression: tree.Expression, what: str) -> Share:
+        quantity = self._bare(expression, what)
+        if not 0 <= quantity.value.numerator <= quantity.value.denominator:
+            value = exact.rounded(quantity.value)
             shown = f"{value:.15g}" if f"{value:.15g}" != "1" else "just above 1"
             hint = f"for {value:g}%, write {value / 100:g}" if 2 < value <= 100 else ""
             raise Mistake(expression.span, f"{what} must be between 0 and 1, but is {shown}", hint)
-        return share
+        return self.share(quantity)
 
-    def factor(self, expression: tree.Expression, what: str) -> float:
-        return exact.rounded(_not_negative(self.bare(expression, what), expression.span, what))
+    def share(self, quantity: Quantity) -> Share:
+        if not isinstance(quantity.formula, Term):
+            return quantity.formula
+        return self.kept(
+            quantity, Range.SHARE, min(float(quantity.value), float(1 - quantity.value)) >= LEAST
+        )
 
-    def rate(self, expression: tree.Expression, what: str) -> float:
-        value, power = self.evaluate(expression)
-        if power not in (0, -1):
+    def amount(self, quantity: Quantity, range: Range = Range.POSITIVE) -> Amount:
+        value = float(quantity.value)
+        inside = LEAST <= value <= MOST and (range is not Range.FACTOR or value != 1)
+        return as_amount(self.kept(quantity, range, inside))
+
+    def logarithm(self, expression: tree.Expression, what: str) -> Amount:
+        quantity = self._bare(expression, what)
+        return as_amount(self.kept(quantity, Range.LOGARITHM, abs(quantity.value) <= 599))
+
+    def factor(self, expression: tree.Expression, what: str) -> Amount:
+        return self.amount(_not_negative(self._bare(expression, what), expression.span, what), Range.FACTOR)
+
+    def rate(self, expression: tree.Expression, what: str) -> Amount:
+        quantity = self.evaluate(expression)
+        if quantity.power not in (0, -1):
             written = self.text[expression.span.start : expression.span.end]
             hint = f"for a mean time, write exponential(mean = {written})"
-            kind = "a duration" if power == 1 else "not one"
+            kind = "a duration" if quantity.power == 1 else "not one"
             raise Mistake(expression.span, f"{what} takes a rate, but this is {kind}", hint)
-        return exact.rounded(_not_negative(value, expression.span, what))
+        return self.amount(_not_negative(quantity, expression.span, what))
 
     def duration(self, expression: tree.Expression, what: str) -> Fraction:
-        value, power = self.evaluate(expression)
-        if power not in (0, 1):
-            kind = "a rate" if power == -1 else "not one"
+        """One that fixes an instant."""
+        return self.fixed(self._duration(expression, what))
+
+    def time_scale(self, expression: tree.Expression, what: str) -> Amount:
+        """A duration that only scales a random time."""
+        return self.amount(self._duration(expression, what))
+
+    def _bare(self, expression: tree.Expression, what: str) -> Quantity:
+        quantity = self.evaluate(expression)
+        if quantity.power:
+            hint = "give a unit to every rate and duration in it, so that they cancel"
+            raise Mistake(expression.span, f"{what} takes a plain number, but this has a time unit", hint)
+        return quantity
+
+    def _duration(self, expression: tree.Expression, what: str) -> Quantity:
+        quantity = self.evaluate(expression)
+        if quantity.power not in (0, 1):
+            kind = "a rate" if quantity.power == -1 else "not one"
             raise Mistake(expression.span, f"{what} takes a duration, but this is {kind}", "write 1 / rate")
-        return _not_negative(value, expression.span, what)
+        return _not_negative(quantity, expression.span, what)
 
     def _evaluate(self, expression: tree.Expression) -> Quantity:
         match expression:
@@ -124,12 +170,14 @@ class Scope:
             case tree.Reference(index=None, state=None):
                 return self._named(expression.name)
             case tree.Prefix(operator="-" | "+"):
-                value, power = self.evaluate(expression.operand)
-                return Quantity(-value if expression.operator == "-" else value, power)
+                formula, power = self.evaluate(expression.operand)
+                return Quantity(
+                    apply("-", exact.ZERO, formula) if expression.operator == "-" else formula, power
+                )
             case tree.Operation() if not expression.operators[0].isalpha():
                 result = self.evaluate(expression.operands[0])
                 for operator, operand in zip(expression.operators, expression.operands[1:], strict=True):
-                    result = _combine(operator, result, self.evaluate(operand), expression.span)
+                    result = self._combine(operator, result, self.evaluate(operand), expression.span)
                 return result
             case tree.Call():
                 return self._call(expression)
@@ -190,12 +238,22 @@ class Scope:
             raise Mistake(call.span, f"{name} takes {takes}", decimal_comma_hint(self.text, call.span))
         values = [self.evaluate(argument) for argument in given]
         if name in _UNARY:
-            value, power = values[0]  # The logarithm of a time is taken in the model's unit.
+            formula, power = values[0]  # The logarithm of a time is taken in the model's unit.
             if name == "exp" and power:
                 raise Mistake(call.span, "exp takes a plain number, but this has a time unit")
-            return Quantity(_UNARY[name](value), power / 2 if name == "sqrt" else 0)
-        pick = min if name == "min" else max
-        return Quantity(pick(value for value, _ in values), _common_power(values, call.span))
+            return Quantity(apply(name, formula), power / 2 if name == "sqrt" else 0)
+        return Quantity(apply(name, *(formula for formula, _ in values)), _common_power(values, call.span))
+
+    def _combine(self, operator: str, left: Quantity, right: Quantity, span: Span) -> Quantity:
+        if operator == "^":
+            if right.power:
+                raise Mistake(span, "an exponent cannot have a time unit")
+            power = left.power * float(self.fixed(right)) if left.power else 0
+        elif operator in "*/":
+            power = left.power + (right.power if operator == "*" else -right.power)
+        else:
+            power = _common_power([left, right], span)
+        return Quantity(apply(operator, left.formula, right.formula), power)
 
 
 def _needs_unit(span: Span) -> Mistake:
@@ -206,10 +264,10 @@ def _too_large(span: Span) -> Mistake:
     return Mistake(span, "this number is too large", "the limit is about 1e308")
 
 
-def _not_negative(value: Fraction, span: Span, what: str) -> Fraction:
-    if value.numerator < 0:
-        raise Mistake(span, f"{what} cannot be negative, but is {exact.rounded(value):g}")
-    return value
+def _not_negative(quantity: Quantity, span: Span, what: str) -> Quantity:
+    if quantity.value.numerator < 0:
+        raise Mistake(span, f"{what} cannot be negative, but is {exact.rounded(quantity.value):g}")
+    return quantity
 
 
 def _common_power(quantities: list[Quantity], span: Span) -> float:
@@ -217,16 +275,3 @@ def _common_power(quantities: list[Quantity], span: Span) -> float:
     if len(powers) > 1:
         raise Mistake(span, "this mixes a rate and a duration")
     return powers.pop() if powers else 0
-
-
-def _combine(operator: str, left: Quantity, right: Quantity, span: Span) -> Quantity:
-    if operator == "^":
-        if right.power:
-            raise Mistake(span, "an exponent cannot have a time unit")
-        return Quantity(exact.power(left.value, right.value), left.power * float(right.value))
-    a, b = left.value, right.value
-    if operator == "*":
-        return Quantity(exact.bounded(a * b), left.power + right.power)
-    if operator == "/":
-        return Quantity(exact.bounded(a / b), left.power - right.power)
-    return Quantity(exact.bounded(a + b if operator == "+" else a - b), _common_power([left, right], span))

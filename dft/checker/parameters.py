@@ -11,6 +11,7 @@ from dft.checker.numbers import Quantity, Scope
 from dft.errors import DftError, UsageError, unknown_choice
 from dft.exact import exact, exact_text
 from dft.model.model import Overrides
+from dft.model.terms import Range, parameter
 from dft.syntax import tree
 from dft.syntax.parser import parse_expression
 from dft.syntax.source import AlreadyReported, Mistake, Span, decimal_comma_hint
@@ -43,7 +44,9 @@ def evaluate_parameters(
             uses |= {name: set() for name in cycle}
     for name in order:
         try:
-            values[name] = scope.evaluate(formulas[name])
+            formula, power = scope.evaluate(formulas[name])
+            values[name] = quantity = Quantity(parameter(name, formula), power)
+            scope.kept(quantity, Range.FINITE)
         except Mistake as mistake:
             if name in overrides:
                 raise _bad_override(name, overrides[name], mistake.message) from None

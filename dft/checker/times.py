@@ -1,12 +1,12 @@
 """Reads a time: a rate, or a named distribution."""
 
 from collections.abc import Callable
-from fractions import Fraction
 
 from dft.checker.numbers import FUNCTIONS, Scope
 from dft.errors import suggestion
 from dft.exact import ZERO
 from dft.model.behaviour import INSTANT, Erlang, Fixed, Law, Lognormal, Weibull, exponential
+from dft.model.terms import Amount
 from dft.syntax import tree
 from dft.syntax.source import Mistake, decimal_comma_hint
 
@@ -33,15 +33,17 @@ def time_law(value: tree.Expression, what: str, scope: Scope) -> Law | None:
         raise Mistake(value.name.span, f"there is no distribution '{value.name.text}'", hint)
     given = _law_arguments(value, name, scope.text)
 
-    def positive(key: str, read: Callable[[tree.Expression, str], float | Fraction]) -> float:
+    def positive(key: str, read: Callable[[tree.Expression, str], Amount]) -> Amount:
         number = read(given[key], f"the {key}")
-        if number < 1e-300:
+        if float(number) < 1e-300:
             raise Mistake(given[key].span, f"the {key} must be above 0")
-        return float(number)
+        return number
 
     if name == "exponential":
         mean = "mean" in given
-        return exponential(1 / positive("mean", scope.duration) if mean else scope.rate(given["rate"], what))
+        return exponential(
+            1 / positive("mean", scope.time_scale) if mean else scope.rate(given["rate"], what)
+        )
     if name == "erlang":
         phases, rate = (
             scope.whole(given["phases"], "the number of phases", 1),
@@ -50,12 +52,12 @@ def time_law(value: tree.Expression, what: str, scope: Scope) -> Law | None:
         return Erlang(phases, rate) if rate else None
     if name == "weibull":
         shift = scope.duration(given["shift"], "the shift") if "shift" in given else ZERO
-        return Weibull(positive("shape", scope.factor), positive("scale", scope.duration), shift)
+        return Weibull(positive("shape", scope.factor), positive("scale", scope.time_scale), shift)
     if name == "lognormal":
-        mu = float(scope.bare(given["mu"], "mu"))
-        if abs(mu) > 600:
+        mu = scope.logarithm(given["mu"], "mu")
+        if abs(float(mu)) > 600:
             hint = "mu is the mean of the logarithm: write ln(median)"
-            raise Mistake(given["mu"].span, f"a mu of {mu:g} puts the times out of range", hint)
+            raise Mistake(given["mu"].span, f"a mu of {float(mu):g} puts the times out of range", hint)
         return Lognormal(mu, positive("sigma", scope.factor))
     return Fixed(scope.duration(given["duration"], "fixed"))
 

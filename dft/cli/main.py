@@ -72,8 +72,7 @@ def run(arguments: Sequence[str] | None = None) -> int:
         console.tell("interrupted")
         return _INTERRUPTED
     except dft.DftError as error:
-        located = isinstance(error, dft.ModelError) or ": error: " in str(error).partition("\n")[0]
-        console.tell(str(error) if located else f"error: {printable(str(error))}")
+        console.tell(str(error) if error.diagnostics else f"error: {printable(str(error))}")
         return error.exit_status
     except MemoryError:
         console.tell(

@@ -55,7 +55,7 @@ def solve(
     """Compute failure probability, its bounds and other measures exactly."""
     job.check_plot(plot)
     if scheduler and not sweep:
-        raise dft.UsageError("--scheduler spreads the points of a --sweep; one solve runs here")
+        raise dft.UsageError("--scheduler spreads the points of a --sweep", "one solve runs here")
     method: Callable[..., dft.Solution | dft.Sweep] = partial(dft.solve, job.model)
     if sweep:
         method = partial(

@@ -57,7 +57,7 @@ def _read(sources: Sequence[Source], overrides: Overrides) -> Model:
     formats = [format_of(source) for source in sources]
     findings = Findings()
     if len(sources) != 1 and set(formats) != {"openpsa"}:
-        raise UsageError("give one model file; only an Open-PSA model can be spread over several")
+        raise UsageError("give one model file", "only an Open-PSA model can be spread over several")
     for source in sources:
         if source.guessed_encoding:
             at = next((offset for offset, letter in enumerate(source.text) if not letter.isascii()), 0)

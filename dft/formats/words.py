@@ -1,15 +1,14 @@
 """Numbers and times as our language writes them."""
 
 import re
-from fractions import Fraction
 
-from dft.exact import rounded
 from dft.model.behaviour import INSTANT, Erlang, Fixed, Law, Weibull
+from dft.model.terms import Formula, plain
 
 
-def number_text(value: float | Fraction, digits: int | None = None) -> str:
+def number_text(value: float | Formula, digits: int | None = None) -> str:
     """The shortest text that reads back as the same number, or one rounded to `digits`."""
-    value = rounded(value) if isinstance(value, Fraction) else value
+    value = plain(value)
     text = repr(float(value if digits is None else f"{value:.{digits}g}")).removesuffix(".0")
     if small := re.fullmatch(r"(-?)0\.(0{2,})(\d)(\d*)", text):
         sign, zeros, first, rest = small.groups()
@@ -20,7 +19,7 @@ def number_text(value: float | Fraction, digits: int | None = None) -> str:
 def law_text(law: Law | None, digits: int | None = None, named: bool = False) -> str:
     """An exponential time is a bare rate, unless it must be `named`."""
 
-    def call(name: str, *values: float | Fraction) -> str:
+    def call(name: str, *values: float | Formula) -> str:
         return f"{name}({', '.join(number_text(value, digits) for value in values)})"
 
     if law is None or (isinstance(law, Erlang) and law.phases == 1):

@@ -13,6 +13,7 @@ from dft.formats.writing import Excerpt
 from dft.model.behaviour import Event, Fixed
 from dft.model.model import Model
 from dft.model.system import NONE, Inspection, Node, Op, Restriction, Trigger
+from dft.model.terms import value_of
 from dft.syntax.decoding import from_text
 from dft.syntax.parser import parse
 from dft.syntax.source import Findings
@@ -162,4 +163,6 @@ def _exactly(number: Fraction) -> str:
 def _schedule(inspection: Inspection) -> str:
     assert isinstance(inspection.every, Fixed)
     values = {"every": inspection.every.duration, "first": inspection.first, "miss": inspection.miss or None}
-    return ", ".join(f"{word} = {_exactly(value)}" for word, value in values.items() if value is not None)
+    return ", ".join(
+        f"{word} = {_exactly(value_of(value))}" for word, value in values.items() if value is not None
+    )

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping
-from fractions import Fraction
 
 from dft.errors import UsageError, listing, printable
 from dft.formats.read import read_model
@@ -11,6 +10,7 @@ from dft.formats.writing import Excerpt
 from dft.model.behaviour import Erlang, Event, Lognormal, Weibull, plain_rate
 from dft.model.model import Model
 from dft.model.system import NEGATING, NONE, Inspection, Op, Restriction, Trigger
+from dft.model.terms import Formula
 from dft.syntax.decoding import from_text
 
 
@@ -65,7 +65,8 @@ def write_galileo(model: Model, tops: Mapping[str, int], whole: bool) -> str:
     excerpt.raise_refusals()
     if len(tops) > 1:
         raise UsageError(
-            f"Galileo has one toplevel, but the model has several tops ({listing(tops)}); choose one with --top"
+            f"Galileo has one toplevel, but the model has several tops ({listing(tops)})",
+            "choose one with --top",
         )
     opening = [f"// {line}".rstrip() for line in excerpt.opening_comment()]
     if model.unit:
@@ -99,7 +100,7 @@ def _kind(excerpt: Excerpt, gate: int) -> str:
 
 def _attributes(excerpt: Excerpt, item: int, event: Event) -> str:
     (name, _, module), (fail, repair, _) = excerpt.system.items[item], event.stages[0]
-    values: dict[str, float | Fraction] = {}
+    values: dict[str, float | Formula] = {}
     if isinstance(fail, Erlang):
         values = {"lambda": fail.rate, "phases": fail.phases} if fail.phases > 1 else {"lambda": fail.rate}
     elif isinstance(fail, Weibull) and not fail.shift:

@@ -14,6 +14,7 @@ from dft.formats.writing import Excerpt
 from dft.model.behaviour import INSTANT, Event, Weibull, plain_rate
 from dft.model.model import Model
 from dft.model.system import DYNAMIC, Inspection, Op, Restriction, Trigger
+from dft.model.terms import Formula, plain
 
 
 def write_openpsa(model: Model, tops: Mapping[str, int], whole: bool) -> str:
@@ -131,14 +132,15 @@ class _Writer:
             self._reference(parent, child)
 
     def _expression(self, parent: Element, name: str, event: Event, test: Inspection | None) -> None:
-        def model(tag: str, *values: float | Fraction) -> None:
+        def model(tag: str, *values: float | Formula) -> None:
             element = SubElement(parent, tag)
             element.extend(Element("float", value=number_text(value)) for value in values)
             SubElement(element, "system-mission-time")
 
         (fail, repair, _), hours = event.stages[0], self.hours
         rates = [
-            None if rate is None else rate / hours for rate in map(plain_rate, (fail, repair, event.hidden))
+            None if rate is None else plain(rate) / hours
+            for rate in map(plain_rate, (fail, repair, event.hidden))
         ]
         match rates:
             case [0.0, 0.0, 0.0]:

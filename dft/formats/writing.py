@@ -100,7 +100,7 @@ class Excerpt:
             for construct, present in {
                 "hidden": event.hidden is not None,
                 "restorations": event.restorations is not None,
-                "coverage": event.stages[0].coverage < 1,
+                "coverage": event.stages[0].coverage != 1,
                 "ageing by 'repairs'": event.endless_ageing is not None,
                 **{f"the state .{state}": True for state in states if state},
             }.items():

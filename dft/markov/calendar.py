@@ -25,7 +25,8 @@ _MATRIX_STATES = 400  # Up to here, a span's matrix is worth making even for a f
 def no_common_period() -> LimitError:
     return LimitError(
         f"the fixed times do not repeat within the limit of {limits.CALENDAR_TICKS:,} switches and "
-        "inspections; ask for earlier times, round the periods to share a multiple, or use dftc simulate"
+        "inspections",
+        "ask for earlier times, round the periods to share a multiple, or use dftc simulate",
     )
 
 
@@ -128,7 +129,8 @@ class _Walk(ABC):
         if self.chain.size > DENSE_STATES:
             raise LimitError(
                 f"a chain with fixed times has {self.chain.size:,} states, over the limit of "
-                f"{DENSE_STATES:,} for long horizons; ask for earlier times, or use dftc simulate"
+                f"{DENSE_STATES:,} for long horizons",
+                "ask for earlier times, or use dftc simulate",
             )
         return self._through(np.eye(self.chain.size), self.timetable.cycle, self.period)
 

@@ -21,7 +21,8 @@ _BASE_TERMS = 16  # With at most 1/8 jump in a base step, the first term left ou
 def too_stiff(size: int, jumps: float) -> LimitError:
     return LimitError(
         f"a chain of {size:,} states is too large to square, and following its {jumps:.1e} fastest jumps "
-        "one by one is over the limit on work; ask for earlier times or for inf, or use dftc simulate"
+        "one by one is over the limit on work",
+        "ask for earlier times or for inf, or use dftc simulate",
     )
 
 

@@ -32,7 +32,8 @@ def iterate(inside: Sparse, exits: Floats, start: Floats) -> Floats:
             return times
     raise LimitError(
         f"the long-run solution of a chain of {len(start):,} states did not converge within the limit on "
-        f"work (two attempts still differ by {difference:.0e}); ask for finite times, or use dftc simulate"
+        f"work (two attempts still differ by {difference:.0e})",
+        "ask for finite times, or use dftc simulate",
     )
 
 

@@ -19,7 +19,8 @@ class Regenerative:
         if chain.size >= DENSE_STATES:
             raise LimitError(
                 f"a chain with a restarting inspection has {chain.size:,} states, over the limit of "
-                f"{DENSE_STATES:,}; use dftc simulate"
+                f"{DENSE_STATES:,}",
+                "use dftc simulate",
             )
         assert chain.restarts is not None
         self._restarts, self._jump = chain.restarts.dense(), chain.jumps[0].dense()

@@ -10,6 +10,7 @@ from fractions import Fraction
 from typing import NamedTuple, Protocol
 
 from dft.exact import ONE, ZERO, Beat
+from dft.model.terms import Amount, Share
 
 
 @dataclass(frozen=True)
@@ -17,20 +18,20 @@ class Erlang:
     """A sum of exponential phases. One phase is the plain exponential time."""
 
     phases: int
-    rate: float
+    rate: Amount
 
 
 @dataclass(frozen=True)
 class Weibull:
-    shape: float
-    scale: float
+    shape: Amount
+    scale: Amount
     shift: Fraction = ZERO
 
 
 @dataclass(frozen=True)
 class Lognormal:
-    mu: float
-    sigma: float
+    mu: Amount
+    sigma: Amount
 
 
 @dataclass(frozen=True)
@@ -42,12 +43,12 @@ Law = Erlang | Weibull | Lognormal | Fixed
 INSTANT = Fixed(ZERO)
 
 
-def exponential(rate: float) -> Erlang | None:
+def exponential(rate: Amount) -> Erlang | None:
     """None is the time that never comes."""
-    return Erlang(1, rate) if rate > 0 else None
+    return Erlang(1, rate) if rate else None
 
 
-def plain_rate(law: Law | None) -> float | None:
+def plain_rate(law: Law | None) -> Amount | None:
     """Return the rate of an exponential time, 0 for never, and None for any other law."""
     if law is None:
         return 0.0
@@ -59,7 +60,7 @@ class Stage(NamedTuple):
 
     fail: Law | None = None
     repair: Law | None = None
-    coverage: Fraction = ONE
+    coverage: Share = ONE
 
 
 class Ageing(Protocol):
@@ -71,8 +72,8 @@ class Ageing(Protocol):
 class Event:
     stages: tuple[Stage, ...] = (Stage(),)  # One for each repair count, or one for all.
     hidden: Law | None = None
-    probability: Fraction = ZERO
-    dormancy: float = 1.0
+    probability: Share = ZERO
+    dormancy: Amount = 1.0
     restorations: int | None = None
     endless_ageing: Ageing | None = None  # Set when it ages and has no limit on restorations.
 
@@ -114,8 +115,8 @@ class Mode:
 class ChainEdge(NamedTuple):
     source: int
     target: int
-    fail: float
-    repair: float
+    fail: Amount
+    repair: Amount
 
 
 @dataclass(frozen=True)
@@ -123,19 +124,19 @@ class UserChain:
     states: tuple[str, ...]  # The first is the start.
     down: frozenset[int]
     edges: tuple[ChainEdge, ...]
-    dormancy: float = 1.0
+    dormancy: Amount = 1.0
 
 
 Behaviour = Event | Mode | UserChain
 EVENT_STATES = ("hidden", "unsafe", "exhausted")
 
 
-def dormancy_of(behaviour: Behaviour) -> float:
+def dormancy_of(behaviour: Behaviour) -> Amount:
     return 1.0 if isinstance(behaviour, Mode) else behaviour.dormancy
 
 
 def has_coin(behaviour: Behaviour) -> bool:
-    return isinstance(behaviour, Event) and behaviour.probability > 0
+    return isinstance(behaviour, Event) and behaviour.probability != 0
 
 
 def is_memoryless(behaviour: Behaviour) -> bool:

@@ -1,6 +1,6 @@
 """A checked model: its system, and what its author called things."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -8,8 +8,10 @@ from typing import NamedTuple
 from dft import limits
 from dft.display import Displayable
 from dft.errors import Diagnostic, ModelError, unknown_choice
+from dft.model.binding import bound, keeping
 from dft.model.relevance import influence
 from dft.model.system import Op, System
+from dft.model.terms import Guard, Term
 from dft.syntax.source import Place, Source
 
 Overrides = Mapping[str, float | str]
@@ -27,7 +29,7 @@ class Model(Displayable):
     `tops`, `events`, `params`, `unit` and `warnings` are public; the other fields are ours.
     """
 
-    system: System
+    system: System  # With every number at the model's own values.
     terminals: Mapping[str, int]
     origins: Mapping[str, Origin]  # Of every named item, gate, crew and inspection.
     sources: tuple[Source, ...]
@@ -38,6 +40,9 @@ class Model(Displayable):
     warnings: tuple[Diagnostic, ...] = ()
     unquantified: Mapping[str, Diagnostic] = field(default_factory=dict)  # Events with no probability given.
     before_ticks: bool = False  # A value at the very time of a tick is the one before it, as in Open-PSA.
+    formulas: System | None = None  # The same system with terms, if any number depends on a parameter.
+    guards: tuple[Guard, ...] = ()  # While all hold, other values of the parameters give the same structure.
+    time_powers: Mapping[str, float] = field(default_factory=dict)  # Of each parameter that is kept in terms.
 
     @property
     def tops(self) -> tuple[str, ...]:
@@ -50,6 +55,16 @@ class Model(Displayable):
     @property
     def paths(self) -> list[Path]:
         return [source.path for source in self.sources if source.path]
+
+    def varying(self, names: Collection[str]) -> System:
+        """The system with terms for the numbers that depend on the named parameters."""
+        return bound(self.formulas, names) if names and self.formulas else self.system
+
+    def guards_for(self, names: Collection[str]) -> list[Guard]:
+        """What other values of the named parameters must satisfy for `varying` to hold at them."""
+        keep = keeping(names)
+        kept = ((keep(guard.term), guard.range) for guard in self.guards)
+        return list(dict.fromkeys(Guard(term, range) for term, range in kept if isinstance(term, Term)))
 
     def label(self, name: str) -> str:
         return self.origins[name].label if name in self.origins else ""

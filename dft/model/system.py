@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from dft.exact import ONE, ZERO, Beat
 from dft.model.behaviour import Behaviour, Fixed, Law, stays_true
+from dft.model.terms import Amount, Share
 
 NONE = -1
 AT_START = "(start)"  # Stands in for an event's name as the cause of what is true at time 0.
@@ -55,14 +56,14 @@ class Item(NamedTuple):
 class Link(NamedTuple):
     items: tuple[int, ...]
     condition: int
-    load: float = 1.0
-    repair: float = 1.0
+    load: Amount = 1.0
+    repair: Amount = 1.0
 
 
 class Trigger(NamedTuple):
     items: tuple[int, ...]
     condition: int
-    probability: Fraction = ONE
+    probability: Share = ONE
     name: str = ""
 
 
@@ -77,8 +78,8 @@ class Inspection(NamedTuple):
     every: Law
     name: str
     first: Fraction | None = None
-    false_alarm: Fraction = ZERO
-    miss: Fraction = ZERO
+    false_alarm: Share = ZERO
+    miss: Share = ZERO
     restart: bool = False
 
     @property

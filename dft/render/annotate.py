@@ -41,7 +41,7 @@ def light_cut_set(
     if isinstance(wanted, int):
         listed = cut_sets_of(system, root, name, Listing(time, None, max(wanted, 0), False), limits)[0]
         if not 1 <= wanted <= listed.count:
-            raise UsageError(f"there is no cut set {wanted}; '{name}' has {listed.count:,}")
+            raise UsageError(f"there is no cut set {wanted}", f"'{name}' has {listed.count:,}")
         wanted = (listed.cutsets or ())[-1]
     events = [wanted] if isinstance(wanted, str) else list(wanted)
     leaves = {system.describe(index): index for index, node in enumerate(system.nodes) if node.op is Op.LEAF}

@@ -80,7 +80,7 @@ def _holding(chains: Sequence[MarkovChain], state: int | str) -> list[MarkovChai
     if len(found) > 1:
         roots = listing(chain.root for chain in found)
         raise UsageError(
-            f"several chains have that state ({roots}); choose one with --top, or use --no-reduce"
+            f"several chains have that state ({roots})", "choose one with --top, or use --no-reduce"
         )
     if not found:
         raise complaints[-1] if complaints else UsageError("the tops are constant, so there is no chain")

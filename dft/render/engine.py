@@ -57,8 +57,8 @@ def _draw_by_program(dot: str, format: str, dpi: float | None) -> bytes:
     program = shutil.which("dot")
     if program is None:
         raise UsageError(
-            "pictures need Graphviz, and there is neither pygraphviz nor a 'dot' on PATH; "
-            "install one of them, or save the picture as .dot and draw it elsewhere"
+            "pictures need Graphviz, and there is neither pygraphviz nor a 'dot' on PATH",
+            "install one of them, or save the picture as .dot and draw it elsewhere",
         )
     command = [program, f"-T{format}"]
     if dpi:
@@ -66,11 +66,11 @@ def _draw_by_program(dot: str, format: str, dpi: float | None) -> bytes:
     try:
         done = subprocess.run(command, input=dot.encode(), capture_output=True)
     except OSError as error:
-        raise UsageError(f"cannot run '{program}': {error.strerror}; install Graphviz again") from error
+        raise UsageError(f"cannot run '{program}': {error.strerror}", "install Graphviz again") from error
     if done.returncode or not done.stdout:
         said = " ".join(done.stderr.decode(errors="replace").split())[:300] or "it gave no reason"
         raise UsageError(
-            f"'{program}' could not draw the {format}: {said}; try another format, or a newer Graphviz"
+            f"'{program}' could not draw the {format}: {said}", "try another format, or a newer Graphviz"
         )
     return done.stdout
 

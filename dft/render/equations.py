@@ -159,5 +159,6 @@ def _check_size(chain: MarkovChain) -> None:
     if chain.states > _MOST_STATES:
         raise LimitError(
             f"the chain of '{chain.root}' has {chain.states:,} states, over the limit of {_MOST_STATES:,} "
-            "for a listing; export it with --format drn or mtx"
+            "for a listing",
+            "export it with --format drn or mtx",
         )

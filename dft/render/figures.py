@@ -14,6 +14,7 @@ from dft.model.behaviour import Behaviour, Event, Mode, plain_rate
 from dft.model.model import Model
 from dft.model.relevance import influence, looks_at
 from dft.model.system import Link, Node, Op, Trigger
+from dft.model.terms import value_of
 
 _COMFORTABLE, _MOST = 300, 3_000  # Figures in a picture without and with a depth given.
 _DEEPEST, _MOST_INPUTS, _LONG_ARRAY = 60, 150, 6
@@ -191,11 +192,11 @@ def _caption(behaviour: Behaviour, is_spare: bool, unit: str | None) -> list[str
             rate = f"{symbol} = {law_text(law, 4)}{f'/{unit}' if unit else ''}"
             lines.append(rate if plain_rate(law) else f"{word} {law_text(law, 4)}")
     if behaviour.probability:
-        lines.append(f"p = {_share_text(behaviour.probability)}")
+        lines.append(f"p = {_share_text(value_of(behaviour.probability))}")
     if is_spare:
         lines.append(f"dormancy {behaviour.dormancy:.4g}")
-    if stage.coverage < 1:
-        lines.append(f"coverage {_share_text(stage.coverage)}")
+    if stage.coverage != 1:
+        lines.append(f"coverage {_share_text(value_of(stage.coverage))}")
     if behaviour.restorations is not None:
         lines.append(f"restorations {behaviour.restorations}")
     if len(set(behaviour.stages[:-1])) > 1 or behaviour.endless_ageing is not None:

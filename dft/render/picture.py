@@ -32,7 +32,7 @@ class Picture(Displayable):
 
     def render(self, format: str = "svg") -> bytes:
         if format not in FORMATS:
-            raise UsageError(f"a picture cannot be '{format}'; choose from {', '.join(FORMATS)}")
+            raise UsageError(f"a picture cannot be '{format}'", f"choose from {', '.join(FORMATS)}")
         if format == "dot":
             return self.dot.encode()
         from dft.render.engine import draw
@@ -60,7 +60,7 @@ class Picture(Displayable):
 def format_of(path: PathLike, allowed: Iterable[str]) -> str:
     ending = Path(path).suffix.lower().removeprefix(".")
     if ending not in allowed:
-        raise UsageError(f"cannot tell a format from the name '{path}'; end it in .{', .'.join(allowed)}")
+        raise UsageError(f"cannot tell a format from the name '{path}'", f"end it in .{', .'.join(allowed)}")
     return ending
 
 

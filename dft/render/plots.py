@@ -102,7 +102,7 @@ def _curves(result: Solution | Sweep | Simulation, exact: Solution | None) -> Fi
     if not panels:
         raise UsageError("there is no curve to plot: ask for finite times, or sweep a parameter")
     if len(panels) > _MOST_PANELS:
-        raise UsageError(f"that would be {len(panels)} plots in one; choose fewer with --top or --measure")
+        raise UsageError(f"that would be {len(panels)} plots in one", "choose fewer with --top or --measure")
     across = 1 if len(panels) == 1 else 3 if len(panels) % 3 == 0 else 2
     down = -(-len(panels) // across)
     figure = Figure(figsize=(6.6 if across == 1 else 5.0 * across, 3.7 * down), layout="constrained")

@@ -55,8 +55,8 @@ def run(experiment: Experiment, lot: Lot) -> Tally:
             horizon *= 4
             if 2 * horizon > limits.LOCAL_STATES:
                 raise LimitError(
-                    f"'{past}' is repaired more than {horizon // 4:,} times in one run, and ages each time; "
-                    "give it a limit on restorations, or ask for earlier times"
+                    f"'{past}' is repaired more than {horizon // 4:,} times in one run, and ages each time",
+                    "give it a limit on restorations, or ask for earlier times",
                 ) from None
 
 
@@ -161,7 +161,7 @@ class _Runs:
             self.state[:, moved] = stepped.batch.state
             self.forbidden[:, moved] = False
         tally = self.tally
-        for before, (after, origin, _), blamed in stepped.changes:
+        for before, (after, origin, *_), blamed in stepped.changes:
             for top in range(len(after)):
                 changed = np.flatnonzero(before[top] != after[top])
                 runs, true = columns[origin[changed]], after[top, changed] > 0
@@ -219,7 +219,8 @@ class _Runs:
         if not gained.all():
             raise DftError(
                 f"the model loops in zero time: a run made {_CHECKPOINT:,} steps without time passing, at "
-                f"t = {self.now[gained.argmin()]:g}; give the failures and repairs in the loop a duration"
+                f"t = {self.now[gained.argmin()]:g}",
+                "give the failures and repairs in the loop a duration",
             )
         most, early = self.lot.most_steps, self.now < self.end
         if not early.all() and steps > most:
@@ -228,13 +229,15 @@ class _Runs:
             )
             raise LimitError(
                 f"a run cannot end: after {steps:,} steps, the limit, {never} has still not been true and may "
-                "never be; raise the limit with --max-steps, choose another --top, or ask for finite times only"
+                "never be",
+                "raise the limit with --max-steps, choose another --top, or ask for finite times only",
             )
         needed = steps + _CHECKPOINT * float(((self.end - self.now) / gained).max())
         if steps >= 4 * _CHECKPOINT and needed > 200 * most:
             raise LimitError(
                 f"a run would take about {needed:.0e} steps to reach t = {self.experiment.times[-1]:g}, over the "
-                f"limit of {200 * most:,}; raise --max-steps, or ask for earlier times"
+                f"limit of {200 * most:,}",
+                "raise --max-steps, or ask for earlier times",
             )
 
 

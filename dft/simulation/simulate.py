@@ -50,7 +50,7 @@ class Trial:
             raise UsageError("the precision is a share between 0 and 1, such as 0.01 for ±1%")
         if np.isinf(self.times).any() and {"probability", "average", "density"}.intersection(self.measures):
             raise UsageError(
-                "a run cannot reach t = inf; for the long run, take the average up to a late time"
+                "a run cannot reach t = inf", "for the long run, take the average up to a late time"
             )
 
 

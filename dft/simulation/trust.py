@@ -5,6 +5,7 @@ from typing import NamedTuple, assert_never
 
 from dft.model.behaviour import Behaviour, Erlang, Event, Fixed, Law, Lognormal, Mode, UserChain, Weibull
 from dft.model.system import NONE, Op, System
+from dft.model.terms import plain
 
 _DOMINANT = 0.1  # The share of the sum of squares that one run may hold.
 _FEWEST = 30
@@ -35,10 +36,10 @@ def _waits(system: System, runs: float) -> list[_Wait]:
     slowed = [1.0] * len(system.items)
     for index, item in enumerate(system.items):
         if item.module != NONE and not isinstance(item.behaviour, Mode):
-            slowed[index] = min(1.0, item.behaviour.dormancy or 1.0)
+            slowed[index] = min(1.0, plain(item.behaviour.dormancy) or 1.0)
     for link in system.links:
         for index in link.items:
-            slowed[index] *= min(1.0, link.load or 1.0)
+            slowed[index] *= min(1.0, plain(link.load) or 1.0)
     found: list[_Wait] = []
     for node in system.nodes:
         inputs = [found[child] for child in node.inputs]
@@ -74,7 +75,9 @@ def _own_wait(behaviour: Behaviour, state: str, runs: float) -> _Wait:
             time = _beyond_the_sample(behaviour.off, runs) if behaviour.off else 0.0
             return _Wait(time, behaviour.off is not None)
         case UserChain():
-            return _Wait(max((1 / edge.fail for edge in behaviour.edges if edge.fail), default=0.0), False)
+            return _Wait(
+                max((1 / plain(edge.fail) for edge in behaviour.edges if edge.fail), default=0.0), False
+            )
         case _:
             assert_never(behaviour)
 
@@ -87,13 +90,13 @@ def _beyond_the_sample(law: Law, runs: float) -> float:
         case Fixed():
             return float(law.duration)
         case Erlang():
-            return (law.phases + math.log(runs)) / law.rate
+            return (law.phases + math.log(runs)) / plain(law.rate)
         case Weibull():
-            order = 1 + 1 / law.shape
-            mean = law.scale * math.exp(min(math.lgamma(order), 600))
+            order = 1 + 1 / plain(law.shape)
+            mean = plain(law.scale) * math.exp(min(math.lgamma(order), 600))
             return float(law.shift) + mean * float(gammaincc(order, math.log(runs))) * runs
         case Lognormal():
-            mean = math.exp(min(law.mu + law.sigma**2 / 2, 600))
-            return float(mean * ndtr(law.sigma + ndtri(1 / runs)) * runs)
+            mean = math.exp(min(plain(law.mu) + plain(law.sigma) ** 2 / 2, 600))
+            return float(mean * ndtr(plain(law.sigma) + ndtri(1 / runs)) * runs)
         case _:
             assert_never(law)

@@ -41,7 +41,7 @@ def decode(data: bytes, name: str, encoding: str | None = None, path: Path | Non
     try:
         return from_text(data.decode(known or "utf-8"), name, path)
     except LookupError as error:
-        raise UsageError(f"there is no encoding '{known}'; try utf-8, utf-16 or cp1252") from error
+        raise UsageError(f"there is no encoding '{known}'", "try utf-8, utf-16 or cp1252") from error
     except UnicodeError as error:
         if known is None:
             guess = _guess_code_page(data)

@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple, TypeVar
 
 from dft import limits
 from dft.errors import Diagnostic, LimitError, ModelError
+from dft.notes import Code
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -133,7 +134,9 @@ def _in_file_order(diagnostics: list[Diagnostic]) -> list[Diagnostic]:
 
 
 def over_limit(place: Place, message: str, hint: str = "") -> LimitError:
-    return LimitError(str(place.source.diagnostic("error", place.span, message, hint)))
+    return LimitError(message, hint, Code.INPUT_LIMIT).located(
+        place.source.diagnostic("error", place.span, message, hint)
+    )
 
 
 _DECIMAL_COMMA = re.compile(r"(?<![\w.])([0-9]+),([0-9]+(?:[eE][-+]?[0-9]+)?)")

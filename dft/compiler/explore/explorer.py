@@ -6,11 +6,12 @@ from fractions import Fraction
 import numpy as np
 
 from dft import progress
-from dft.arrays import Floats, Ints
+from dft.arrays import Bools, Floats, Ints
 from dft.compiler.explore.canonical import Sorter
 from dft.compiler.explore.forget import Forgetter, forgettable
-from dft.compiler.explore.schedule import no_method_for, require_finite, schedule_of
-from dft.compiler.explore.space import NOTHING_MORE, Mark, StateSpace, Wanted
+from dft.compiler.explore.rates import RateEntries
+from dft.compiler.explore.schedule import no_method_for, schedule_of, why_endless
+from dft.compiler.explore.space import ChainTerms, Mark, StateSpace, Wanted
 from dft.compiler.explore.store import Packer, Store
 from dft.compiler.machine.batch import Batch, EveryBranch
 from dft.compiler.machine.layout import Layout
@@ -18,39 +19,34 @@ from dft.compiler.machine.step import Step, Stepped
 from dft.compiler.reduce.part import Part
 from dft.compiler.reduce.reductions import Reductions
 from dft.compiler.reduce.symmetry import find_symmetries
-from dft.errors import LimitError
+from dft.errors import DftError, LimitError
 from dft.exact import TINY, logarithm
 from dft.limits import Limits
 from dft.markov.chain import Chain
-from dft.markov.entries import Entries
 from dft.model.behaviour import Event
 from dft.model.system import NONE
+from dft.model.terms import Amount, Share, Term, apply, as_amount
+from dft.notes import Code
 
 _CELLS_AT_ONCE = 3_000_000  # Of successor states: small enough to stay in the processor's cache.
 _BYTES_PER_STATE, _BYTES_PER_TRANSITION = 100, 28  # With what the solver will need.
-_ADVICE = "bracket the answer with dftc solve --tolerance 1e-3, or estimate it with dftc simulate"
 
 
-class TooManyStates(LimitError):
-    pass
-
-
-def explore(
-    part: Part, reductions: Reductions, limits: Limits, wanted: Wanted = NOTHING_MORE, most: int | None = None
-) -> StateSpace:
-    """Breadth first. With `most`, stop once there are that many states, and leave the rest unexplored."""
-    explorer, done = Explorer(part, reductions, limits, wanted), 0
-    while done < explorer.store.count and not (most and done and explorer.store.count >= most):
-        frontier = np.arange(done, min(explorer.store.count, done + explorer.batch_size))
-        explorer.expand(frontier)
-        done += len(frontier)
-    return explorer.space(np.arange(done, explorer.store.count), last=True)
+def why_too_large(
+    name: str, states: float, transitions: float, limits: Limits, key_bytes: int = 8
+) -> LimitError | None:
+    if states > limits.states:
+        message = f"the chain of '{name}' has more than the limit of {limits.states:,} states"
+        return LimitError(message, "raise it with --max-states, or use dftc simulate", Code.STATE_LIMIT)
+    memory = (_BYTES_PER_STATE + 2 * key_bytes) * states + _BYTES_PER_TRANSITION * transitions
+    return limits.why_too_much(memory, f"the chain of '{name}'", "use dftc simulate")
 
 
 class Explorer:
+    """It sets `obstacle` once it finds that the chain cannot be built, or not within the limits."""
+
     def __init__(self, part: Part, reductions: Reductions, limits: Limits, wanted: Wanted) -> None:
         system = part.system
-        require_finite(system)
         self.part, self.limits, self.wanted = part, limits, wanted
         forgets = reductions.forget and len(system.items) > 1 and bool(forgettable(system))
         self.merges_stops = part.stops and (reductions.forget or wanted.causes) and len(part.watched) == 1
@@ -67,20 +63,36 @@ class Explorer:
         tells_apart = wanted.causes or wanted.repairs
         self.symmetries = find_symmetries(system, part.fixed, tells_apart) if reductions.symmetry else []
         self.sorter = Sorter(layout, self.step.clocks, self.symmetries) if self.symmetries else None
-        self.chance = EveryBranch(limits)
+        self.chance = EveryBranch(limits, layout.products)
+        self.varies = layout.products.vary
+        self.obstacle: DftError | None = why_endless(system) or self.schedule.obstacle
+        self.done = 0  # Of the states, taken breadth first.
         self.store = Store(Packer(layout.sizes[: layout.stored], layout.dtype))
         self.patterns = Store(Packer([2] * len(part.watched), layout.dtype))
         self.outcomes: list[tuple[Ints, Ints]] = []
         self.marks: dict[Mark, int] = {}
-        self.rates, self.restarts, self.mark_rates = Entries(), Entries(), Entries()
-        self.jumps = [Entries() for _ in self.schedule.kinds]
-        self.mark_jumps = [Entries() for _ in self.schedule.kinds]
+        self.rates, self.restarts, self.mark_rates = RateEntries(), RateEntries(), RateEntries()
+        self.jumps = [RateEntries() for _ in self.schedule.kinds]
+        self.mark_jumps = [RateEntries() for _ in self.schedule.kinds]
         parallel = any(len({e[:2] for e in c.edges}) < len(c.edges) for c in set(layout.components))
         # Then every transition of a state leads to a different other state.
         self.is_literal = self.step.is_plain and not (forgets or self.sorter or self.merges_stops or parallel)
         self.batch_size = max(16, _CELLS_AT_ONCE // (len(layout.sizes) * max(1, self.step.clocks.racing)))
         start = self._start()
-        self.start = self._number(start, np.full(start.origin.size, len(layout.components))), start.weight
+        self.start = RateEntries()
+        states = self._number(start, np.full(start.origin.size, len(layout.components)))
+        self.start.add(np.zeros_like(states), states, start.weight, start.product)
+
+    @property
+    def is_finished(self) -> bool:
+        return self.done == self.store.count
+
+    def go_on(self, most: float = math.inf) -> None:
+        """Breadth first, until the end, an obstacle, or `most` states."""
+        while not self.is_finished and not self.obstacle and not (self.done and self.store.count >= most):
+            frontier = np.arange(self.done, min(self.store.count, self.done + self.batch_size))
+            self.expand(frontier)
+            self.done += len(frontier)
 
     def expand(self, numbers: Ints) -> None:
         """Add the transitions of the given states, which ascend, and number their targets."""
@@ -89,12 +101,14 @@ class Explorer:
         if self.part.stops:
             going = state[self.layout.watched_values.start] == 0
             for jumps in self.jumps:
-                jumps.add(numbers[~going], numbers[~going], np.ones(np.count_nonzero(~going)))
+                stopped = self._batch(state[:0, ~going])
+                jumps.add(numbers[~going], numbers[~going], stopped.weight, stopped.product)
             numbers, state = numbers[going], state.compress(going, axis=1)
         speeds = step.clocks.speeds(state)
         for timer in self.schedule.unsupported:
             if speeds[step.clocks.racing + timer].any():
-                raise no_method_for(self.layout, step.clocks.timers[timer])
+                self.obstacle = no_method_for(self.layout, step.clocks.timers[timer])
+                return
         rates = speeds[: step.clocks.racing]
         if self.sorter:
             self.sorter.let_one_stand_for_equals(state, rates)
@@ -102,7 +116,7 @@ class Explorer:
         for kind, timers in enumerate(self.schedule.kinds):
             due = np.zeros((len(step.clocks.timers), len(numbers)), dtype=np.bool_)
             due[list(timers)] = True
-            stepped = step.ring(Batch.of(state.copy()), due, self.chance)
+            stepped = step.ring(self._batch(state.copy()), due, self.chance)
             causes = np.full(len(numbers), step.clocks.timers[min(timers)].component)
             self._add_marks(self.mark_jumps[kind], stepped, numbers, causes)
             batch = stepped.batch
@@ -110,7 +124,9 @@ class Explorer:
             if step.blame:
                 blamed = step.blame.of_watched(batch.state)[0]
                 causes = np.where(blamed == NONE, causes, blamed)
-            self.jumps[kind].add(numbers[batch.origin], self._number(batch, causes), batch.weight)
+            self.jumps[kind].add(
+                numbers[batch.origin], self._number(batch, causes), batch.weight, batch.product
+            )
         self._check_limits()
 
     def space(self, unexplored: Ints, last: bool = False) -> StateSpace:
@@ -121,29 +137,40 @@ class Explorer:
         for numbers, found in self.outcomes:
             outcomes[numbers] = found
         self.outcomes = [(np.arange(size), outcomes)]
-        rates = self.rates.matrix(size, size, last)
-        jumps = [entries.matrix(size, size, last).with_loops(unexplored) for entries in self.jumps]
-        restarts = self.restarts.matrix(size, size, last) if self.schedule.restarting else None
-        start = np.bincount(*self.start, minlength=size).astype(np.float64)
+        terms = ChainTerms(
+            self.start.matrix(1, size, last),
+            self.rates.matrix(size, size, last),
+            tuple(entries.matrix(size, size, last) for entries in self.jumps),
+            self.restarts.matrix(size, size, last),
+            self.mark_rates.matrix(size, len(self.marks), last),
+            tuple(entries.matrix(size, len(self.marks), last) for entries in self.mark_jumps),
+        )
+        chain = Chain(
+            terms.start.pattern.dense()[0],
+            terms.rates.pattern,
+            tuple(jumps.pattern.with_loops(unexplored) for jumps in terms.jumps),
+            terms.restarts.pattern if self.schedule.restarting else None,
+        )
         return StateSpace(
             self.part,
-            Chain(start, rates, tuple(jumps), restarts),
+            chain,
             self.schedule,
             self.patterns.packer.unpack(self.patterns.keys).T.astype(np.bool_),
             outcomes,
             tuple(self.marks),
-            self.mark_rates.matrix(size, len(self.marks), last),
-            tuple(entries.matrix(size, len(self.marks), last) for entries in self.mark_jumps),
+            terms.mark_rates.pattern,
+            tuple(marks.pattern for marks in terms.mark_jumps),
             self.symmetries,
             self.step,
             self.store,
             unexplored,
+            terms if self.varies else None,
         )
 
     def _start(self) -> Batch:
         """Interchangeable coins are tossed by their count: k heads go to the first k."""
         step, system = self.step, self.layout.system
-        batch, tossed = Batch.of(self.layout.blank()), list[int]()
+        batch, tossed = self._batch(self.layout.blank()), list[int]()
         shared = any(len(gates) > 1 for gates in system.claimants.values())
         for members in (
             self.sorter.plain_classes if self.sorter and not shared and not system.restrictions else ()
@@ -160,12 +187,17 @@ class Explorer:
                 and not queued
                 and not {*members} & {*tossed}
             ):
-                chances = np.repeat(_binomial(len(members), event.probability)[:, None], batch.origin.size, 1)
-                batch, columns, heads, _ = self.chance.branch(batch, np.arange(batch.origin.size), chances)
+                odds = step.odds(_binomial(len(members), event.probability)).columns(
+                    np.zeros_like(batch.origin)
+                )
+                batch, columns, heads, _ = self.chance.branch(batch, np.arange(batch.origin.size), odds)
                 for position, item in enumerate(members):
                     batch = step.strike(batch, columns[heads > position], item, self.chance)
                 tossed += members
         return step.start(batch, self.chance, tossed).batch
+
+    def _batch(self, state: Ints) -> Batch:
+        return Batch.of(state, product=np.zeros(state.shape[1], dtype=np.intp) if self.varies else None)
 
     def _look_at(self, numbers: Ints) -> Ints:
         layout = self.layout
@@ -186,12 +218,12 @@ class Explorer:
             return
         columns = enabled // len(rates)
         lanes = enabled - columns * len(rates)
-        stepped = self.step.fire(
-            Batch.of(state.take(columns, axis=1), by_source.take(enabled)), lanes, self.chance
-        )
+        products = self.step.clocks.products(state)[lanes, columns] if self.varies else None
+        batch = Batch.of(state.take(columns, axis=1), by_source.take(enabled), products)
+        stepped = self.step.fire(batch, lanes, self.chance)
         batch, sources = stepped.batch, numbers[columns]
         if self.is_literal and not any(self.wanted):
-            self.rates.add(sources, self._number(batch, lanes), batch.weight, distinct=True)
+            self.rates.add(sources, self._number(batch, lanes), batch.weight, batch.product, distinct=True)
             return
         causes = self.step.clocks.component[lanes]
         self._add_marks(self.mark_rates, stepped, sources, causes)
@@ -199,9 +231,9 @@ class Explorer:
         if self.schedule.restarting:
             restarted = batch.state[self.layout.renewed.start + self.schedule.restarting.items[0]] > 0
         sources, targets = sources[batch.origin], self._number(batch, causes[batch.origin])
-        self.restarts.add(sources[restarted], targets[restarted], batch.weight[restarted])
+        self.restarts.add(sources[restarted], targets[restarted], *_weights(batch, restarted))
         moved = (sources != targets) & ~restarted
-        self.rates.add(sources[moved], targets[moved], batch.weight[moved])
+        self.rates.add(sources[moved], targets[moved], *_weights(batch, moved))
 
     def _number(self, batch: Batch, causes: Ints) -> Ints:
         layout, state = self.layout, batch.state
@@ -215,9 +247,9 @@ class Explorer:
             state[layout.ended, ended] = 1 + causes[ended] if self.wanted.causes else 1
         return self.store.number(self.store.packer.pack(state))
 
-    def _add_marks(self, entries: Entries, stepped: Stepped, sources: Ints, causes: Ints) -> None:
-        found: list[tuple[Ints, Ints, Floats]] = []
-        for old, (new, origin, weight), blamed in stepped.changes:
+    def _add_marks(self, entries: RateEntries, stepped: Stepped, sources: Ints, causes: Ints) -> None:
+        for old, look, blamed in stepped.changes:
+            new, origin = look.state, look.origin
             changed = np.flatnonzero((old != new).any(axis=0))
             before, after = (self._outcomes(values.take(changed, axis=1)) for values in (old, new))
             cause = causes[origin[changed]] if self.wanted.causes else np.full(len(changed), -1)
@@ -232,43 +264,51 @@ class Explorer:
                 Mark("flow", c // outcomes**2 - 1, c // outcomes % outcomes, c % outcomes)
                 for c in codes.tolist()
             ]
-            found.append((sources[origin[changed]], self._columns(marks)[which], weight[changed]))
+            entries.add(sources[origin[changed]], self._columns(marks)[which], *_weights(look, changed))
         if self.wanted.repairs:
-            state, origin, weight = stepped.batch
+            state, origin = stepped.batch.state, stepped.batch.origin
             items = range(len(self.layout.system.items))
             for rows, marks in (
                 (self.layout.renewed, [Mark("repair", item) for item in items]),
                 (self.layout.alarmed, [Mark("alarm", item) for item in items]),
             ):
                 item, column = np.nonzero(state[rows])
+                weights, products = _weights(stepped.batch, column)
                 counts = state[rows][item, column]
-                found.append((sources[origin[column]], self._columns(marks)[item], weight[column] * counts))
-        if found:
-            rows_from, columns, values = (np.concatenate(pieces) for pieces in zip(*found, strict=True))
-            entries.add(rows_from, columns, values)
+                entries.add(sources[origin[column]], self._columns(marks)[item], weights * counts, products)
 
     def _columns(self, marks: list[Mark]) -> Ints:
         return np.array([self.marks.setdefault(mark, len(self.marks)) for mark in marks], dtype=np.intp)
 
     def _check_limits(self) -> None:
-        states, what = self.store.count, f"the chain of '{self.part.name}'"
-        progress.report(f"exploring {self.part.name}", states)
-        if states > self.limits.states:
-            raise TooManyStates(
-                f"{what} has more than the limit of {self.limits.states:,} states; "
-                f"raise it with --max-states, {_ADVICE}"
-            )
+        progress.report(f"exploring {self.part.name}", self.store.count)
         transitions = sum(entries.count for entries in (self.rates, self.mark_rates, *self.jumps))
-        memory = 2 * self.store.keys.nbytes + _BYTES_PER_STATE * states + _BYTES_PER_TRANSITION * transitions
-        try:
-            self.limits.check_memory(memory, what, _ADVICE)
-        except LimitError as error:
-            raise TooManyStates(str(error)) from None
+        key_bytes = 8 * self.store.packer.words
+        self.obstacle = why_too_large(self.part.name, self.store.count, transitions, self.limits, key_bytes)
 
 
-def _binomial(count: int, probability: Fraction) -> Floats:
+def _weights(batch: Batch, columns: Ints | Bools) -> tuple[Floats, Ints | None]:
+    return batch.weight[columns], None if batch.product is None else batch.product[columns]
+
+
+def _binomial(count: int, probability: Share) -> list[Amount]:
+    """The chance of each number of heads."""
     if probability == 1:
-        return np.eye(1, count + 1, count).ravel()
-    heads, tails = logarithm(probability), logarithm(1 - probability)
-    logs = [math.log(math.comb(count, k)) + k * heads + (count - k) * tails for k in range(count + 1)]
-    return np.maximum(np.exp(logs), TINY)
+        return [float(heads == count) for heads in range(count + 1)]
+    ways = [math.log(math.comb(count, heads)) for heads in range(count + 1)]
+    if isinstance(probability, Term):
+        yes, no = apply("ln", probability), apply("ln", 1 - probability)
+        powers = (yes * heads + no * (count - heads) + Fraction(ways[heads]) for heads in range(count + 1))
+        return [as_amount(apply("exp", power)) for power in powers]
+    logs = logarithm(probability), logarithm(1 - probability)
+    return [max(math.exp(ways[k] + k * logs[0] + (count - k) * logs[1]), TINY) for k in range(count + 1)]
+
+
+def explore(
+    part: Part, reductions: Reductions, limits: Limits, wanted: Wanted = Wanted(), most: int | None = None
+) -> StateSpace:  # noqa: B008
+    explorer = Explorer(part, reductions, limits, wanted)
+    explorer.go_on(most or math.inf)
+    if explorer.obstacle:
+        raise explorer.obstacle
+    return explorer.space(np.arange(explorer.done, explorer.store.count), last=True)

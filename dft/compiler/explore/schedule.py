@@ -20,15 +20,18 @@ class Schedule:
     timetable: Timetable | None = None
     restarting: Inspection | None = None
     unsupported: tuple[int, ...] = ()  # Timers that must never run in a state of the chain.
+    obstacle: NoExactMethodError | None = None
 
 
-def require_finite(system: System) -> None:
+def why_endless(system: System) -> NoExactMethodError | None:
     for item in system.items:
         if isinstance(item.behaviour, Event) and item.behaviour.endless_ageing:
-            raise NoExactMethodError(
+            return NoExactMethodError(
                 f"'{item.name}' ages with every repair and has no limit on restorations, so it has no "
-                f"finite chain; give it restorations = N, or {SIMULATE}"
+                f"finite chain",
+                f"give it restorations = N, or {SIMULATE}",
             )
+    return None
 
 
 def schedule_of(layout: Layout, timers: list[PlacedTimer]) -> Schedule:
@@ -53,10 +56,12 @@ def schedule_of(layout: Layout, timers: list[PlacedTimer]) -> Schedule:
         (index, inspection), *others = restarting.items()
         if others or beats:
             other = layout.names[timers[others[0][0] if others else min(beats)].component]
-            raise NoExactMethodError(
+            obstacle = NoExactMethodError(
                 f"the restarting inspection '{inspection.name}' and the fixed times of '{other}' act on "
-                f"one part, for which there is no exact method; {SIMULATE}"
+                f"one part, for which there is no exact method",
+                f"{SIMULATE}",
             )
+            return Schedule(obstacle=obstacle)
         return Schedule((frozenset({index}),), restarting=inspection, unsupported=unsupported)
     if not beats:
         return Schedule(unsupported=unsupported)
@@ -74,4 +79,4 @@ def no_method_for(layout: Layout, placed: PlacedTimer) -> NoExactMethodError:
         what += ", which is repaired or must share a chain with other events"
     elif placed.timer.first is not None:
         what += ", with a fixed 'first'"
-    return NoExactMethodError(f"there is no exact method for {what}; {SIMULATE}")
+    return NoExactMethodError(f"there is no exact method for {what}", f"{SIMULATE}")

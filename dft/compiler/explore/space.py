@@ -1,18 +1,21 @@
 """What the explorer is asked for, and what it finds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from dft.arrays import Bools, Ints
+from dft.compiler.explore.rates import RateMatrix
 from dft.compiler.explore.schedule import Schedule
 from dft.compiler.explore.store import Store
+from dft.compiler.machine.clocks import check_rates
 from dft.compiler.machine.step import Step
 from dft.compiler.reduce.part import Part
 from dft.compiler.reduce.symmetry import Blocks
 from dft.markov.chain import Chain
 from dft.markov.sparse import Sparse
+from dft.model.values import Values
 
 
 class Wanted(NamedTuple):
@@ -35,8 +38,21 @@ class Mark(NamedTuple):
     after: int = -1
 
 
+class ChainTerms(NamedTuple):
+    """All the numbers of a chain, as terms over the parameters."""
+
+    start: RateMatrix  # One row.
+    rates: RateMatrix
+    jumps: tuple[RateMatrix, ...]
+    restarts: RateMatrix
+    mark_rates: RateMatrix
+    mark_jumps: tuple[RateMatrix, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class StateSpace:
+    """Where parameters vary, the matrices show only the structure until it is `filled`."""
+
     part: Part
     chain: Chain
     schedule: Schedule
@@ -49,6 +65,24 @@ class StateSpace:
     step: Step
     store: Store
     unexplored: Ints  # States whose transitions have not been looked at; none in a whole chain.
+    terms: ChainTerms | None = None
+
+    def filled(self, values: Values) -> "StateSpace":
+        """For one point."""
+        if (terms := self.terms) is None:
+            return self
+        (products,) = self.step.layout.products.at(values)
+        chain = Chain(
+            terms.start.filled(products).dense()[0],
+            terms.rates.filled(products),
+            tuple(jump.filled(products) for jump in terms.jumps),
+            self.chain.restarts and terms.restarts.filled(products),
+        )
+        check_rates(chain.rates.values)
+        mark_jumps = tuple(marks.filled(products) for marks in terms.mark_jumps)
+        return replace(
+            self, chain=chain, mark_rates=terms.mark_rates.filled(products), mark_jumps=mark_jumps, terms=None
+        )
 
     def states(self, numbers: Ints) -> Ints:
         return self.store.packer.unpack(self.store.keys[numbers], len(self.step.layout.sizes))

@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from dft.arrays import Bools, Floats, Ints
+from dft.compiler.machine.products import Products
 from dft.exact import TINY
 from dft.limits import Limits
 
@@ -14,29 +15,58 @@ class Batch(NamedTuple):
     state: Ints
     origin: Ints  # For each column, the column that it came from when the step began.
     weight: Floats  # The product of the branches taken, times what it began with.
+    product: Ints | None = (
+        None  # Where parameters vary: the terms that the weight is still to be multiplied by.
+    )
 
     @classmethod
-    def of(cls, state: Ints, weight: Floats | None = None) -> "Batch":
+    def of(cls, state: Ints, weight: Floats | None = None, product: Ints | None = None) -> "Batch":
         count = state.shape[1]
-        return cls(state, np.arange(count), np.ones(count) if weight is None else weight)
+        return cls(state, np.arange(count), np.ones(count) if weight is None else weight, product)
 
     @classmethod
     def join(cls, batches: Sequence["Batch"]) -> "Batch":
         filled = [batch for batch in batches if batch.origin.size] or [batches[0]]
         if len(filled) == 1:
             return filled[0]
-        return cls(*(np.concatenate(pieces, axis=-1) for pieces in zip(*filled, strict=True)))
+        states, origins, weights, products = zip(*filled, strict=True)
+        product = None if products[0] is None else np.concatenate(products)
+        return cls(np.concatenate(states, axis=1), np.concatenate(origins), np.concatenate(weights), product)
 
     def pick(self, columns: Ints) -> "Batch":
-        return Batch(self.state.take(columns, axis=1), self.origin[columns], self.weight[columns])
+        product = None if self.product is None else self.product[columns]
+        return Batch(self.state.take(columns, axis=1), self.origin[columns], self.weight[columns], product)
 
     def where(self, wanted: Bools | np.bool_) -> "Batch":
         return self.pick(np.flatnonzero(wanted))
 
+    def showing(self, state: Ints) -> "Batch":
+        """The same columns with other rows, and weights that later branches leave alone."""
+        return Batch(
+            state, self.origin, self.weight.copy(), None if self.product is None else self.product.copy()
+        )
+
+    def trial(self, state: Ints) -> "Batch":
+        """The same, with origins that point into this batch. `after` leads back."""
+        return self.showing(state)._replace(origin=np.arange(len(self.origin)))
+
+    def after(self, trial: "Batch") -> "Batch":
+        return trial._replace(origin=self.origin[trial.origin])
+
+
+class Odds(NamedTuple):
+    """One row for each branch. A chance is its constant part times its product of terms."""
+
+    chances: Floats
+    products: Ints
+
+    def columns(self, wanted: Ints) -> "Odds":
+        return Odds(self.chances[:, wanted], self.products[:, wanted])
+
 
 class Chance(Protocol):
-    def branch(self, batch: Batch, columns: Ints, chances: Floats) -> tuple[Batch, Ints, Ints, Ints]:
-        """Choose among the rows of `chances`, whose columns belong to `columns`.
+    def branch(self, batch: Batch, columns: Ints, odds: Odds) -> tuple[Batch, Ints, Ints, Ints]:
+        """Choose among the rows of `odds`, whose columns belong to `columns`.
 
         Return the batch, the columns in it that now need a branch applied, their branch, and the
         position in `columns` that each came from.
@@ -46,11 +76,11 @@ class Chance(Protocol):
 class EveryBranch:
     """Copies a column for each further branch, and weighs them."""
 
-    def __init__(self, limits: Limits) -> None:
-        self.limits = limits
+    def __init__(self, limits: Limits, products: Products) -> None:
+        self.limits, self.products = limits, products
 
-    def branch(self, batch: Batch, columns: Ints, chances: Floats) -> tuple[Batch, Ints, Ints, Ints]:
-        position, branch = np.nonzero(chances.T)
+    def branch(self, batch: Batch, columns: Ints, odds: Odds) -> tuple[Batch, Ints, Ints, Ints]:
+        position, branch = np.nonzero(odds.chances.T)
         chosen = columns[position]
         further = np.flatnonzero(position[1:] == position[:-1]) + 1
         if further.size:
@@ -59,17 +89,21 @@ class EveryBranch:
             self.limits.check_memory(needed, "one step with all its coins", "use dftc simulate")
             batch = Batch.join([batch, batch.pick(chosen[further])])
             chosen[further] = np.arange(count, count + further.size)
-        batch.weight[chosen] = np.maximum(batch.weight[chosen] * chances[branch, position], TINY)
+        batch.weight[chosen] = np.maximum(batch.weight[chosen] * odds.chances[branch, position], TINY)
+        if batch.product is not None:
+            batch.product[chosen] = self.products.times(
+                batch.product[chosen], odds.products[branch, position]
+            )
         return batch, chosen, branch, position
 
 
 class OneBranch:
-    """Draws one branch for each column."""
+    """Draws one branch for each column. No parameter may vary."""
 
     def __init__(self, random: np.random.Generator) -> None:
         self.random = random
 
-    def branch(self, batch: Batch, columns: Ints, chances: Floats) -> tuple[Batch, Ints, Ints, Ints]:
-        edges = chances.cumsum(axis=0)
+    def branch(self, batch: Batch, columns: Ints, odds: Odds) -> tuple[Batch, Ints, Ints, Ints]:
+        edges = odds.chances.cumsum(axis=0)
         branch = (edges[:-1] <= self.random.random(columns.size) * edges[-1]).sum(axis=0)
         return batch, columns, branch, np.arange(columns.size)

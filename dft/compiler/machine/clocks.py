@@ -10,6 +10,8 @@ from dft.compiler.machine.gates import Gates
 from dft.errors import LimitError
 from dft.model.behaviour import dormancy_of
 from dft.model.system import NONE
+from dft.model.terms import Amount, product
+from dft.notes import Code
 
 _LOOKUPS_AT_ONCE = 20_000
 
@@ -18,6 +20,12 @@ class PlacedTimer(NamedTuple):
     component: int
     position: int  # Among the component's timers.
     timer: Timer
+
+
+class _LinkedLanes(NamedTuple):
+    lanes: Ints
+    factors: Floats  # For each kind of `Drive`.
+    products: Ints
 
 
 class Clocks:
@@ -40,7 +48,8 @@ class Clocks:
         lanes += [(i, {s: Edge(s, s, 1.0, timer.drive) for s in timer.laws}) for i, _, timer in self.timers]
         idle = Edge(0, 0, 0.0, Drive.FREE)
         edges = [lane.get(s, idle) for index, lane in lanes for s in range(len(components[index].names))]
-        _, target, rate, drive, failure, inspects = np.array(edges, dtype=np.float64).reshape(-1, 6).T
+        columns = [(edge.target, edge.drive, edge.failure, edge.inspects) for edge in edges]
+        target, drive, failure, inspects = np.array(columns, dtype=np.intp).reshape(-1, 4).T
         sizes = np.array([len(components[index].names) for index, _ in lanes], dtype=np.intp)
         self.component = np.array([index for index, _ in lanes], dtype=np.intp)
         self.offset = np.cumsum(sizes) - sizes
@@ -64,41 +73,64 @@ class Clocks:
             for crew, rows in zip(self.layout.crews, self.layout.places, strict=True)
         ]
         self._links = [
-            (
+            _LinkedLanes(
                 np.array([lane for i in link.items for lane in lanes_of[i]], dtype=np.intp),
-                link.load,
-                link.repair,
+                *self._split([link.load, link.repair, 1.0]),
             )
             for link in self.layout.system.links
         ]
         # An event in a queue only repairs, and any other only wears: one table serves both hindrances.
-        factors = [dormancy_of(items[i].behaviour) if i < len(items) else 1.0 for i, _ in lanes]
-        queued = np.isin(self.component, [item for crew in self.layout.crews for item in crew.items])
-        repairing = self._drive == Drive.REPAIR
-        hindered = np.where(repairing, ~np.repeat(queued, sizes), np.repeat(factors, sizes))
-        with np.errstate(over="ignore"):
-            self._rates = np.stack([rate, rate * hindered], axis=1).ravel()
+        queued = {item for crew in self.layout.crews for item in crew.items}
+        rates: list[Amount] = []
+        for item, edge in zip(np.repeat(self.component, sizes).tolist(), edges, strict=True):
+            if edge.drive is Drive.REPAIR:
+                hindered = 0.0 if item in queued else edge.rate
+            else:
+                hindered = product(
+                    edge.rate, dormancy_of(items[item].behaviour) if item < len(items) else 1.0
+                )
+            rates += [edge.rate, hindered]
+        self._rates, self._products = self._split(rates)
         self._first_entries = (2 * self.offset[:, None]).astype(
             np.promote_types(np.min_scalar_type(2 * len(edges)), self.layout.dtype)
         )
         self._check_range()
 
     def speeds(self, state: Ints) -> Floats:
-        """The rate of each lane's edge, or the speed of its timer, in settled states."""
-        index = state[self.component].astype(self._first_entries.dtype)
-        index += index + self._first_entries
-        if self._dormant_lanes.size or self._queues:
-            index += self._hindered(state)
+        """The rate of each lane's edge, or the speed of its timer, in settled states. Terms count as 1."""
+        index = self._entries(state)
         speeds = np.empty(index.shape)
         # A few lanes at a time, so that NumPy's wide copy of the index stays in the processor's cache.
         together = 1 + _LOOKUPS_AT_ONCE // max(1, index.shape[1])
         for first in range(0, len(index), together):
             some = slice(first, first + together)
             self._rates.take(index[some], out=speeds[some], mode="clip")
-        for (lanes, load, repair), holds in zip(self._links, state[self.layout.link_values], strict=True):
-            factor = load if load == repair else np.array([load, repair, 1.0])[self._drive[index[lanes] >> 1]]
+        for (lanes, factors, _), holds in zip(self._links, state[self.layout.link_values], strict=True):
+            alike = factors[Drive.WEAR] == factors[Drive.REPAIR]
+            factor = factors[Drive.WEAR] if alike else factors[self._drive[index[lanes] >> 1]]
             speeds[lanes] *= np.where(holds, factor, 1.0)
         return speeds
+
+    def products(self, state: Ints) -> Ints:
+        """The terms that each of the `speeds` is to be multiplied by."""
+        index = self._entries(state)
+        found = self._products[index]
+        for (lanes, _, products), holds in zip(self._links, state[self.layout.link_values], strict=True):
+            if products.any():
+                factors = products[self._drive[index[lanes] >> 1]] * holds
+                found[lanes] = self.layout.products.times(found[lanes], factors)
+        return found
+
+    def _split(self, amounts: list[Amount]) -> tuple[Floats, Ints]:
+        pairs = [self.layout.products.split(amount) for amount in amounts]
+        return np.array([pair[0] for pair in pairs]), np.array([pair[1] for pair in pairs], dtype=np.intp)
+
+    def _entries(self, state: Ints) -> Ints:
+        index = state[self.component].astype(self._first_entries.dtype)
+        index += index + self._first_entries
+        if self._dormant_lanes.size or self._queues:
+            index += self._hindered(state)
+        return index
 
     def _hindered(self, state: Ints) -> Ints:
         hindered = np.zeros((len(self.component), state.shape[1]), dtype=state.dtype)
@@ -112,13 +144,18 @@ class Clocks:
     def _check_range(self) -> None:
         rates = self._rates[self._rates > 0]
         most, least = np.zeros(len(self.component)), np.zeros(len(self.component))
-        for lanes, *factors in self._links:
-            most[lanes] += np.log10(max(1.0, *factors))
-            least[lanes] += np.log10(min(1.0, *filter(None, factors), 1.0))
-        if rates.size and (
-            np.log10(rates.max()) + most.max() > 150 or np.log10(rates.min()) + least.min() < -150
-        ):
-            raise LimitError("a rate is outside the limits of 1e-150 and 1e150; choose another time unit")
+        for lanes, factors, _ in self._links:
+            most[lanes] += np.log10(factors.max())
+            least[lanes] += np.log10(factors[factors > 0].min())
+        if rates.size:
+            with np.errstate(over="ignore"):
+                check_rates(np.array([rates.min() * 10 ** least.min(), rates.max() * 10 ** most.max()]))
+
+
+def check_rates(rates: Floats) -> None:
+    if rates.size and (rates.min() < 0.999e-150 or rates.max() > 1.001e150):
+        message = "a rate is outside the limits of 1e-150 and 1e150"
+        raise LimitError(message, "choose another time unit", Code.OUT_OF_RANGE)
 
 
 def _lanes(edges: tuple[Edge, ...]) -> list[dict[int, Edge]]:

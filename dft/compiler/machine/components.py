@@ -9,12 +9,12 @@ from typing import NamedTuple, TypeVar
 
 from dft import limits
 from dft.errors import LimitError, ModelError
-from dft.exact import TINY, rounded
 from dft.model.behaviour import INSTANT, Behaviour, Erlang, Event, Law, Mode, Stage, UserChain
 from dft.model.system import Inspection
+from dft.model.terms import Amount, Share, as_amount, product
 
 Target = TypeVar("Target")
-Branches = tuple[tuple[int, float], ...]  # Target states, with probabilities.
+Branches = tuple[tuple[int, Amount], ...]  # Target states, with probabilities.
 Action = Mapping[int, Branches]  # It does nothing in the states that it leaves out.
 
 
@@ -29,7 +29,7 @@ class Drive(IntEnum):
 class Edge(NamedTuple):
     source: int
     target: int
-    rate: float
+    rate: Amount
     drive: Drive
     failure: bool = False  # Sequences and mutexes may forbid it.
     inspects: bool = False
@@ -61,7 +61,7 @@ class Component:
     take_out: Mapping[int, int] = field(default_factory=dict)  # Where an inspection sends it.
     beyond: frozenset[int] = frozenset()  # Stands for all repair counts past the end of the table.
 
-    def inspected(self, false_alarm: Fraction, miss: Fraction) -> Action:
+    def inspected(self, false_alarm: Share, miss: Share) -> Action:
         hidden = self.truth["hidden"]
         return {
             state: _possible((target, 1 - miss), (state, miss))
@@ -133,7 +133,7 @@ class _Local(NamedTuple):
     hidden_phase: int = 0
 
 
-_Outcomes = list[tuple[_Local, float]]
+_Outcomes = list[tuple[_Local, Amount]]
 
 
 class _EventTable:
@@ -142,7 +142,7 @@ class _EventTable:
     def __init__(self, event: Event, repair_horizon: int) -> None:
         self.event, self.horizon = event, repair_horizon
         self.stages: dict[int, Stage] = {0: event.stage(0)}
-        self.edges: list[tuple[_Local, _Local, float, Drive, bool]] = []
+        self.edges: list[tuple[_Local, _Local, Amount, Drive, bool]] = []
         self.laws: dict[str, dict[_Local, Law]] = {"fail": {}, "hidden": {}, "repair": {}}
         self.actions: dict[str, dict[_Local, _Outcomes]] = {
             name: {} for name in ("fail", "hidden", "repair", "instant", "take out")
@@ -197,7 +197,8 @@ class _EventTable:
 
     def _expand(self, local: _Local) -> None:
         if local.status is _Status.IN_REPAIR:
-            law, renewed = self.stages[local.repairs].repair, [(self._renewed(local), 1.0)]
+            law = self.stages[local.repairs].repair
+            renewed: _Outcomes = [(self._renewed(local), 1.0)]
             name = "instant" if law == INSTANT else "repair"
             self._clock(name, local, None if law == INSTANT else law, "phase", renewed)
         elif local.status in (_Status.WORKING, _Status.HIDDEN):
@@ -219,7 +220,7 @@ class _EventTable:
             self.edges.append((local, targets[-1], law.rate, drive, False))
         elif isinstance(law, Erlang):
             for target, chance in outcomes:
-                self.edges.append((local, target, max(law.rate * chance, TINY), drive, name != "repair"))
+                self.edges.append((local, target, product(law.rate, chance), drive, name != "repair"))
         elif law is not None:
             self.laws[name][local] = law
         for target in targets:
@@ -255,13 +256,13 @@ class _EventTable:
         return ", ".join(words)
 
 
-def _possible(*branches: tuple[Target, Fraction]) -> tuple[tuple[Target, float], ...]:
-    return tuple((target, rounded(chance)) for target, chance in branches if chance)
+def _possible(*branches: tuple[Target, Share]) -> tuple[tuple[Target, Amount], ...]:
+    return tuple((target, as_amount(chance)) for target, chance in branches if chance)
 
 
 def _check_size(states: int) -> None:
     if states > limits.LOCAL_STATES:
         raise LimitError(
-            f"one component has more than the limit of {limits.LOCAL_STATES:,} local states; "
-            "give it fewer phases or restorations"
+            f"one component has more than the limit of {limits.LOCAL_STATES:,} local states",
+            "give it fewer phases or restorations",
         )

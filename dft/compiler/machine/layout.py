@@ -11,6 +11,7 @@ import numpy as np
 
 from dft.arrays import Ints
 from dft.compiler.machine.components import Component, lower, lower_inspection
+from dft.compiler.machine.products import Products
 from dft.model.behaviour import Event, has_coin
 from dft.model.relevance import has_queue, lingering_modules
 from dft.model.system import NONE, PRIORITY, Op, System
@@ -40,6 +41,7 @@ class Layout:
         self, system: System, watched: Sequence[int], latches: bool = False, repair_horizon: int = 0
     ) -> None:
         self.system, self.watched = system, list(watched)
+        self.products = Products()
         self.sizes: list[int] = []  # How many values each row can take.
         self.owned: dict[Hashable, list[int]] = {}  # The stored rows of each vertex of the symmetry graph.
         self.components: list[Component] = [

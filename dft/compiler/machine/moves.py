@@ -3,7 +3,7 @@
 import numpy as np
 
 from dft.arrays import Bools, Ints
-from dft.compiler.machine.batch import Batch, Chance
+from dft.compiler.machine.batch import Batch, Chance, Odds
 from dft.compiler.machine.components import Action
 from dft.compiler.machine.layout import Layout
 from dft.model.system import NONE
@@ -40,15 +40,18 @@ class Moves:
         self._actor = np.array([component for component, _ in self._actions], dtype=np.intp)
         self._first = np.cumsum([0, *sizes])
         self._targets = np.zeros((2, sum(sizes)), dtype=self.layout.dtype)
-        self._chances = np.zeros((2, sum(sizes)))
+        chances, products = self._odds = Odds(
+            np.zeros((2, sum(sizes))), np.zeros((2, sum(sizes)), dtype=np.intp)
+        )
         self._applies = np.zeros(sum(sizes), dtype=np.bool_)
         for first, (_, action) in zip(self._first, self._actions, strict=False):
             for state, branches in action.items():
                 self._applies[first + state] = True
                 for branch, (target, chance) in enumerate(branches):
                     self._targets[branch, first + state] = target
-                    self._chances[branch, first + state] = chance
-        self._branches = bool(self._chances[1].any())
+                    cell = branch, first + state
+                    chances[cell], products[cell] = self.layout.products.split(chance)
+        self._branches = bool(chances[1].any())
 
     def applies(self, state: Ints, actions: Ints) -> Bools:
         """For each action and column, whether the action would do anything."""
@@ -69,7 +72,7 @@ class Moves:
             columns, actors, entries = columns[applies], actors[applies], entries[applies]
         branch: Ints | int = 0
         if self._branches:
-            batch, columns, branch, position = chance.branch(batch, columns, self._chances[:, entries])
+            batch, columns, branch, position = chance.branch(batch, columns, self._odds.columns(entries))
             actors, entries = actors[position], entries[position]
         self.move(batch.state, columns, actors, self._targets[branch, entries])
         return batch

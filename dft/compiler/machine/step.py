@@ -6,14 +6,13 @@ instant repairs.
 """
 
 from collections.abc import Sequence
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
 from dft import limits
 from dft.arrays import Bools, Ints
-from dft.compiler.machine.batch import Batch, Chance
+from dft.compiler.machine.batch import Batch, Chance, Odds
 from dft.compiler.machine.blame import Blame
 from dft.compiler.machine.clocks import Clocks
 from dft.compiler.machine.gates import Gates
@@ -21,9 +20,10 @@ from dft.compiler.machine.layout import Layout, Slot
 from dft.compiler.machine.moves import Moves
 from dft.compiler.machine.waiting import Waiting
 from dft.errors import DftError, listing
-from dft.exact import rounded
 from dft.model.behaviour import Event
 from dft.model.system import NONE
+from dft.model.terms import Share
+from dft.notes import Code
 
 
 class Change(NamedTuple):
@@ -53,7 +53,7 @@ class Step:
         self.coins = {
             index: item.behaviour.probability
             for index, item in enumerate(self.system.items)
-            if isinstance(item.behaviour, Event) and item.behaviour.probability > 0
+            if isinstance(item.behaviour, Event) and item.behaviour.probability != 0
         }
         struck = {*self.coins, *(slot.item for slot in layout.slots)}
         self._strikes = {item: moves.define(item, components[item].strike) for item in sorted(struck)}
@@ -77,6 +77,8 @@ class Step:
         self._waiting = Waiting(moves, self._slot_actions)
         moves.seal()
         self.blame = Blame(self.gates) if layout.tracks_blame else None
+        for probability in (*self.coins.values(), *(trigger.probability for trigger in self.system.triggers)):
+            layout.products.split(probability)  # So that it is known from the start whether anything varies.
         self._dependents = [
             np.array([self._slot_rows[Slot(item, index)] for item in trigger.items], dtype=np.intp)
             for index, trigger in enumerate(self.system.triggers)
@@ -110,6 +112,10 @@ class Step:
                 batch = self._admit(batch, items, chance)
         self.gates.settle(batch.state)
         return self._finish(batch, chance)
+
+    def odds(self, chances: Sequence[float | Share]) -> Odds:
+        constants, products = zip(*map(self.layout.products.split, chances), strict=True)
+        return Odds(np.array(constants)[:, None], np.array(products)[:, None])
 
     def strike(self, batch: Batch, columns: Ints, item: int, chance: Chance) -> Batch:
         return self.moves.act(batch, columns, self._strikes[item], chance)
@@ -163,7 +169,7 @@ class Step:
             if layout.slots:
                 batch = self._fire_pending(batch, chance, blame)
             if self.looks:
-                now = Batch(batch.state[layout.watched_values].copy(), batch.origin, batch.weight.copy())
+                now = batch.showing(batch.state[layout.watched_values].copy())
                 changes.append(
                     Change(
                         batch.state[layout.observed].copy(),
@@ -185,7 +191,9 @@ class Step:
         names = listing(self.layout.names[item] for item in self._instants)
         raise DftError(
             f"the model loops in zero time: triggers and the instant repair of {names} set each other off "
-            f"more than {limits.ZERO_TIME_ROUNDS:,} times in one step; give the repair a duration"
+            f"more than {limits.ZERO_TIME_ROUNDS:,} times in one step",
+            "give the repair a duration",
+            Code.ZERO_TIME_LOOP,
         )
 
     def _fire_pending(self, batch: Batch, chance: Chance, blame: Blame | None) -> Batch:
@@ -208,7 +216,7 @@ class Step:
 
     def _fire_slots(self, batch: Batch, slots: Ints, chance: Chance, blame: Blame | None) -> Batch:
         layout = self.layout
-        trial = Batch.of(batch.state.copy() if self.system.restrictions else batch.state, batch.weight.copy())
+        trial = batch.trial(batch.state.copy() if self.system.restrictions else batch.state)
         trial = self._waiting.fail(trial, trial.origin, slots, chance)
         broken = np.flatnonzero(self.gates.settle_failure(trial.state))
         if blame:
@@ -217,7 +225,7 @@ class Step:
             trial.state[layout.refused] = 0  # After any failure, those that wait get another try.
             self._waiting.take_back(trial, broken, batch)
             trial.state[layout.refused.start + slots[trial.origin[broken]], broken] = 1
-        return Batch(trial.state, batch.origin[trial.origin], trial.weight)
+        return batch.after(trial)
 
     def _arm_triggers(self, batch: Batch, chance: Chance, blame: Blame | None) -> Batch:
         now, armed = self.layout.trigger_values, self.layout.armed
@@ -232,11 +240,11 @@ class Step:
         batch.state[armed] = batch.state[now]
         return batch
 
-    def _toss(self, batch: Batch, columns: Ints, probability: Fraction, chance: Chance) -> tuple[Batch, Ints]:
+    def _toss(self, batch: Batch, columns: Ints, probability: Share, chance: Chance) -> tuple[Batch, Ints]:
         if probability == 1:
             return batch, columns
-        chances = np.broadcast_to([[rounded(1 - probability)], [rounded(probability)]], (2, columns.size))
-        batch, columns, heads, _ = chance.branch(batch, columns, chances)
+        odds = self.odds([1 - probability, probability]).columns(np.zeros(columns.size, dtype=np.intp))
+        batch, columns, heads, _ = chance.branch(batch, columns, odds)
         return batch, columns[heads == 1]
 
     def _remember_members(self, state: Ints) -> None:
@@ -246,7 +254,7 @@ class Step:
 
     def _admit(self, batch: Batch, items: list[int], chance: Chance) -> Batch:
         """Add waiting coins to the first step, where the step as a whole then breaks no restriction."""
-        trial = Batch.of(batch.state.copy(), batch.weight.copy())
+        trial = batch.trial(batch.state.copy())
         for item in items:
             row = self._slot_rows[Slot(item)]
             columns = np.flatnonzero(trial.state[row])
@@ -254,7 +262,7 @@ class Step:
             trial = self._waiting.fail(trial, columns, slots, chance)
         broken = np.flatnonzero(self.gates.settle_failure(trial.state.copy()))
         self._waiting.take_back(trial, broken, batch)
-        return Batch(trial.state, batch.origin[trial.origin], trial.weight)
+        return batch.after(trial)
 
     def _inspect(self, batch: Batch, wanted: Bools, inspection: int, chance: Chance) -> Batch:
         """`wanted` is indexed by origin. Repairs that take no time end before any gate sees them."""

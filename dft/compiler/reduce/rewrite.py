@@ -85,7 +85,7 @@ def _movable_dependents(system: System) -> set[int]:
         # one coin cannot be both in the chain and outside it.
         staying = [trigger for trigger in system.triggers if not barred.isdisjoint(trigger.items)]
         more = system.items_below(trigger.condition for trigger in staying)
-        more.update(item for trigger in staying if trigger.probability < 1 for item in trigger.items)
+        more.update(item for trigger in staying if trigger.probability != 1 for item in trigger.items)
         if more <= barred:
             return {item for trigger in system.triggers for item in trigger.items} - barred
         barred |= more
@@ -99,7 +99,7 @@ def _with_ors(
     causes: dict[int, list[tuple[int, int]]] = {}  # For each moved item: its triggers' conditions and coins.
     for index, trigger in enumerate(system.triggers):
         coin = built.constant(True)
-        if trigger.probability < 1 and not moved.isdisjoint(trigger.items):
+        if trigger.probability != 1 and not moved.isdisjoint(trigger.items):
             items.append(Item(f"coin of trigger {index + 1}", Event(probability=trigger.probability)))
             coin = built.add(Node(Op.LEAF, item=len(items) - 1))
         for item in moved.intersection(trigger.items):

@@ -1,0 +1,97 @@
+"""Folds the parameters that are not varied into a system's numbers."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from functools import cache
+from typing import assert_never
+
+from dft.model.behaviour import (
+    Behaviour,
+    Erlang,
+    Event,
+    Fixed,
+    Law,
+    Lognormal,
+    Mode,
+    Stage,
+    UserChain,
+    Weibull,
+)
+from dft.model.system import Crew, Inspection, Link, Restriction, System, Tie, Trigger
+from dft.model.terms import Amount, Substitution, Term, as_amount, parameter
+
+
+def keeping(varied: Collection[str]) -> Substitution:
+    """Leaves terms over the varied parameters alone, and constants for all the rest."""
+    return Substitution(lambda term: parameter(term.name, term.value) if term.name in varied else None)
+
+
+def bound(system: System, varied: Collection[str]) -> System:
+    """Numbers in the result are equal only if they are so for every value of the varied parameters."""
+    binder = Binder(varied)
+    behaviour = cache(binder.behaviour)
+    items = [item._replace(behaviour=behaviour(item.behaviour)) for item in system.items]
+    return System.tied(items, system.nodes, [binder.tie(tie) for tie, _ in system.ties])
+
+
+class Binder:
+    def __init__(self, varied: Collection[str] = ()) -> None:
+        self.share = keeping(varied)
+
+    def amount(self, amount: Amount) -> Amount:
+        return as_amount(self.share(amount)) if isinstance(amount, Term) else amount
+
+    def law(self, law: Law) -> Law:
+        match law:
+            case Erlang():
+                return Erlang(law.phases, self.amount(law.rate))
+            case Weibull():
+                return Weibull(self.amount(law.shape), self.amount(law.scale), law.shift)
+            case Lognormal():
+                return Lognormal(self.amount(law.mu), self.amount(law.sigma))
+            case Fixed():
+                return law
+            case _:
+                assert_never(law)
+
+    def stage(self, stage: Stage) -> Stage:
+        fail, repair, coverage = stage
+        return Stage(fail and self.law(fail), repair and self.law(repair), self.share(coverage))
+
+    def behaviour(self, behaviour: Behaviour) -> Behaviour:
+        match behaviour:
+            case Event():
+                return replace(
+                    behaviour,
+                    stages=tuple(map(self.stage, behaviour.stages)),
+                    hidden=behaviour.hidden and self.law(behaviour.hidden),
+                    probability=self.share(behaviour.probability),
+                    dormancy=self.amount(behaviour.dormancy),
+                )
+            case Mode(off=off, on=on):
+                return replace(behaviour, off=off and self.law(off), on=on and self.law(on))
+            case UserChain():
+                edges = (
+                    e._replace(fail=self.amount(e.fail), repair=self.amount(e.repair))
+                    for e in behaviour.edges
+                )
+                return replace(behaviour, edges=tuple(edges), dormancy=self.amount(behaviour.dormancy))
+            case _:
+                assert_never(behaviour)
+
+    def tie(self, tie: Tie) -> Tie:
+        match tie:
+            case Link():
+                return tie._replace(load=self.amount(tie.load), repair=self.amount(tie.repair))
+            case Trigger():
+                return tie._replace(probability=self.share(tie.probability))
+            case Inspection():
+                return tie._replace(
+                    every=self.law(tie.every),
+                    false_alarm=self.share(tie.false_alarm),
+                    miss=self.share(tie.miss),
+                )
+            case Crew() | Restriction():
+                return tie
+            case _:
+                assert_never(tie)
