@@ -6,11 +6,12 @@
 The names here are the whole public interface. The modules below may change with any release.
 """
 
-from dft.analysis.chains import Compilation, MarkovChain
+from dft.analysis.markov_chains import Compilation, MarkovChain
 from dft.analysis.results import (
     CutSets,
     Cycle,
     EventImportance,
+    Explanation,
     Importance,
     Measures,
     Method,
@@ -24,6 +25,7 @@ from dft.api import (
     convert,
     cutsets,
     draw,
+    explain,
     importance,
     load,
     loads,
@@ -37,6 +39,7 @@ from dft.api import (
 from dft.errors import DftError, Diagnostic, LimitError, ModelError, NoExactMethodError, UsageError
 from dft.limits import Limits
 from dft.model.model import Model
+from dft.notes import Note
 from dft.render.picture import Picture
 from dft.simulation.results import Estimates, Simulation
 from dft.version import __version__
@@ -49,6 +52,7 @@ __all__ = [
     "Diagnostic",
     "Estimates",
     "EventImportance",
+    "Explanation",
     "Importance",
     "LimitError",
     "Limits",
@@ -58,6 +62,7 @@ __all__ = [
     "Model",
     "ModelError",
     "NoExactMethodError",
+    "Note",
     "Picture",
     "Simulation",
     "Solution",
@@ -70,6 +75,7 @@ __all__ = [
     "convert",
     "cutsets",
     "draw",
+    "explain",
     "importance",
     "load",
     "loads",

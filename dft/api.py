@@ -11,27 +11,33 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from dft.analysis import solve as solving
-from dft.analysis.chains import Compilation, compile_chains
-from dft.analysis.results import CutSets, Importance, Solution, Sweep
-from dft.analysis.solve import Request, read_names
+from dft.analysis.compilation import compile_chains
+from dft.analysis.markov_chains import Compilation
+from dft.analysis.parts import PartLibrary
+from dft.analysis.plan import Plan
+from dft.analysis.request import Request, completed
+from dft.analysis.results import CutSets, Explanation, Importance, Solution, Sweep
+from dft.analysis.solving import dense_times, solutions
 from dft.analysis.times import Times, read_time, read_times, telling_times
 from dft.arrays import Floats
 from dft.compiler.reduce.reductions import Reductions
 from dft.compiler.reduce.simplify import relevant
-from dft.display import Bundle, Displayable
 from dft.errors import UsageError, unknown_choice
 from dft.files import PathLike, write_file
 from dft.formats.read import read_model
 from dft.limits import Limits
 from dft.markov.instants import Instants
+from dft.measures import MEASURES, SIMULATED, UNRELIABILITY, measures_named
 from dft.model.model import Model, Overrides
+from dft.model.values import ONE_POINT
+from dft.notes import Code, Note
 from dft.render.picture import FORMATS, Picture, format_of
 from dft.simulation.results import Simulation
 from dft.syntax import decoding
 
 Names = str | Sequence[str] | None
 _DEFAULT_LIMITS = Limits()
+_EXPLORED_FOR_A_PICTURE = 100_000
 
 
 def load(
@@ -63,7 +69,9 @@ def compile(
 ) -> Compilation:
     """Build the chains that `solve` uses for the probability; with `reduce=False`, the one literal chain."""
     model.require_numbers(top)
-    return compile_chains(model, _names(top), stop_at, Reductions.chosen(reduce, without or ()), limits)
+    return compile_chains(
+        model, _names(top), stop_at, PartLibrary(Reductions.chosen(reduce, without or ()), limits)
+    )
 
 
 def solve(
@@ -78,12 +86,35 @@ def solve(
     reduce: bool = True,
     without: Names = None,
     limits: Limits = _DEFAULT_LIMITS,
+    for_plot: bool = False,
 ) -> Solution:
-    """Compute measures exactly. The default is the probability and, where they are quick, its bounds."""
-    model.require_numbers(top)
-    return solving.solve(
-        model, _request(times, measures, top, given, states, tolerance, reduce, without, limits)
-    )
+    """Compute measures exactly. The default is the probability and, where they are quick, its bounds.
+
+    With `for_plot`, the result also holds dense curves from the same chains, which `plot` then draws.
+    """
+    request = _request(model, times, measures, top, given, states, tolerance, reduce, without, limits)
+    dense = dense_times(model, request, swept=False) if for_plot else None
+    return solutions(Plan(model, request), ONE_POINT, dense)[0]
+
+
+def explain(
+    model: Model,
+    times: Times | None = None,
+    measures: Names = None,
+    *,
+    top: Names = None,
+    given: str | None = None,
+    states: bool = False,
+    tolerance: float | None = None,
+    reduce: bool = True,
+    without: Names = None,
+    limits: Limits = _DEFAULT_LIMITS,
+) -> Explanation:
+    """What `solve` would do with the same arguments, and why. It solves nothing."""
+    from dft.analysis.explain import explanation_of
+
+    request = _request(model, times, measures, top, given, states, tolerance, reduce, without, limits)
+    return explanation_of(Plan(model, request))
 
 
 def sweep(
@@ -101,13 +132,14 @@ def sweep(
     limits: Limits = _DEFAULT_LIMITS,
     jobs: int | None = None,
     scheduler: str | None = None,
+    for_plot: bool = False,
 ) -> Sweep:
     """`solve` for every combination of the parameters' values; the last parameter changes fastest."""
     from dft.analysis.sweep import sweep
 
-    model.require_numbers(top)
-    request = _request(times, measures, top, given, states, tolerance, reduce, without, limits)
-    return sweep(model, partial(read_model, model.sources), values, request, jobs, scheduler)
+    request = _request(model, times, measures, top, given, states, tolerance, reduce, without, limits)
+    dense = dense_times(model, request, swept=True) if for_plot else None
+    return sweep(model, partial(read_model, model.sources), values, request, dense, jobs, scheduler)
 
 
 def simulate(
@@ -127,8 +159,8 @@ def simulate(
     from dft.simulation import simulate as simulating
 
     model.require_numbers(top)
-    wanted = read_names(measures, simulating.MEASURES, "simulated measure") or ("unreliability",)
-    if times is None and wanted != ("mttf",):
+    wanted = measures_named(measures, SIMULATED, "simulated measure") or (UNRELIABILITY,)
+    if times is None and any(measure.needs_times for measure in wanted):
         raise UsageError("a simulation needs times, such as -t 100,500,1000")
     points = Instants.of([]) if times is None else read_times(times, model)
     steps = simulating.DEFAULT_STEPS if max_steps is None else max_steps
@@ -149,23 +181,13 @@ def cutsets(
     limits: Limits = _DEFAULT_LIMITS,
 ) -> CutSets:
     """Count the minimal cut sets, and list them by order or, at a time, the most probable first."""
-    from dft.analysis.cutsets import DEFAULT_LIMIT, Listing, cut_sets_of
+    from dft.analysis.cutsets import DEFAULT_LIMIT, Listing, cut_sets
 
     if time is not None:
         model.require_numbers(top)
     at = None if time is None else read_time(time, model)
     listing = Listing(at, max_order, DEFAULT_LIMIT if limit is None else limit, count)
-    found = {
-        name: cut_sets_of(model.system, root, name, listing, limits)
-        for name, root in model.select(top).items()
-    }
-    notes = tuple(dict.fromkeys(note for _, notes in found.values() for note in notes))
-    return CutSets(
-        {name: sets for name, (sets, _) in found.items()},
-        float(at.times[0]) if at else None,
-        notes,
-        model.unit,
-    )
+    return cut_sets(model, model.select(top), listing, PartLibrary(Reductions(), limits))
 
 
 def importance(
@@ -180,23 +202,22 @@ def importance(
 
     Where Fussell-Vesely would take long it is an upper bound, and the result says so, unless `exact` is set.
     """
-    from dft.analysis.importance import rank_events
+    from dft.analysis.importance import importance
 
     model.require_numbers(top)
     tops, notes = model.select(top), []
     if time is None:
         time = float(telling_times(relevant(model.system, list(tops.values()))[0], first_failure=False)[-1])
-        notes += [f"no time was given, so this is at t = {time:g}; choose another with -t"] * bool(time)
-    at = read_time(time, model)
-    found = {name: rank_events(model.system, root, name, at, exact, limits) for name, root in tops.items()}
-    return Importance(
-        {name: ranking.events for name, ranking in found.items()},
-        {name: ranking.probability for name, ranking in found.items()},
-        float(at.times[0]),
-        tuple(name for name, ranking in found.items() if ranking.is_approximate),
-        tuple(dict.fromkeys(notes + [note for ranking in found.values() for note in ranking.notes])),
-        model.unit,
-    )
+        if time:
+            notes.append(
+                Note(
+                    Code.TIMES_CHOSEN,
+                    f"no time was given, so this is at t = {time:g}",
+                    "choose another with -t",
+                )
+            )
+    found = importance(model, tops, read_time(time, model), exact, PartLibrary(Reductions(), limits))
+    return replace(found, notes=(*notes, *found.notes))
 
 
 def draw(
@@ -215,7 +236,9 @@ def draw(
     limits: Limits = _DEFAULT_LIMITS,
 ) -> Picture:
     """Draw the trees, or with `chain` the Markov chains. With a path, also save it in the format of its ending."""
-    from dft.render import drawings
+    from dft.analysis.annotations import highlight_of, probabilities_of
+    from dft.render.chain import draw_chains
+    from dft.render.drawings import TreeDrawing
 
     if depth is not None and depth < 1:
         raise UsageError("the depth must be at least 1")
@@ -225,12 +248,20 @@ def draw(
         raise UsageError("--around, --stop-at, --no-reduce and --without are for chains", "add --chain")
     if chain or time is not None:
         model.require_numbers(top)
+    library = PartLibrary(Reductions.chosen(reduce, without or ()), limits)
     if chain:
-        reductions = Reductions.chosen(reduce, without or ())
-        picture = drawings.of_chains(model, _names(top), stop_at, reductions, around, depth, limits)
+        # The states near the start can be drawn without building the rest.
+        most = min(_EXPLORED_FOR_A_PICTURE, limits.states // 2 + 1) if around is None else None
+        chains = compile_chains(model, _names(top), stop_at, library, most).chains
+        picture = draw_chains(chains, around, depth, model.paths)
     else:
-        at = None if time is None else read_time(time, model)
-        picture = drawings.of_trees(model, _names(top), depth, at, cutset, limits)
+        tops, at = model.select(top), None if time is None else read_time(time, model)
+        drawing = TreeDrawing(model, tops, depth)
+        if at is not None:
+            drawing.add_probabilities(probabilities_of(model, drawing.nodes, at, library), float(at.times[0]))
+        if cutset is not None:
+            drawing.add_highlight(highlight_of(model, tops, cutset, at, library))
+        picture = drawing.picture()
     if path is not None:
         picture.save(path)
         picture = replace(picture, notes=(*picture.notes, *picture.font_notes(format_of(path, FORMATS))))
@@ -239,7 +270,7 @@ def draw(
 
 def plot(
     result: Solution | Sweep | Simulation | Importance, path: PathLike, *, exact: Solution | None = None
-) -> tuple[str, ...]:
+) -> tuple[Note, ...]:
     """Save a result's curves or bars as SVG, PNG or PDF, and return any notes. `exact` is laid over a simulation."""
     from dft.render import plots
 
@@ -278,10 +309,13 @@ def report(
     limits: Limits = _DEFAULT_LIMITS,
 ) -> None:
     """Write one self-contained HTML file with the trees, results, methods and the model's text."""
+    from dft.analysis.study import study_of
+    from dft.render.drawings import TreeDrawing
     from dft.render.report import report_html
 
-    model.require_numbers(top)
-    write_file(path, report_html(model, times, _names(top), limits), model.paths)
+    request = _request(model, times, None, top, None, False, None, True, None, limits)
+    drawing = TreeDrawing(model, model.select(top))
+    write_file(path, report_html(model, study_of(model, request, drawing.nodes), drawing), model.paths)
 
 
 def _names(given: Names) -> tuple[str, ...]:
@@ -289,6 +323,7 @@ def _names(given: Names) -> tuple[str, ...]:
 
 
 def _request(
+    model: Model,
     times: Times | None,
     measures: Names,
     top: Names,
@@ -299,16 +334,10 @@ def _request(
     without: Names,
     limits: Limits,
 ) -> Request:
-    wanted = read_names(measures, solving.MEASURES, "measure")
-    return Request(
-        times, wanted, _names(top), given, states, tolerance, Reductions.chosen(reduce, without or ()), limits
+    model.require_numbers(top)
+    wanted, reductions = (
+        measures_named(measures, MEASURES, "measure"),
+        Reductions.chosen(reduce, without or ()),
     )
-
-
-def _show(shown: object) -> Bundle:
-    from dft.render.notebook import bundle
-
-    return bundle(shown)
-
-
-Displayable.renderer = _show
+    request = Request(Instants.of([]), wanted, _names(top), given, tolerance, reductions, limits)
+    return completed(request, model, times, states)

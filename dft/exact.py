@@ -68,6 +68,14 @@ def bounded(number: Fraction) -> Fraction:
     return Fraction(_decimal(number))
 
 
+def simplified(number: Fraction) -> Fraction:
+    """Undo the rounding in a result such as sqrt(2)^2, if a simple fraction lies that near."""
+    if number.denominator < 10**30:
+        return number
+    simple = number.limit_denominator(10**15)
+    return simple if abs(simple - number) * 10 ** (_DIGITS - 5) < abs(number) else number
+
+
 def exp(number: Fraction) -> Fraction:
     if number > 710:
         raise OverflowError
@@ -113,4 +121,4 @@ def _decimal(number: Fraction) -> Decimal:
 
 
 def _context(small: Decimal) -> Context:
-    return Context(prec=_DIGITS + min(max(0, -small.adjusted()), 340))
+    return Context(prec=_DIGITS + min(max(0, -8 * small.adjusted()), 340))

@@ -90,7 +90,7 @@ def test_a_rare_rise_beside_a_likely_event_is_not_lost_to_cancellation():
 
 def test_mean_time_by_integral_spans_twelve_orders():
     text = "event A (fail = 1e6)\nevent B (fail = 1e-6, probability = 0.999999999999)\ntop T = A and B"
-    alive = 1 - 0.999999999999
+    alive = 1e-12
     close(top(text, measures="mttf").mttf, 1e-6 + alive * (1e6 - 1 / (1e6 + 1e-6)))
 
 

@@ -97,6 +97,8 @@ def test_narrow_pulse_is_not_stepped_over():
         ("day", "1/3", 2 / 3),
         ("year", "1 day", 30 / 365),
         ("h", "sqrt(1/9) * 3^2 / 7", "3"),
+        ("h", "sqrt(2)^2", 2),
+        ("h", "exp(ln(7))", 7),
         ("year", "1 day", "1e20day"),
         ("year", "7 min", "0:7day:7h"),
     ],
@@ -312,3 +314,77 @@ def test_sweep_gives_the_warnings_of_its_points():
     model = dft.loads("param r = 1\nevent A (fail = r)\nevent B (fail = 1)\ntop T = A or B")
     first, second = dft.sweep(model, {"r": [1, 0]}, 1).solutions
     assert not first.notes and "never fail" in second.notes[0]
+
+
+@pytest.mark.parametrize(("law", "time"), [("1", 1e16), ("1", 1e100), ("weibull(10, 100)", 8760)])
+def test_given_an_independent_condition_of_any_smallness(law, time):
+    text = f"event A (fail = {law})\nevent C (probability = 0.3)\ntop T = C\ngate D = not A"
+    close(top(text, time, given="D").probability, 0.3)
+
+
+def test_given_refuses_what_hangs_on_the_last_digits_of_an_exponent():
+    text = "event A (fail = weibull(5, 100))\nevent C (fail = weibull(5, 100), probability = 0.3)\ntop T = not C\ngate D = not A or not C"
+    close(top(text, 390, given="D").probability, 0.7 / 1.7)
+    with pytest.raises(dft.LimitError, match="too small to divide by"):
+        top(text, 1e5, given="D")
+
+
+@pytest.mark.parametrize(
+    "pause",
+    [
+        "mode M (off = exponential(1e-4), on = exponential(1e-6))\nlink A (load = 0) when M",
+        "mode M (off = fixed(14), on = fixed(1e7))\nlink A (load = 0) when M",
+        "event B (fail = 1e-4, repair = 1e-6)\nmutex A, B",
+    ],
+)
+def test_mean_time_doubts_a_sample_without_the_long_pauses(pause):
+    notes = dft.simulate(
+        dft.loads(f"event A (fail = 1)\ntop T = A\n{pause}"), None, "mttf", runs=1000, seed=1
+    ).notes
+    assert any("cannot be trusted" in note for note in notes)
+
+
+@pytest.mark.parametrize(
+    ("text", "time", "expected"),
+    [
+        ("event A (fail = weibull(0.1, 1, shift = 1000))\ntop T = A", 1000, 0),
+        ("event A, B (fail = weibull(0.05, 1e-3, shift = 1000))\ntop T = por(A, B)", 1e100, 0.5),
+        (
+            "event A (fail = 1e-9)\nevent B, C (fail = weibull(2, 1e-3))\nlink B, C (load = 0) when not A\ntop T = pand(B, C)",
+            1e12,
+            0.5,
+        ),
+        (
+            "event A (fail = fixed(1000000))\nevent B (fail = fixed(1000000.000001))\ntop T = pand(B, A)",
+            2e6,
+            0,
+        ),
+        (
+            "mode M (off = fixed(0.1), on = fixed(0.2))\nevent R (fail = 5, repair = 5)\nevent A (fail = fixed(300.1))\ntop T = pand(A, M) and pand(M, A)\ntop U = R",
+            300.1,
+            1,
+        ),
+    ],
+)
+def test_simulation_keeps_different_instants_apart_and_equal_ones_together(text, time, expected):
+    runs = 2000 if 0 < expected < 1 else 50
+    found = dft.simulate(dft.loads(text), time, runs=runs, seed=1).tops["T"]
+    assert abs(found.unreliability[0] - expected) <= 4 * math.sqrt(expected * (1 - expected) / runs)
+
+
+def test_lower_bound_that_cancels_says_so():
+    model = dft.loads("event A, B, C (fail = 1)\ntop T = A or B or C")
+    assert [note.code for note in dft.solve(model, 30, "bounds").notes] == ["cancellation"]
+    assert not dft.solve(model, 1, "bounds").notes
+
+
+def test_false_alarms_of_two_inspections_on_one_instant_both_count():
+    text = "event A (fail = 0.7, repair = instant)\ninspection I (every = 1/3, false_alarm = 0.2) for A\ninspection J (every = 1/3, false_alarm = 0.2) for A\ntop T = A"
+    close(dft.solve(dft.loads(text), None, "cycle").events["A"].false_share, 1.2 / 1.9)
+
+
+def test_conditional_mean_beside_a_restarting_inspection():
+    """The inspection cannot matter to the top, but the link puts it into the same chain."""
+    text = "event A (hidden = 1, repair = 2)\ninspection I (every = 0.7, first = 0.2, restart = true) for A\nevent B, C (fail = 1)\nlink B (repair = 2) when A\ntop T = pand(B, C)"
+    found = top(text, measures="mttf")
+    close([found.ever, found.conditional_mttf], [0.5, 1.5])

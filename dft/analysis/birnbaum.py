@@ -41,13 +41,13 @@ class Birnbaum:
     def _in_pairs(self, leaf: int, failed: Floats, working: Floats) -> tuple[float, float] | None:
         """Compare only outcomes that agree on all that is independent of the event."""
         output = self.snapshot.outputs[leaf]
-        part = self.snapshot.assembly.plan.parts[output.item]
+        part = self.snapshot.curves.split.parts[output.item]
         if (found := self._rises(output.item)) is None:
             return None
         classes, rises = found
         sources = [_sources_of_chance(part.system, node) for node in part.watched]
         independent = [k for k, theirs in enumerate(sources) if theirs.isdisjoint(sources[output.k])]
-        patterns = self.snapshot.assembly.curves[output.item].patterns
+        patterns = self.snapshot.curves.curves[output.item].patterns
         groups = np.unique(patterns[:, independent], axis=0, return_inverse=True)[1].ravel()
         if_failed, if_working = np.zeros((2, groups.max() + 1, len(rises)))
         np.add.at(if_failed, (groups, classes), failed)

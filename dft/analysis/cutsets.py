@@ -8,13 +8,15 @@ from itertools import accumulate, islice
 
 import numpy as np
 
-from dft.analysis.results import TopCutSets
+from dft.analysis.parts import PartLibrary
+from dft.analysis.results import CutSets, TopCutSets
 from dft.analysis.snapshot import Snapshot, with_all_events
 from dft.analysis.structure import CutSetFamily, cut_set_family
 from dft.errors import LimitError, UsageError
-from dft.limits import Limits
 from dft.markov.instants import Instants
+from dft.model.model import Model
 from dft.model.system import System
+from dft.notes import Code, Note
 
 DEFAULT_LIMIT = 100_000
 _SORTED_WHOLE = 200_000  # Up to this many sets, listing all and sorting them is the quickest way.
@@ -33,32 +35,41 @@ class Listing:
             raise UsageError("the limit and the order of cut sets cannot be negative")
 
 
-def cut_sets_of(
-    system: System, root: int, name: str, listing: Listing, limits: Limits
-) -> tuple[TopCutSets, list[str]]:
+def cut_sets(model: Model, tops: Mapping[str, int], listing: Listing, library: PartLibrary) -> CutSets:
+    found = {name: _of_top(model.system, root, name, listing, library) for name, root in tops.items()}
+    notes = tuple(dict.fromkeys(note for _, notes in found.values() for note in notes))
+    time = float(listing.time.times[0]) if listing.time else None
+    return CutSets({name: sets for name, (sets, _) in found.items()}, time, notes, model.unit)
+
+
+def _of_top(
+    system: System, root: int, name: str, listing: Listing, library: PartLibrary
+) -> tuple[TopCutSets, list[Note]]:
     """The result, and notes on what it means and leaves out."""
+    limits = library.limits
     system, root = with_all_events(system, root)
     found = cut_set_family(system, root, {}, limits)
     by_order = {order: count for order, count in enumerate(found.family.count_by_size()) if count}
-    count, notes = sum(by_order.values()), list(found.caveats)
+    count, notes = sum(by_order.values()), [Note(Code.MEANING, caveat) for caveat in found.caveats]
     if listing.count_only:
         return TopCutSets(count, by_order, None), notes
     largest = max(by_order, default=0) if listing.max_order is None else listing.max_order
     eligible = {order: number for order, number in by_order.items() if order <= largest}
     if (longer := count - sum(eligible.values())) > 0:
-        notes.append(f"{name}: {longer:,} cut sets of order above {largest} are left out")
+        notes.append(
+            Note(Code.LEFT_OUT, f"{name}: {longer:,} cut sets of order above {largest} are left out")
+        )
     if (later := sum(eligible.values()) - listing.limit) > 0:
         which = "later" if listing.time is None else "less probable"
-        notes.append(
-            f"{name}: {later:,} {which} cut sets are left out by the limit of {listing.limit:,}; change it with --limit"
-        )
+        message = f"{name}: {later:,} {which} cut sets are left out by the limit of {listing.limit:,}"
+        notes.append(Note(Code.LEFT_OUT, message, "change it with --limit"))
     limits.check_memory(
         300.0 * min(listing.limit, sum(eligible.values())), "the list of cut sets", "lower --limit"
     )
     names = [system.describe(leaf) for leaf in found.leaves]
     if listing.time is None:
         return TopCutSets(count, by_order, tuple(_by_order(found, names, eligible, listing.limit))), notes
-    snapshot = Snapshot(system, root, name, listing.time, limits)
+    snapshot = Snapshot(system, root, name, listing.time, library)
     ranked = list(islice(_by_probability(found, names, snapshot, eligible), listing.limit))
     chances = np.array([-negated for negated, _, _ in ranked])
     shares = chances / (snapshot.divisor or math.nan)

@@ -1,21 +1,24 @@
 """How much each event matters to a top. docs/importance.md defines the measures."""
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from dft.analysis.birnbaum import Birnbaum
-from dft.analysis.results import EventImportance
+from dft.analysis.parts import PartLibrary
+from dft.analysis.results import EventImportance, Importance
 from dft.analysis.snapshot import Snapshot, with_all_events
 from dft.analysis.structure import CutSetFamily, cut_set_family
 from dft.boolean import kernel
 from dft.boolean.diagram import Diagram
 from dft.boolean.manager import OverBudget
 from dft.errors import LimitError, listing
-from dft.limits import Limits
 from dft.markov.instants import Instants
+from dft.model.model import Model
 from dft.model.system import System
+from dft.notes import Code, Note
 
 _UNASKED_STEPS = 8_000_000  # For an exact Fussell-Vesely: about a second, and lost if it is not enough.
 
@@ -24,25 +27,41 @@ class Ranking(NamedTuple):
     events: dict[str, EventImportance]
     probability: float
     is_approximate: bool  # Fussell-Vesely is an upper bound.
-    notes: list[str]
+    notes: list[Note]
 
 
-def rank_events(system: System, root: int, name: str, time: Instants, exact: bool, limits: Limits) -> Ranking:
+def importance(
+    model: Model, tops: Mapping[str, int], time: Instants, exact: bool, library: PartLibrary
+) -> Importance:
+    found = {name: _ranking(model.system, root, name, time, exact, library) for name, root in tops.items()}
+    return Importance(
+        {name: ranking.events for name, ranking in found.items()},
+        {name: ranking.probability for name, ranking in found.items()},
+        float(time.times[0]),
+        tuple(name for name, ranking in found.items() if ranking.is_approximate),
+        tuple(dict.fromkeys(note for ranking in found.values() for note in ranking.notes)),
+        model.unit,
+    )
+
+
+def _ranking(
+    system: System, root: int, name: str, time: Instants, exact: bool, library: PartLibrary
+) -> Ranking:
+    limits = library.limits
     system, root = with_all_events(system, root)
-    snapshot = Snapshot(system, root, name, time, limits)
+    snapshot = Snapshot(system, root, name, time, library)
     weights, top = snapshot.weights, snapshot.divisor
     given = snapshot.circuit.given_each_outcome(weights)
     birnbaums = Birnbaum(snapshot)
     sets = cut_set_family(system, root, {leaf: bit.variable for leaf, bit in snapshot.bits.items()}, limits)
-    notes = [f"for Fussell-Vesely: {caveat}" for caveat in sets.caveats] + snapshot.notes
+    notes = [Note(Code.MEANING, f"for Fussell-Vesely: {caveat}") for caveat in sets.caveats] + snapshot.notes
     through_sets = _through_cut_sets(system, sets, snapshot, exact)
     is_approximate = through_sets is None
     if through_sets is None:
         through_sets = _at_most_through_cut_sets(system, sets, snapshot)
         lower = "" if sets.caveats else "; criticality is a lower one"
-        notes.append(
-            f"Fussell-Vesely for '{name}' would take long, so it is an upper bound{lower}; --exact computes it"
-        )
+        message = f"Fussell-Vesely for '{name}' would take long, so it is an upper bound{lower}"
+        notes.append(Note(Code.UPPER_BOUND, message, "--exact computes it"))
     found, inexact = {}, {}
     for leaf, (part, true) in snapshot.bits.items():
         node, weight = system.nodes[leaf], weights[part][:, 0]
@@ -72,14 +91,11 @@ def rank_events(system: System, root: int, name: str, time: Instants, exact: boo
         )
     if inexact:
         errors = listing((f"±{error:.0e} for '{event}'" for event, error in inexact.items()), 6)
-        notes.append(
-            f"in '{name}', birnbaum and with it criticality are differences of nearly equal chances; "
-            f"birnbaum is exact only to {errors}"
-        )
-    if any(len(part.system.items) > 1 for part in snapshot.assembly.plan.parts):
-        notes.append(
-            "some events depend on each other: the measures say what seeing one failed tells, not what causing it does"
-        )
+        message = f"in '{name}', birnbaum and with it criticality are differences of nearly equal chances"
+        notes.append(Note(Code.CANCELLATION, f"{message}; birnbaum is exact only to {errors}"))
+    if any(len(part.system.items) > 1 for part in snapshot.curves.split.parts):
+        message = "some events depend on each other: the measures say what seeing one failed tells, not what causing it does"
+        notes.append(Note(Code.MEANING, message))
 
     def rank(event: str) -> tuple[float, float, str]:
         values = found[event].criticality, found[event].birnbaum

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dft import limits
-from dft.analysis.curves import Scales
+from dft.analysis.curves.base import Scales
 from dft.arrays import Floats, Ints
 from dft.errors import LimitError
 from dft.exact import RELIABLE, ZERO
@@ -42,6 +42,12 @@ def not_converged() -> LimitError:
     return LimitError("an integral over time did not converge within the limit on work", "use dftc simulate")
 
 
+def check_mass(integrated: Floats, unreliability: Floats) -> None:
+    """A peak of the density that fell between the integral's points shows here."""
+    if (np.abs(integrated - unreliability) > 1e-9 * unreliability + RELIABLE).any():
+        raise not_converged()
+
+
 @cache
 def gauss(count: int = _POINTS) -> tuple[Floats, Floats]:
     """Points in (0, 1), and columns that give the mean and the two highest Legendre coefficients."""
@@ -61,13 +67,19 @@ def combined(scales: Sequence[Scales]) -> Scales:
 
 class Integrator:
     def __init__(
-        self, integrand: Integrand, scales: Scales, jumps: Integrand | None = None, before: bool = False
+        self,
+        integrand: Integrand,
+        scales: Scales,
+        jumps: Integrand | None = None,
+        before: bool = False,
+        points: int = 1,
     ) -> None:
         """`jumps` gives what is added at the very instant of a tick or a corner.
 
         A stretch holds the jump at its end and not that at its start; with `before`, the other way round.
         """
         self.integrand, self.scales, self.jumps, self.before = integrand, scales, jumps, before
+        self.panels_at_once = max(1, _PANELS_AT_ONCE // points)
         self.timetable = Timetable.of(scales.beats) if scales.beats else None
 
     def up_to(self, instants: Instants) -> Floats:
@@ -128,7 +140,7 @@ class Integrator:
             )
 
         panels = [(index, *panel) for index, span in enumerate(spans) for panel in self._graded(span)]
-        totals = _refined(panels, owners, count, values, known)
+        totals = _refined(panels, owners, count, values, known, self.panels_at_once)
         if self.jumps is not None:
             ends = Instants.of([span.start if self.before else span.end for span in spans])
             np.add.at(totals.T, owners, self.jumps(replace(ends, settled=settled)).T)
@@ -223,6 +235,7 @@ def _refined(
     count: int,
     values: Callable[[Ints, Floats], Floats],
     known: Floats | float,
+    at_once: int,
 ) -> Floats:
     """Split each panel until its highest coefficients are negligible beside the result that it adds to."""
     points, functionals = gauss()
@@ -232,8 +245,8 @@ def _refined(
         if (spent := spent + span.size) > _MOST_PANELS:
             raise not_converged()
         width, parts = right - left, []
-        for first in range(0, span.size, _PANELS_AT_ONCE):
-            some = slice(first, first + _PANELS_AT_ONCE)
+        for first in range(0, span.size, at_once):
+            some = slice(first, first + at_once)
             offsets = left[some, None] + width[some, None] * points
             found = values(np.repeat(span[some], _POINTS), offsets.ravel())
             if not np.isfinite(found).all():

@@ -1,10 +1,16 @@
 """What the analyses return."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
+from dft.analysis.markov_chains import Compilation
 from dft.arrays import Floats
 from dft.display import Displayable
+from dft.notes import Note
+
+TOGETHER = "all parts together"
+LEADING = 15  # Of the cut sets, events and causes, a report shows this many.
+SMALL_CHAIN = 25  # It draws chains of up to this many states.
 
 
 @dataclass(frozen=True)
@@ -46,6 +52,21 @@ class Method:
     states: int | None = None  # Of each part, if it is a chain.
 
 
+def merged_methods(methods: Iterable[Method]) -> tuple[Method, ...]:
+    """One row for all parts that were solved alike for the same measures."""
+    measures: dict[tuple[str, str, int | None], dict[str, None]] = {}
+    for method in methods:
+        for name in method.parts:
+            measures.setdefault((name, method.method, method.states), {}).update(
+                dict.fromkeys(method.measures)
+            )
+    parts: dict[tuple[str, tuple[str, ...], int | None], list[str]] = {}
+    for (name, how, states), listed in measures.items():
+        parts.setdefault((how, tuple(listed), states), []).append(name)
+    rows = [Method(tuple(names), *key) for key, names in parts.items()]
+    return tuple(sorted(rows, key=lambda method: method.parts == (TOGETHER,)))
+
+
 @dataclass(frozen=True)
 class StateProbabilities:
     root: str
@@ -60,9 +81,11 @@ class Solution(Displayable):
     events: Mapping[str, Cycle] = field(default_factory=dict)
     chains: tuple[StateProbabilities, ...] = ()
     methods: tuple[Method, ...] = ()
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     unit: str | None = None
     given: str | None = None
+    # With `for_plot`: the same on a grid that is dense enough for a curve.
+    curves: "Solution | None" = field(default=None, repr=False, metadata={"json": False})
 
 
 @dataclass(frozen=True)
@@ -73,8 +96,54 @@ class Sweep(Displayable):
     solutions: tuple[Solution, ...]
 
     @property
-    def notes(self) -> tuple[str, ...]:
+    def notes(self) -> tuple[Note, ...]:
         return tuple(dict.fromkeys(note for solution in self.solutions for note in solution.notes))
+
+
+@dataclass(frozen=True)
+class Reason:
+    """Why a method does not apply."""
+
+    method: str
+    code: str
+    message: str
+    hint: str = ""
+
+
+@dataclass(frozen=True)
+class PlannedPart:
+    name: str
+    events: int
+    method: str
+    states: int | None = None  # Of its chain, if that is small enough to have been counted.
+    states_at_least: float | None = None
+    states_at_most: float | None = None
+    same_as: str | None = None  # The equal part whose solution it takes.
+    rejected: tuple[Reason, ...] = ()
+
+
+@dataclass(frozen=True)
+class PlannedStep:
+    """One measure of some tops. It has a method or a refusal."""
+
+    measure: str
+    tops: tuple[str, ...]
+    method: str | None
+    parts: tuple[PlannedPart, ...]
+    rejected: tuple[Reason, ...]  # The better methods.
+    fallbacks: tuple[str, ...]  # Those that are looked at if the method hits a limit.
+    refusal: Reason | None
+    optional: bool  # If it is refused, it is left out with a note.
+
+
+@dataclass(frozen=True)
+class Explanation(Displayable):
+    """What `solve` would do."""
+
+    times: Floats
+    plan: tuple[PlannedStep, ...]
+    notes: tuple[Note, ...] = ()
+    unit: str | None = None
 
 
 @dataclass(frozen=True)
@@ -95,7 +164,7 @@ class TopCutSets:
 class CutSets(Displayable):
     tops: Mapping[str, TopCutSets]
     time: float | None = None
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     unit: str | None = None
 
 
@@ -120,5 +189,29 @@ class Importance(Displayable):
     probabilities: Mapping[str, float]  # Of the tops.
     time: float
     approximate: tuple[str, ...] = ()  # The tops whose `fussell_vesely` is an upper bound.
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     unit: str | None = None
+
+
+@dataclass(frozen=True)
+class Highlight:
+    """Some events, and the nodes that they make true."""
+
+    events: tuple[str, ...]
+    true: frozenset[int]
+    top: str
+    is_cut_set: bool
+
+
+@dataclass(frozen=True)
+class Study:
+    """All that a report shows. A note stands for what could not be worked out."""
+
+    time: float  # Of all that is shown at one time.
+    results: Solution
+    on_tree: Mapping[int, float]  # Each node's probability, if they could be had.
+    curves: Solution | None
+    cut_sets: CutSets | Note
+    importance: Importance | Note
+    causes: Solution
+    chains: Compilation | Note

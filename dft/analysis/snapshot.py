@@ -6,19 +6,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from dft.analysis.assembly import Assembly, Workshop
+from dft.analysis.decomposition import Decomposition
+from dft.analysis.parts import Horizon, PartLibrary, PartMethod
 from dft.arrays import Bools
 from dft.boolean.diagram import Bit
-from dft.compiler.reduce.reductions import Reductions
 from dft.compiler.reduce.rewrite import vote_for_hot_spares
 from dft.compiler.reduce.simplify import relevant, simplify
 from dft.compiler.reduce.split import prepare, split_for_states
 from dft.errors import NoExactMethodError
 from dft.exact import RELIABLE
-from dft.limits import Limits
 from dft.markov.instants import Instants
 from dft.model.relevance import influence
 from dft.model.system import Op, System
+from dft.model.values import ONE_POINT
+from dft.notes import Code, Note
 
 
 def with_all_events(system: System, root: int) -> tuple[System, int]:
@@ -30,29 +31,30 @@ def with_all_events(system: System, root: int) -> tuple[System, int]:
 
 
 class Snapshot:
-    def __init__(self, system: System, root: int, name: str, time: Instants, limits: Limits) -> None:
+    def __init__(self, system: System, root: int, name: str, time: Instants, library: PartLibrary) -> None:
         leaves = [index for index, node in enumerate(system.nodes) if node.op is Op.LEAF]
         # Rewriting a trigger would hide its dependents inside gates.
-        reductions = replace(Reductions(), rewrite=False)
+        reductions = replace(library.reductions, rewrite=False)
         system, roots = prepare(vote_for_hot_spares(system), [root, *leaves], reductions)
-        plan = split_for_states(system, roots, [name], reductions)
-        self.assembly = Assembly.of(replace(plan, roots=plan.roots[:1]), Workshop(reductions, limits))
-        if not time.finite[0] and self.assembly.is_periodic:
-            raise NoExactMethodError(
-                "this model follows a timetable, so it has no one long-run state", "give a finite time"
-            )
-        instants = time if time.finite[0] else Instants.long_run()
-        self.weights = self.assembly.weights(self.assembly.rows(instants))
-        (self.circuit,) = self.assembly.circuits
+        split = split_for_states(system, roots, [name], reductions)
+        decomposition = Decomposition.of(replace(split, roots=split.roots[:1]), library)
+        if not time.finite[0] and any(part.method is PartMethod.TIMETABLE for part in decomposition.parts):
+            message = "this model follows a timetable, so it has no one long-run state"
+            raise NoExactMethodError(message, "give a finite time")
+        decomposition.require(Horizon.of(time), library.patience)
+        self.curves = decomposition.at(ONE_POINT)
+        self.weights = self.curves.weights(self.curves.rows(time if time.finite[0] else Instants.long_run()))
+        (self.circuit,) = self.curves.circuits
         self.true = float(self.circuit.chances(self.weights, 1)[1, 0])
         self.notes = []
-        if self.true < RELIABLE and self.assembly.possible(instants)[0, 1, 0]:
-            self.notes.append(
-                f"'{name}' is possible, but with a chance below {RELIABLE:g}: too small to divide by"
-            )
+        if self.true < RELIABLE and self.curves.can_be(True, time)[0, 0]:
+            message = f"'{name}' is possible, but with a chance below {RELIABLE:g}: too small to divide by"
+            self.notes.append(Note(Code.UNDERFLOW, message))
         self.divisor = math.nan if self.notes else self.true
-        curves = self.assembly.curves
-        self.outputs = {leaf: plan.skeleton[node] for leaf, node in zip(leaves, plan.roots[1:], strict=True)}
+        curves = self.curves.curves
+        self.outputs = {
+            leaf: split.skeleton[node] for leaf, node in zip(leaves, split.roots[1:], strict=True)
+        }
         self.bits = {leaf: Bit(n.item, curves[n.item].patterns[:, n.k]) for leaf, n in self.outputs.items()}
         self._chances = {
             leaf: float(self.weights[b.variable][b.values].sum()) for leaf, b in self.bits.items()

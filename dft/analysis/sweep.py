@@ -1,85 +1,211 @@
-"""Solves a model again for each combination of some parameters' values."""
+"""Solves a model for each combination of some parameters' values, with one plan for all that share a structure."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+import secrets
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from itertools import product
 
-from dft import limits, progress
+import numpy as np
+
+from dft import progress
+from dft.analysis.plan import Plan
+from dft.analysis.request import Request
 from dft.analysis.results import Solution, Sweep
-from dft.analysis.solve import Request, solve, times_for
-from dft.checker.parameters import override_value
-from dft.errors import DftError, Diagnostic, LimitError, ModelError, UsageError, unknown_choice
-from dft.exact import exact, exact_text
+from dft.analysis.settings import Given, Setting, check_count, settings_of
+from dft.analysis.solving import solutions
+from dft.errors import DftError, Diagnostic, unknown_choice
+from dft.exact import rounded
+from dft.markov.instants import Instants
 from dft.model.model import Model, Overrides
+from dft.model.terms import PARAMETER, Guard, Range, below
+from dft.model.values import OnlyOnePoint, Values
+from dft.notes import Code, Note
 from dft.workers import in_order
 
-Values = Mapping[str, str | Iterable[float | str]]
 Reader = Callable[[Overrides], Model]
+Point = dict[str, Setting]
+Solved = tuple[dict[str, float], Solution]
+_SLOW_POINTS_AT_ONCE = 4  # In one task, where each is solved on its own.
 
 
 def sweep(
-    model: Model, reread: Reader, values: Values, request: Request, jobs: int | None, scheduler: str | None
+    model: Model,
+    reread: Reader,
+    given: Mapping[str, Given],
+    request: Request,
+    dense: Instants | None,
+    jobs: int | None,
+    scheduler: str | None,
 ) -> Sweep:
-    for name in values:
+    """All points share the request's times, so that they can be compared."""
+    points = points_of(model, given)
+    solver = _PointSolver(reread, model.overrides, model.warnings, request, dense)
+    tasks = solver.deal(model, points)
+    found: dict[int, Solved] = {}
+    listed = ([points[index] for index in task] for task in tasks)
+    try:
+        with closing(in_order(solver, listed, len(tasks), jobs, scheduler)) as results:
+            for task, solved in zip(tasks, results, strict=True):
+                found.update(zip(task, solved, strict=True))
+                progress.report("sweeping", len(found), len(points))
+    finally:
+        _plans_of.cache_clear()
+    ordered = [found[index] for index in range(len(points))]
+    return Sweep(tuple(params for params, _ in ordered), tuple(solution for _, solution in ordered))
+
+
+def points_of(model: Model, given: Mapping[str, Given]) -> list[Point]:
+    """The last parameter changes fastest."""
+    for name in given:
         if name not in model.params:
             raise unknown_choice("parameter", name, model.params)
-    listed = {name: _values(name, given) for name, given in values.items()}
-    _check_count(math.prod(map(len, listed.values())))
-    points = [dict(zip(listed, point, strict=True)) for point in product(*listed.values())]
-    times, notes = times_for(model, request)  # All points share them, so that they can be compared.
-    work = partial(
-        _solve_point,
-        reread,
-        model.overrides,
-        model.warnings,
-        replace(request, times=times if len(times) else None),
+    listed = {name: settings_of(name, values, model.unit) for name, values in given.items()}
+    check_count(math.prod(map(len, listed.values())))
+    return [dict(zip(listed, point, strict=True)) for point in product(*listed.values())]
+
+
+def where(point: Point) -> str:
+    return "with " + ", ".join(f"{name} = {setting.text}" for name, setting in point.items())
+
+
+class _SharedPlan:
+    """A plan, and what a point must satisfy to use it."""
+
+    def __init__(self, model: Model, point: Point, request: Request) -> None:
+        self.model = model
+        can_vary = request.tolerance is None and all(setting.quantity for setting in point.values())
+        self.varied = [name for name in point if can_vary and name in model.time_powers]
+        if _is_coincidence(model, self.varied):
+            self.varied = []
+        self.fixed = {name: setting for name, setting in point.items() if name not in self.varied}
+        self.guards = model.guards_for(self.varied)
+        self.plan = Plan(model, request, self.varied)
+
+    def serves(self, points: Sequence[Point]) -> list[int]:
+        """The positions of those that can use it."""
+        alike = [at for at, point in enumerate(points) if self._is_alike(point)]
+        holds = (
+            self.values([points[at] for at in alike]).satisfy(self.guards) if alike and self.varied else True
+        )
+        return np.array(alike, dtype=np.intp)[np.broadcast_to(holds, len(alike))].tolist()  # type: ignore[no-any-return]
+
+    def values(self, points: Sequence[Point]) -> Values:
+        return Values(
+            {name: [q.value for point in points if (q := point[name].quantity)] for name in self.varied}
+        )
+
+    def params(self, point: Point) -> dict[str, float]:
+        return {
+            name: rounded(setting.quantity.value)
+            if name in self.varied and setting.quantity
+            else self.model.params[name]
+            for name, setting in point.items()
+        }
+
+    def _is_alike(self, point: Point) -> bool:
+        quantities = ((point[name].quantity, self.model.time_powers[name]) for name in self.varied)
+        return all(point[name].text == setting.text for name, setting in self.fixed.items()) and all(
+            quantity and quantity.power == power for quantity, power in quantities
+        )
+
+
+@lru_cache(maxsize=1)
+def _plans_of(sweep: str) -> list[_SharedPlan]:
+    """The latest plans of one sweep in this process. A worker gets its tasks one by one."""
+    return []
+
+
+@dataclass(frozen=True)
+class _PointSolver:
+    reread: Reader
+    overrides: Overrides
+    known: tuple[Diagnostic, ...]  # The warnings that the user has seen.
+    request: Request
+    dense: Instants | None
+    name: str = field(default_factory=secrets.token_hex)
+
+    def deal(self, model: Model, points: list[Point]) -> list[list[int]]:
+        """Into tasks, in each of which the points are likely to share a plan."""
+        first = self._plan_for(points[0], model)
+        structural = first.fixed.keys() | _structural(first.guards)
+        groups: dict[tuple[float | str, ...], list[int]] = {}
+        for index, point in enumerate(points):
+            groups.setdefault(tuple(point[name].text for name in sorted(structural)), []).append(index)
+        size = max(_SLOW_POINTS_AT_ONCE, self._at_once(first))
+        return [group[at : at + size] for group in groups.values() for at in range(0, len(group), size)]
+
+    def __call__(self, points: list[Point]) -> list[Solved]:
+        found: dict[int, Solved] = {}
+        waiting = list(range(len(points)))
+        while waiting:
+            shared = self._plan_for(points[waiting[0]])
+            served = [waiting[at] for at in shared.serves([points[index] for index in waiting])] or waiting[
+                :1
+            ]
+            size = self._at_once(shared)
+            for at in range(0, len(served), size):
+                batch = served[at : at + size]
+                found.update(
+                    zip(batch, self._solved(shared, [points[index] for index in batch]), strict=True)
+                )
+            waiting = [index for index in waiting if index not in found]
+        return [found[index] for index in range(len(points))]
+
+    def _at_once(self, shared: _SharedPlan) -> int:
+        if not shared.varied:
+            return 1
+        denser = len(self.dense) / max(1, len(self.request.times)) if self.dense else 1
+        return max(1, int(shared.plan.points_at_once / denser))
+
+    def _plan_for(self, point: Point, model: Model | None = None) -> _SharedPlan:
+        plans = _plans_of(self.name)
+        if shared := next((shared for shared in plans if shared.serves([point])), None):
+            return shared
+        overrides = {**self.overrides, **{name: setting.text for name, setting in point.items()}}
+        try:
+            if model is None or model.overrides != overrides:
+                model = self.reread(overrides)
+            shared = _SharedPlan(model, point, self.request)
+            shared.plan.require_methods()
+        except DftError as error:
+            raise error.within(where(point)) from None
+        plans[:] = [shared, *plans[:1]]
+        return shared
+
+    def _solved(self, shared: _SharedPlan, points: list[Point]) -> Iterator[Solved]:
+        try:
+            found = solutions(shared.plan, shared.values(points), self.dense)
+        except (OnlyOnePoint, DftError) as error:
+            if len(points) == 1:
+                assert isinstance(error, DftError)
+                raise error.within(where(points[0])) from None
+            for point in points:
+                yield from self._solved(shared, [point])
+            return
+        warnings = [warning for warning in shared.model.warnings if warning not in self.known]
+        for point, solution in zip(points, found, strict=True):
+            if warnings:
+                notes = (
+                    Note(Code.WARNING, f"{where(point)}: {warning.summary}", warning.hint)
+                    for warning in warnings
+                )
+                solution = replace(solution, notes=(*solution.notes, *notes))
+            yield shared.params(point), solution
+
+
+def _structural(guards: Sequence[Guard]) -> set[str]:
+    terms = below(guard.term for guard in guards if guard.range is Range.STRUCTURE)
+    return {term.name for term in terms if term.operation == PARAMETER}
+
+
+def _is_coincidence(model: Model, varied: list[str]) -> bool:
+    """Whether events are alike only at these values. Its race warnings would then not hold at the others."""
+    if not varied or not (model.system.ties or model.system.claimants):
+        return False
+    kinds = (
+        len({item.behaviour for item in system.items}) for system in (model.system, model.varying(varied))
     )
-    params, solutions = [], []
-    with closing(in_order(work, points, len(points), jobs, scheduler)) as results:
-        for used, solution in results:
-            params.append(used)
-            solutions.append(replace(solution, notes=(*notes, *solution.notes)))
-            progress.report("sweeping", len(solutions), len(points))
-    return Sweep(tuple(params), tuple(solutions))
-
-
-def _solve_point(
-    reread: Reader, fixed: Overrides, known: tuple[Diagnostic, ...], request: Request, point: Overrides
-) -> tuple[dict[str, float], Solution]:
-    where = ", ".join(f"{name} = {value}" for name, value in point.items())
-    try:
-        model = reread({**fixed, **point})
-        solution = solve(model, request)
-    except ModelError as error:
-        raise ModelError(
-            replace(d, message=f"with {where}: {d.message}") for d in error.diagnostics
-        ) from None
-    except DftError as error:
-        raise type(error)(f"with {where}: {error}") from None
-    warnings = [f"with {where}: {warning.summary}" for warning in model.warnings if warning not in known]
-    return {name: model.params[name] for name in point}, replace(solution, notes=(*solution.notes, *warnings))
-
-
-def _values(name: str, given: str | Iterable[float | str]) -> list[float | str]:
-    found: list[float | str] = []
-    for entry in given.split(",") if isinstance(given, str) else given:
-        if isinstance(entry, str) and ":" in entry:
-            ends = [exact(override_value(name, piece)) for piece in entry.split(":")]
-            start, end, step = [*ends, exact(1)][:3]
-            if len(ends) > 3 or step <= 0 or end < start:
-                raise UsageError(f"'{entry}' is not a range", "write start:end:step, such as 1:5:1")
-            _check_count(count := int((end - start) // step) + 1)
-            found += [exact_text(start + index * step) for index in range(count)]
-        else:
-            found.append(entry)
-    if not found:
-        raise UsageError(f"no values are given for '{name}'")
-    return found
-
-
-def _check_count(count: int) -> None:
-    if count > limits.SWEEP_POINTS:
-        raise LimitError(f"that is more than the limit of {limits.SWEEP_POINTS:,} points in a sweep")
+    return next(kinds) < next(kinds)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from dft.analysis.curves import Curve
+from dft.analysis.curves.base import Curve
 from dft.arrays import Floats
 
 _TIMES: Floats = np.ldexp(1.0, np.arange(-996, 997))

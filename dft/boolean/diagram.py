@@ -104,7 +104,9 @@ class Diagram:
         """The first root's chance of false and of true, without underflow."""
         start = np.zeros((self.size, 2, times.stop - times.start))
         start[0, 0] = start[1, 1] = 1.0
-        mantissa, exponent = Scaled.of(start)
+        mantissa, exponent = Scaled.of(
+            start, np.zeros(start.shape, weights[0].exponent.dtype if weights else np.float64)
+        )
         for variable, nodes, children in self.levels:
             weight = Scaled(*(part[:, None, times] for part in weights[variable]))
             mantissa[nodes], exponent[nodes] = (

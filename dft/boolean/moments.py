@@ -4,6 +4,7 @@ With N the number of cut sets that are true, S1 is the mean of N and S2 that of 
 follow the family's diagram downwards, S2 with two nodes at a time.
 """
 
+import math
 from collections.abc import Sequence
 from itertools import groupby, pairwise
 
@@ -18,7 +19,8 @@ from dft.limits import Limits
 
 # A key holds two nodes, the higher first. Beside `_DISTINCT`, a node stands for pairs of its different sets.
 _DISTINCT = 2**32 - 1
-_TIMES_AT_ONCE = 16
+_FIRST_TIMES = 16
+_BYTES_AT_ONCE = 3e7
 _LEVEL_COST = 600  # What passing a level costs by itself, counted in pairs.
 Terms = tuple[Ints, Floats]
 
@@ -28,11 +30,15 @@ def bonferroni_sums(
 ) -> Floats:
     """S1 and S2 at each time. Raises `OverBudget` past `budget` pairs."""
     sums = np.zeros((2, times))
-    for first in range(0, times, _TIMES_AT_ONCE):
-        piece = slice(first, min(first + _TIMES_AT_ONCE, times))
-        for row, partner in enumerate((1, _DISTINCT)):
-            if family.root > 1:
-                sums[row, piece] = _Descent(family, bits, weights, piece, limits, budget).total(partner)
+    for row, partner in enumerate((1, _DISTINCT) if family.root > 1 else ()):
+        # The first few times show how many pairs there are, and so how many times fit side by side.
+        done = min(times, _FIRST_TIMES)
+        probe = _Descent(family, bits, weights, slice(0, done), limits, budget)
+        sums[row, :done] = probe.total(partner)
+        width = max(_FIRST_TIMES, int(_BYTES_AT_ONCE * done / probe.most_bytes))
+        for first in range(done, times, width):
+            piece = slice(first, min(first + width, times))
+            sums[row, piece] = _Descent(family, bits, weights, piece, limits, math.inf).total(partner)
     sums[0] += family.root == 1
     return sums
 
@@ -56,6 +62,7 @@ class _Descent:
         self.waiting: list[list[Terms]] = [[] for _ in self.blocks]
         self.sum = np.zeros(times.stop - times.start)
         self.held = 0
+        self.most_bytes = 1.0
 
     def total(self, partner: int) -> Floats:
         self._hand_down(np.array([self.family.root << 32 | partner]), np.ones((1, len(self.sum))))
@@ -118,6 +125,7 @@ class _Descent:
         if self.budget < 0:
             raise OverBudget
         needed = 16.0 * self.held + 100.0 * pairs * outcomes * len(self.sum)
+        self.most_bytes = max(self.most_bytes, needed)
         self.limits.check_memory(needed, "the sum over pairs of cut sets", "ask for the probability alone")
 
 

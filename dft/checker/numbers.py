@@ -143,7 +143,7 @@ class Scope:
 
     def duration(self, expression: tree.Expression, what: str) -> Fraction:
         """One that fixes an instant."""
-        return self.fixed(self._duration(expression, what))
+        return exact.simplified(self.fixed(self._duration(expression, what)))
 
     def time_scale(self, expression: tree.Expression, what: str) -> Amount:
         """A duration that only scales a random time."""

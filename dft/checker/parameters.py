@@ -64,6 +64,16 @@ def override_value(name: str, value: float | str) -> Fraction:
         raise _bad_override(name, value, mistake.message) from None
 
 
+def constant_value(value: float | str, unit: str | None) -> Quantity | None:
+    """A replacement's value, if it is a valid one that names no parameter."""
+    if isinstance(value, float) and 1e-300 < abs(value) < math.inf:
+        return Quantity(exact(value))
+    try:
+        return Scope("", {}, unit).evaluate(_override("", value))
+    except (Mistake, UsageError):
+        return None
+
+
 def _override(name: str, value: float | str) -> tree.Expression:
     if not isinstance(value, str) and not (isinstance(value, Real) and math.isfinite(value)):
         raise _bad_override(name, value, "it is not a finite number")

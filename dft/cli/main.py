@@ -30,19 +30,6 @@ class _Commands(click.Group):
             return None
 
 
-@click.group(
-    cls=_Commands,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-    epilog="Example: dftc example plant | dftc solve - -t 100,500,1000",
-)
-@click.version_option(dft.__version__, prog_name="dftc", message="%(prog)s %(version)s")
-def dftc() -> None:
-    """Solve, simulate and draw dynamic fault trees.
-
-    MODEL is a file in dftc's language, Galileo, Storm's JSON or Open-PSA XML, or - for standard input.
-    """
-
-
 @click.command(epilog='Example: eval "$(dftc completion bash)"')
 @click.argument("shell", type=click.Choice(["bash", "zsh", "fish"]))
 def completion(shell: str) -> None:
@@ -52,11 +39,21 @@ def completion(shell: str) -> None:
     console.write(completer(dftc, {}, "dftc", "_DFTC_COMPLETE").source() + "\n")
 
 
-for _command in (
-    *(models.check, results.solve, results.simulate, results.cutsets, results.importance),
-    *(models.compile_, models.draw, models.report, models.convert, models.example, completion),
-):
-    dftc.add_command(_command)
+@click.group(
+    cls=_Commands,
+    commands=[
+        *(models.check, results.solve, results.simulate, results.cutsets, results.importance),
+        *(models.compile_, models.draw, models.report, models.convert, models.example, completion),
+    ],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog="Example: dftc example plant | dftc solve - -t 100,500,1000",
+)
+@click.version_option(dft.__version__, prog_name="dftc", message="%(prog)s %(version)s")
+def dftc() -> None:
+    """Solve, simulate and draw dynamic fault trees.
+
+    MODEL is a file in dftc's language, Galileo, Storm's JSON or Open-PSA XML, or - for standard input.
+    """
 
 
 def run(arguments: Sequence[str] | None = None) -> int:
@@ -72,7 +69,9 @@ def run(arguments: Sequence[str] | None = None) -> int:
         console.tell("interrupted")
         return _INTERRUPTED
     except dft.DftError as error:
-        console.tell(str(error) if error.diagnostics else f"error: {printable(str(error))}")
+        console.tell(
+            str(error) if error.diagnostics else "error: " + "\n".join(map(printable, str(error).split("\n")))
+        )
         return error.exit_status
     except MemoryError:
         console.tell(

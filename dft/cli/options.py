@@ -12,6 +12,7 @@ from typing import Any
 import click
 
 import dft
+from dft.analysis.settings import first_value
 from dft.cli import console
 from dft.files import check_destination, write_file
 from dft.limits import FILE_BYTES
@@ -181,8 +182,7 @@ def on_model(command: Command) -> Command:
         )
         params = pairs("--set", settings)
         swept = {
-            name: values.replace(":", ",").split(",")[0]
-            for name, values in pairs("--sweep", given.get("sweep", ())).items()
+            name: first_value(values) for name, values in pairs("--sweep", given.get("sweep", ())).items()
         }
         if both := params.keys() & swept.keys():
             raise dft.UsageError(f"'{min(both)}' is given by both --set and --sweep")

@@ -10,6 +10,7 @@ import numpy as np
 import dft
 from dft.cli import console, options
 from dft.cli.options import Count, Job, composed
+from dft.measures import MEASURES, SIMULATED, Shape, names_of
 
 
 @click.command(epilog="Example: dftc solve plant.dft -t 100,500,1000")
@@ -19,8 +20,7 @@ from dft.cli.options import Count, Job, composed
     "--measure",
     multiple=True,
     metavar="A,B",
-    help="Any of probability, bounds, unreliability, density, causes, average, frequency, mttf, cycle."
-    "  [default: probability,bounds]",
+    help=f"Any of {names_of(MEASURES)}.  [default: probability,bounds]",
 )
 @click.option("--given", metavar="TOP", type=composed, help="Divide: the probability given that TOP is true.")
 @click.option("--states", is_flag=True, help="Also give the probability of each state.")
@@ -31,8 +31,12 @@ from dft.cli.options import Count, Job, composed
     help="For chains that are too large: a guaranteed interval this narrow.",
 )
 @click.option(
-    "--sweep", multiple=True, metavar="NAME=1,2,3", help="Solve for each value. Repeat it for a grid."
+    "--sweep",
+    multiple=True,
+    metavar="NAME=1,2,3",
+    help="Solve for each value, or for START:END:STEP or log:START:END:COUNT. Repeat it for a grid.",
 )
+@click.option("--explain", is_flag=True, help="Print the plan, and solve nothing.")
 @options.plot
 @options.tabular
 @options.reductions
@@ -46,6 +50,7 @@ def solve(
     states: bool,
     tolerance: float | None,
     sweep: tuple[str, ...],
+    explain: bool,
     plot: Path | None,
     no_reduce: bool,
     without: tuple[str, ...],
@@ -56,30 +61,30 @@ def solve(
     job.check_plot(plot)
     if scheduler and not sweep:
         raise dft.UsageError("--scheduler spreads the points of a --sweep", "one solve runs here")
-    method: Callable[..., dft.Solution | dft.Sweep] = partial(dft.solve, job.model)
-    if sweep:
+    method: Callable[..., dft.Solution | dft.Sweep | dft.Explanation]
+    if explain:  # Of a sweep, this is the plan of its first point.
+        method = partial(dft.explain, job.model)
+    elif sweep:
+        values = options.pairs("--sweep", sweep)
         method = partial(
-            dft.sweep, job.model, options.pairs("--sweep", sweep), jobs=jobs, scheduler=scheduler
+            dft.sweep, job.model, values, jobs=jobs, scheduler=scheduler, for_plot=plot is not None
         )
-    run = partial(
-        method,
-        measures=measure,
-        top=job.top,
-        given=given,
-        states=states,
-        tolerance=tolerance,
-        reduce=not no_reduce,
-        without=without,
-        limits=job.limits,
-    )
+    else:
+        method = partial(dft.solve, job.model, for_plot=plot is not None)
     with console.showing_progress():
-        result: dft.Solution | dft.Sweep = run(",".join(times) or None)
+        result = method(
+            ",".join(times) or None,
+            measure,
+            top=job.top,
+            given=given,
+            states=states,
+            tolerance=tolerance,
+            reduce=not no_reduce,
+            without=without,
+            limits=job.limits,
+        )
     job.show(result)
-    if plot is not None:
-        used = (result.solutions[0] if isinstance(result, dft.Sweep) else result).times
-        with console.showing_progress():
-            if np.count_nonzero(np.isfinite(used)) > bool(sweep):
-                result = run(dft.plot_times(job.model, used))
+    if plot is not None and not isinstance(result, dft.Explanation):
         console.note(dft.plot(result, plot))
 
 
@@ -90,7 +95,7 @@ def solve(
     "--measure",
     multiple=True,
     metavar="A,B",
-    help="Any of unreliability, probability, average, density, causes, mttf.  [default: unreliability]",
+    help=f"Any of {names_of(SIMULATED)}.  [default: unreliability]",
 )
 @click.option(
     "--runs", type=Count(), metavar="N", help="How many runs; with --precision, at most.  [default: 100,000]"
@@ -150,9 +155,9 @@ def simulate(
 def _exact_curves(job: Job, result: dft.Simulation) -> dft.Solution | None:
     estimates = next(iter(result.tops.values()))
     curves = [
-        name
-        for name in ("unreliability", "probability", "average", "density")
-        if getattr(estimates, name) is not None
+        m.name
+        for m in SIMULATED
+        if m.shape is Shape.CURVE and getattr(estimates, m.outputs[0].key) is not None
     ]
     if not curves or not np.isfinite(result.times).any():
         return None
@@ -161,7 +166,7 @@ def _exact_curves(job: Job, result: dft.Simulation) -> dft.Solution | None:
             times = dft.plot_times(job.model, result.times)
             return dft.solve(job.model, times, curves, top=job.top, limits=dft.Limits(states=200_000))
     except (dft.LimitError, dft.NoExactMethodError) as error:
-        console.note([f"the plot has no exact curve: {str(error).partition(';')[0]}"])
+        console.note([f"the plot has no exact curve: {error.message}"])
         return None
 
 

@@ -16,6 +16,8 @@ from dft.markov.evolve import DENSE_STATES, Evolver, Spreader, normalised
 from dft.markov.instants import Instants
 from dft.markov.longrun import LongRun
 from dft.markov.sparse import Sparse
+from dft.markov.stack import Stack
+from dft.markov.stacked import StackedChain, StackedLongRun, as_columns
 from dft.markov.timetable import Timetable
 
 Ticks = tuple[tuple[Fraction, int], ...]
@@ -31,10 +33,14 @@ def no_common_period() -> LimitError:
 
 
 class _Walk(ABC):
-    """Carries rows, one entry for each state, through the timetable. A subclass says what the entries are."""
+    """Carries rows, one entry for each state, through the timetable. A subclass says what the entries are.
 
-    def __init__(self, chain: Chain, timetable: Timetable) -> None:
+    For a stack of chains, the rows have a further first axis.
+    """
+
+    def __init__(self, chain: Chain | StackedChain, timetable: Timetable) -> None:
         self.chain, self.timetable = chain, timetable
+        self.size, self.start = chain.rates.height, np.atleast_2d(chain.start)
 
     @abstractmethod
     def _drift(self, rows: Floats, length: Fraction) -> Floats: ...
@@ -48,14 +54,17 @@ class _Walk(ABC):
 
     @abstractmethod
     def _lasting(self) -> Floats:
-        """The row at the start of a period in the long run."""
+        """The one row at the start of a period in the long run."""
 
-    def at(self, instants: Instants, rewards: Sparse) -> Floats:
+    def at(self, instants: Instants, rewards: Sparse | Stack) -> Floats:
         """One row for each reward, one column for each time."""
         rows, left = self._after_last_tick(instants.anchors, instants.settled, instants.before)
         which, times = instants.which, left[instants.which] + instants.offsets
-        pieces = np.array_split(np.arange(len(times)), 1 + len(times) * self.chain.size // 2_000_000)
-        return np.concatenate([rewards.after(self._advance(rows[which[p]], times[p])) for p in pieces]).T
+        pieces = np.array_split(
+            np.arange(len(times)), min(len(times), 1 + len(times) * self.start.size // 2_000_000)
+        )
+        values = [rewards.after(self._advance(rows[..., which[piece], :], times[piece])) for piece in pieces]
+        return as_columns(np.concatenate(values, axis=-2))
 
     @property
     def period(self) -> Fraction:
@@ -68,7 +77,7 @@ class _Walk(ABC):
     ) -> tuple[Floats, Floats]:
         """For each anchor, the row at the last tick or start of a period, and the time since."""
         table = self.timetable
-        found, left = np.empty((len(anchors), self.chain.size)), np.empty(len(anchors))
+        found, left = np.empty((*self.start.shape[:-2], len(anchors), self.size)), np.empty(len(anchors))
         early, late = [], []
         for index, anchor in enumerate(anchors):
             if not settled and (anchor <= table.lead if before else anchor < table.lead):
@@ -79,10 +88,10 @@ class _Walk(ABC):
                 count, phase = count - 1, self.period
             late.append((index, 0 if settled else count, phase))
         if early:
-            self._walk(self.chain.start[None, :], table.opening, early, before, found, left)
+            self._walk(self.start, table.opening, early, before, found, left)
         if late:
             row_of = {count: row for row, count in enumerate(sorted({count for _, count, _ in late}))}
-            starts = self._lasting()[None, :] if settled else self._after_cycles(list(row_of))
+            starts = self._lasting() if settled else self._after_cycles(list(row_of))
             late = [(index, row_of[count], phase) for index, count, phase in late]
             self._walk(starts, table.cycle, late, before, found, left)
         return found, left
@@ -108,7 +117,8 @@ class _Walk(ABC):
                 rows = self._tick(self._drift(rows, time - now), kind)
                 now = time
             for anchor, row, time in after.get(passed, ()):
-                found[anchor], left[anchor] = rows[row], float(time - now)
+                found[..., anchor, :] = rows[..., row, :]
+                left[anchor] = float(time - now)
 
     def _tick(self, rows: Floats, kind: int) -> Floats:
         return self.chain.jumps[kind].after(rows)
@@ -122,21 +132,22 @@ class _Walk(ABC):
 
     @cached_property
     def _first(self) -> Floats:
-        return self._through(self.chain.start[None, :], self.timetable.opening, self.timetable.lead)
+        return self._through(self.start, self.timetable.opening, self.timetable.lead)
 
     @cached_property
     def _period_matrix(self) -> Floats:
-        if self.chain.size > DENSE_STATES:
+        if self.size > DENSE_STATES:
             raise LimitError(
-                f"a chain with fixed times has {self.chain.size:,} states, over the limit of "
+                f"a chain with fixed times has {self.size:,} states, over the limit of "
                 f"{DENSE_STATES:,} for long horizons",
                 "ask for earlier times, or use dftc simulate",
             )
-        return self._through(np.eye(self.chain.size), self.timetable.cycle, self.period)
+        identity = np.eye(self.size) * np.ones_like(self.start)
+        return self._through(identity, self.timetable.cycle, self.period)
 
     def _after_cycles(self, counts: list[int]) -> Floats:
         """The counts ascend."""
-        size = self.chain.size
+        size = self.size
         if size > _MATRIX_STATES and counts[-1] <= min(size, 2_000):
             found, rows = [], self._first
             for done, count in zip([0, *counts], counts, strict=False):
@@ -145,17 +156,12 @@ class _Walk(ABC):
                     rows = self._through(rows, self.timetable.cycle, self.period)
                 found.append(rows)
             return np.concatenate(found)
-        rows, power = np.repeat(self._first, len(counts), axis=0), np.empty(0)
+        rows, power = np.repeat(self._first, len(counts), axis=-2), np.empty(0)
         for bit in range(counts[-1].bit_length()):
             power = self._tidy(power @ power) if bit else self._period_matrix
             odd = [row for row, count in enumerate(counts) if count >> bit & 1]
-            rows[odd] = rows[odd] @ power
+            rows[..., odd, :] = rows[..., odd, :] @ power
         return rows
-
-    @cached_property
-    def periods(self) -> LongRun:
-        """A chain that steps once a period ends up where one with the same numbers as rates does."""
-        return LongRun.of_steps(self._period_matrix, self._first[0])
 
 
 class Support(_Walk):
@@ -175,50 +181,55 @@ class Support(_Walk):
         return np.sign(rows)
 
     def _lasting(self) -> Floats:
-        return self.periods.lasting.astype(np.float64)
+        return self.periods.lasting.astype(np.float64)[None, :]
+
+    @cached_property
+    def periods(self) -> LongRun:
+        return LongRun.of_steps(self._period_matrix, self._first[0])
 
 
 class Calendar(_Walk):
     """Its entries are probabilities."""
 
-    def __init__(self, chain: Chain, timetable: Timetable) -> None:
-        super().__init__(chain, timetable)
-        self.evolver, self.support = Evolver(chain.rates), Support(chain, timetable)
+    def __init__(self, chain: Chain | StackedChain, support: Support) -> None:
+        super().__init__(chain, support.timetable)
+        self.evolver, self.support = Evolver(chain.rates), support
         self._span_matrices: dict[Fraction, Floats] = {}
 
-    def earned_at(self, instants: Instants, rewards: Sequence[Sparse]) -> Floats:
+    def earned_at(self, instants: Instants, rewards: Sequence[Sparse | Stack]) -> Floats:
         """What the tick at each instant earns, given the rewards for each kind. Nothing where there is none."""
         kinds = np.array([self.timetable.kind_at(time, instants.settled) for time in instants.exactly()])
-        earned = np.zeros((rewards[0].width, len(instants)))
+        earned = np.zeros((rewards[0].width, self.start.size // self.size, len(instants)))
         for kind, reward in enumerate(rewards):
-            if (ticking := kinds == kind).any():
-                earned[:, ticking] = self.at(instants.pick(ticking).just_before(), reward)
-        return earned
+            if (ticking := kinds == kind).any() and reward.width:
+                found = self.at(instants.pick(ticking).just_before(), reward)
+                earned[:, :, ticking] = found.reshape(*earned.shape[:2], -1)
+        return earned.reshape(len(earned), earned.shape[1] * len(instants))
 
-    def jump_rewards(self, rewards: Sequence[Sparse]) -> Floats:
+    def jump_rewards(self, rewards: Sequence[Sparse | Stack]) -> Floats:
         """What the ticks earn per unit of time in the long run, given their rewards for each kind."""
-        mass, total, now = self._lasting()[None, :], np.zeros(rewards[0].width), Fraction(0)
+        mass, earned, now = self._lasting(), [], Fraction(0)
         for time, kind in self.timetable.cycle:
             mass = self._drift(mass, time - now)
-            total += rewards[kind].after(mass[0])
+            earned.append(rewards[kind].after(mass))
             mass = self._tick(mass, kind)
             now = time
-        return total / float(self.period)
+        nothing = np.zeros((*mass.shape[:-1], rewards[0].width))
+        return as_columns(sum(earned, nothing)) / float(self.period)
 
     def unsettled(self, times: Floats) -> Floats:
         """A bound on the chance that it has not reached a closed class of the periods' chain by each time."""
-        self.periods.require_classes_of(self.support.periods)
         with np.errstate(over="ignore"):
             cycles = (times - float(self.timetable.lead)) / float(self.period) - 1
-        return np.where(cycles < 0, 1.0, self.periods.unsettled(np.maximum(cycles, 0.0)))
+        return np.where(cycles < 0, 1.0, self._periods.unsettled(np.maximum(cycles, 0.0)))
 
     def _drift(self, rows: Floats, length: Fraction) -> Floats:
         if not length:
             return rows
-        if self.chain.size > _MATRIX_STATES and len(rows) < self.chain.size:
+        if self.size > _MATRIX_STATES and len(rows) < self.size:
             return self.evolver.advance(rows, np.full(len(rows), float(length)))
         if length not in self._span_matrices:
-            if len(self._span_matrices) * self.chain.size**2 > 30_000_000:
+            if len(self._span_matrices) * self.size * self.start.size > 30_000_000:
                 self._span_matrices.clear()
             self._span_matrices[length] = self.evolver.over(float(length))[0]
         return rows @ self._span_matrices[length]
@@ -230,8 +241,16 @@ class Calendar(_Walk):
         return normalised(rows)
 
     def _lasting(self) -> Floats:
-        structure = self.support.periods
-        if np.count_nonzero(structure.lasting) == 1:
-            return structure.lasting.astype(np.float64)
-        self.periods.require_classes_of(structure)
-        return self.periods.limit
+        lasting = self.support.periods.lasting
+        if np.count_nonzero(lasting) == 1:
+            return lasting * np.ones_like(self.start)
+        return np.atleast_2d(self._periods.limit)
+
+    @cached_property
+    def _periods(self) -> LongRun | StackedLongRun:
+        """A chain that steps once a period ends up where one with the same numbers as rates does."""
+        if isinstance(self.chain, StackedChain):
+            return StackedLongRun(self._period_matrix, self._first, self.support.periods)
+        periods = LongRun.of_steps(self._period_matrix, self._first[0])
+        periods.require_classes_of(self.support.periods)
+        return periods

@@ -60,26 +60,30 @@ def _sweep(inside: Sparse, exits: Floats, levels: list[Ints], start: Floats) -> 
 
 def _dense(inside: Floats, exits: Floats) -> Callable[[Floats], Floats]:
     with np.errstate(all="ignore"):
-        inverse = _inverse(inside, exits)
+        inverse = mean_times(inside, exits)
     return lambda start: start[start > 0] @ inverse[start > 0]
 
 
-def _inverse(inside: Floats, exits: Floats) -> Floats:
-    """Halve the states, and eliminate one half as a block. The diagonal of `inside` is not read."""
-    size = len(exits)
+def mean_times(inside: Floats, exits: Floats) -> Floats:
+    """From each state, in each. The diagonal of `inside` is not read, and both may be stacks.
+
+    It halves the states, and eliminates one half as a block.
+    """
+    size = exits.shape[-1]
     if size <= 1:
-        return 1 / exits.reshape(size, size)
-    half = size // 2
-    forth, back = inside[:half, half:], inside[half:, :half]
-    first = _inverse(inside[:half, :half], exits[:half] + forth.sum(axis=1))
+        return 1 / exits.reshape(inside.shape)
+    low, high = slice(size // 2), slice(size // 2, None)
+    forth, back = inside[..., low, high], inside[..., high, low]
+    first = mean_times(inside[..., low, low], exits[..., low] + forth.sum(axis=-1))
     through = back @ first
-    second = _inverse(inside[half:, half:] + through @ forth, exits[half:] + through @ exits[:half])
-    inverse = np.empty((size, size))
-    inverse[half:, half:] = second
-    inverse[half:, :half] = second @ through
-    inverse[:half, half:] = first @ forth @ second
-    inverse[:half, :half] = first + inverse[:half, half:] @ through
-    return inverse
+    onward_exits = exits[..., high] + (through @ exits[..., low, None])[..., 0]
+    second = mean_times(inside[..., high, high] + through @ forth, onward_exits)
+    times = np.empty(inside.shape)
+    times[..., high, high] = second
+    times[..., high, low] = second @ through
+    times[..., low, high] = first @ forth @ second
+    times[..., low, low] = first + times[..., low, high] @ through
+    return times
 
 
 def _by_sparse_elimination(inside: Sparse, exits: Floats) -> Callable[[Floats], Floats] | None:

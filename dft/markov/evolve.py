@@ -9,6 +9,7 @@ from dft import progress
 from dft.arrays import Floats
 from dft.errors import LimitError
 from dft.markov.sparse import Sparse
+from dft.markov.stack import Stack
 
 DENSE_STATES = 4_000
 WORK_LIMIT = 2e11  # Multiplications in one uniformisation: several minutes.
@@ -56,7 +57,9 @@ class Spreader:
 
 
 class Evolver:
-    def __init__(self, rates: Sparse) -> None:
+    """Distributions are rows. For a `Stack` they have a further first axis, for the points."""
+
+    def __init__(self, rates: Sparse | Stack) -> None:
         self.rates, self.size = rates, rates.height
         # A little above the largest exit rate, so that staying put never comes from a near cancellation.
         self.pace = 1.02 * float(rates.row_sums.max(initial=0.0))
@@ -73,12 +76,15 @@ class Evolver:
         return moved
 
     def step_cost(self) -> float:
-        return len(self.rates.values) + 3 * self.size + STEP_OVERHEAD
+        entries = self.rates.matrices.size if isinstance(self.rates, Stack) else len(self.rates.values)
+        return entries + 3 * self.size + STEP_OVERHEAD
 
     def squaring_pays(self, time: float, vectors: int = 1) -> bool:
         jumps = self.pace * time
         if self.size > DENSE_STATES or jumps < self.size / 2:
             return False
+        if isinstance(self.rates, Stack):
+            return True
         products = math.log2(8 * jumps + 2) + (0 if self._powers else _BASE_TERMS)
         cost = products * (self.size**3 / 25 + 3 * STEP_OVERHEAD)
         return cost < jumps * (vectors * (self.step_cost() - STEP_OVERHEAD) + STEP_OVERHEAD)
@@ -87,7 +93,7 @@ class Evolver:
         """Move each row of `mass` forward by its own time."""
         if not self.pace or not times.any():
             return mass
-        if not self.squaring_pays(float(times.max()), len(mass)):
+        if not self.squaring_pays(float(times.max()), len(times)):
             return self._by_series(mass, times * self.pace)
         step = 2.0 ** math.floor(math.log2(0.125 / self.pace))
         with np.errstate(over="ignore"):
@@ -100,38 +106,43 @@ class Evolver:
             power = self._power(level, power, step)
             halves = np.floor(counts / 2)
             odd = counts > 2 * halves
-            mass[odd] = mass[odd] @ power
+            mass[..., odd, :] = mass[..., odd, :] @ power
             counts, level = halves, level + 1
             progress.report("squaring", level)
         return self._by_series(mass, left * self.pace)
 
-    def over(self, time: float) -> tuple[Floats, Floats]:
-        """The transition matrix over a time, and its integral over that time."""
+    def over(self, time: float, integrals: int = 0) -> list[Floats]:
+        """The transition matrix P over a time; then, as far as asked, the integrals of P(s) and of s P(s)."""
         if not self.pace or not time:
-            return np.eye(self.size), time * np.eye(self.size)
+            return [factor * np.eye(self.size) for factor in (1, time, time * time / 2)[: 1 + integrals]]
         halvings = math.ceil(math.log2(max(8 * self.pace * time, 4 * self.size)))
-        matrix, integral = self._base(math.ldexp(time, -halvings), with_integral=True)
+        step = math.ldexp(time, -halvings)
+        matrix, *sums = self._base(step, integrals)
         for _ in range(halvings):
-            integral += matrix @ integral
+            if integrals > 1:
+                sums[1] += matrix @ (sums[1] + step * sums[0])
+            if integrals:
+                sums[0] += matrix @ sums[0]
             matrix = normalised(matrix @ matrix)
-        return matrix, integral
+            step *= 2
+        return [matrix, *sums]
 
     @cached_property
     def _jump_matrix(self) -> Floats:
-        return self.rates.dense() / self.pace + np.diag(self._stay)
+        return self.rates.dense() / self.pace + np.eye(self.size) * self._stay
 
-    def _base(self, step: float, with_integral: bool = False) -> tuple[Floats, Floats]:
+    def _base(self, step: float, integrals: int = 0) -> list[Floats]:
         jumps = self.pace * step
-        weights = math.exp(-jumps) * np.cumprod([1.0, *(jumps / k for k in range(1, _BASE_TERMS + 2))])
+        weights = math.exp(-jumps) * np.cumprod([1.0, *(jumps / k for k in range(1, _BASE_TERMS + 3))])
         tails = np.cumsum(weights[::-1])[::-1][1:] / self.pace
-        term = np.eye(self.size)
-        matrix, integral = weights[0] * term, tails[0] * term if with_integral else np.empty(0)
-        for k in range(1, _BASE_TERMS + 1):
+        series = (weights, tails, tails[1:] * np.arange(1, len(tails)) / self.pace)[: 1 + integrals]
+        term = self.jump(np.eye(self.size))
+        sums = [factors[0] * np.eye(self.size) + factors[1] * term for factors in series]
+        for k in range(2, _BASE_TERMS + 1):
             term = self.jump(term)
-            matrix += weights[k] * term
-            if with_integral:
-                integral += tails[k] * term
-        return normalised(matrix), integral
+            for total, factors in zip(sums, series, strict=True):
+                total += factors[k] * term
+        return [normalised(sums[0]), *sums[1:]]
 
     def _power(self, level: int, previous: Floats, step: float) -> Floats:
         if level < len(self._powers):
@@ -144,7 +155,7 @@ class Evolver:
     def _by_series(self, mass: Floats, jumps: Floats) -> Floats:
         """Sum the Poisson series until no entry, however small, still grows."""
         most = float(jumps.max())
-        if most * len(mass) * self.step_cost() > WORK_LIMIT and most > self.size:
+        if most * len(jumps) * self.step_cost() > WORK_LIMIT and most > self.size:
             raise too_stiff(self.size, most)
         pieces = math.ceil(most / 400)  # exp(400) is still a float.
         share = jumps[:, None] / max(pieces, 1)

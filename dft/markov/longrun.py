@@ -13,31 +13,43 @@ from dft.exact import RELIABLE
 from dft.markov.elimination import Occupancy, acyclic_levels, occupancy
 from dft.markov.evolve import Spreader
 from dft.markov.sparse import Sparse
+from dft.notes import Code
 
 _PASSING = -1
 
 
 class Passage(NamedTuple):
-    ever: float
-    conditional_mean: float  # Not a number if it never happens, or is too unlikely for a float.
+    ever: float | Floats  # One for all points, or one for each.
+    conditional_mean: float | Floats  # Not a number if it never happens, or is too unlikely for a float.
     is_certain: bool  # These two follow from the structure, since `ever` may round to 1 or to 0.
     is_possible: bool = True
 
     @classmethod
-    def certain(cls, mean: float) -> "Passage":
+    def certain(cls, mean: float | Floats) -> "Passage":
         return cls(1.0, mean, is_certain=True)
 
     @classmethod
-    def uncertain(cls, ever: float, moment: float) -> "Passage":
+    def uncertain(cls, ever: float | Floats, moment: float | Floats) -> "Passage":
         """`moment` is the mean of the time, counted as 0 where it never happens."""
-        return cls(ever, moment / ever if ever >= RELIABLE else math.nan, is_certain=False)
+        return cls(ever, moment / np.where(ever >= RELIABLE, ever, np.nan), is_certain=False)
 
 
 IMPOSSIBLE = Passage(0.0, math.nan, is_certain=False, is_possible=False)
 
 
 def out_of_range() -> LimitError:
-    return LimitError("a mean time in this chain is past the limit of floating-point numbers, 1e308")
+    return LimitError(
+        "a mean time in this chain is past the limit of floating-point numbers, 1e308", code=Code.OUT_OF_RANGE
+    )
+
+
+def still_on_its_way(times: Floats, longest_mean: float) -> Floats:
+    """From any state, a chain is so after 4 times the longest mean with a chance below 1/e, by Markov's
+    inequality. That also holds if time is counted in whole steps."""
+    if not longest_mean:
+        return np.zeros(len(times))
+    with np.errstate(over="ignore"):
+        return np.exp(np.minimum(0.0, 1 - times / (4 * longest_mean)))
 
 
 class LongRun:
@@ -69,15 +81,8 @@ class LongRun:
             raise out_of_range()
 
     def unsettled(self, times: Floats) -> Floats:
-        """A bound on the chance that it has not reached a closed class by each time.
-
-        From any state it is still on its way after 4 times the longest mean with a chance below 1/e,
-        by Markov's inequality. That also holds if time is counted in whole steps.
-        """
-        if not self._longest_mean:
-            return np.zeros(len(times))
-        with np.errstate(over="ignore"):
-            return np.exp(np.minimum(0.0, 1 - times / (4 * self._longest_mean)))
+        """A bound on the chance that it has not reached a closed class by each time."""
+        return still_on_its_way(times, self._longest_mean)
 
     @cached_property
     def _levels(self) -> list[Ints] | None:

@@ -19,6 +19,10 @@ _TRUSTED = 1e-13  # Past this relative error, a value is worked out again in fra
 LEAST, MOST = 1e-100, 1e100  # A rate or a factor outside them gets a plan of its own.
 
 
+class OnlyOnePoint(Exception):
+    """This work cannot be done for several points at once."""
+
+
 class _Estimate(NamedTuple):
     value: Floats  # Not a number where the term has no value.
     error: Floats
@@ -32,6 +36,10 @@ class Values:
         self.count = len(next(iter(points.values()))) if points else 1
         self._estimates: dict[Term, _Estimate] = {}
         self._found: dict[Term, Floats] = {}
+
+    def require_one(self) -> None:
+        if self.count > 1:
+            raise OnlyOnePoint
 
     def pick(self, wanted: Iterable[int] | Ints) -> Values:
         listed = list(wanted)

@@ -6,11 +6,12 @@ from pathlib import Path
 import graphviz
 import numpy as np
 
-from dft.analysis.chains import MarkovChain, find_state, space_of
+from dft.analysis.markov_chains import MarkovChain, find_state, space_of
 from dft.arrays import Ints
 from dft.compiler.explore.naming import state_phrases
 from dft.errors import UsageError, listing
 from dft.formats.words import number_text
+from dft.notes import Code, Note
 from dft.render.equations import moves
 from dft.render.picture import ACCENT, FAINT, FONT, INK, Picture, stacked, styled, wrapped
 
@@ -22,11 +23,16 @@ _SHADES = ("#f6c9c4", "#c9def5", "#fbe7b2", "#cfe8cf", "#e1d3f0", "#d9d9d9")
 def draw_chains(
     chains: Sequence[MarkovChain], around: int | str | None, radius: int | None, inputs: Sequence[Path]
 ) -> Picture:
-    notes = []
+    notes, is_cut = [], False
     if around is not None:
         chains = _holding(chains, around)
     elif len(chains) > _MOST_CHAINS:
-        notes.append(f"only the {_MOST_CHAINS} largest of {len(chains):,} independent chains are shown")
+        notes.append(
+            Note(
+                Code.LEFT_OUT,
+                f"only the {_MOST_CHAINS} largest of {len(chains):,} independent chains are shown",
+            )
+        )
         chains = sorted(chains, key=lambda chain: -chain.states)[:_MOST_CHAINS]
     graph = graphviz.Digraph(
         "chain",
@@ -48,9 +54,9 @@ def draw_chains(
         if len(shown) < chain.states or not whole:
             where = "the start" if centre is None else f"S{centre}"
             count = f"{chain.states:,}" if whole else f"more than {chain.states:,}"
-            notes.append(
-                f"{chain.root}: only {len(shown)} of {count} states are shown, those nearest {where}"
-            )
+            message = f"{chain.root}: only {len(shown)} of {count} states are shown, those nearest {where}"
+            notes.append(Note(Code.LEFT_OUT, message))
+            is_cut = True
         with graph.subgraph(name=f"cluster{number}") as cluster:
             title = stacked(styled(line, 12, bold=True) for line in wrapped(chain.root, 60))
             cluster.attr(
@@ -61,10 +67,8 @@ def draw_chains(
             )
             _add_chain(cluster, f"c{number}", chain, shown, centre)
     if not chains:
-        notes.append("the tops are constant, so there is no chain")
-    footer = notes + ["a dashed state has transitions that are not shown"] * any(
-        "nearest" in note for note in notes
-    )
+        notes.append(Note(Code.MEANING, "the tops are constant, so there is no chain"))
+    footer = [*notes, "a dashed state has transitions that are not shown"] if is_cut else notes
     graph.attr(label=stacked(styled(line, 10, FAINT) for note in footer for line in wrapped(note, 100)))
     return Picture(graph.source, tuple(notes), tuple(inputs))
 

@@ -4,18 +4,19 @@ import json
 import math
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from dft.analysis.chains import Compilation, MarkovChain, true_in
-from dft.analysis.results import CutSets, Importance, Solution, Sweep
+from dft.analysis.markov_chains import Compilation, MarkovChain, true_in
+from dft.analysis.results import CutSets, Explanation, Importance, Solution, Sweep
 from dft.model.model import Model
 from dft.render.equations import moves
 from dft.simulation.results import Simulation
 
 FORMAT = 1
-Result = Model | Compilation | Solution | Sweep | Simulation | CutSets | Importance
+Result = Model | Compilation | Explanation | Solution | Sweep | Simulation | CutSets | Importance
 
 
 def as_json(result: Result, with_states: bool = False) -> str:
@@ -27,7 +28,7 @@ def _content(result: Result, with_states: bool) -> object:
     match result:
         case Model():
             warnings = [
-                {key: getattr(w, key) for key in ("file", "line", "column", "message", "hint")}
+                {key: getattr(w, key) for key in ("file", "line", "column", "code", "message", "hint")}
                 for w in result.warnings
             ]
             return {
@@ -71,6 +72,11 @@ def _chain(chain: MarkovChain, with_states: bool) -> dict[str, object]:
     return found
 
 
+@cache
+def _keys(kind: Any) -> list[str]:
+    return [field.name for field in fields(kind) if field.metadata.get("json", True)]
+
+
 def _plain(value: object) -> Any:
     """Infinity becomes "inf", an undefined value null, and what was not asked for is left out."""
     if isinstance(value, float):
@@ -78,9 +84,16 @@ def _plain(value: object) -> Any:
     if isinstance(value, str | int) or value is None:
         return value
     if isinstance(value, np.ndarray | np.generic):
-        return _plain(value.tolist())
+        return value.tolist() if np.isfinite(value).all() else _plain(value.tolist())
     if is_dataclass(value):
-        return {f.name: _plain(held) for f in fields(value) if (held := getattr(value, f.name)) is not None}
+        kind: Any = type(value)
+        found = {name: _plain(held) for name in _keys(kind) if (held := getattr(value, name)) is not None}
+        if "notes" in found:
+            found["note_details"] = [
+                {"code": note.code, "message": note.message, "hint": note.hint}
+                for note in vars(value)["notes"]
+            ]
+        return found
     if isinstance(value, Mapping):
         return {str(key): _plain(held) for key, held in value.items()}
     assert isinstance(value, list | tuple)

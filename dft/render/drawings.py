@@ -1,50 +1,40 @@
-"""From a model to a picture."""
+"""Puts results on the figures of a tree, and draws it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping
 
-from dft.analysis.chains import compile_chains
-from dft.compiler.reduce.reductions import Reductions
-from dft.limits import Limits
-from dft.markov.instants import Instants
+from dft.analysis.results import Highlight
 from dft.model.model import Model
-from dft.render.annotate import add_probabilities, light_cut_set
-from dft.render.chain import draw_chains
-from dft.render.figures import choose_figures
+from dft.render.figures import Figure, choose_figures
 from dft.render.picture import Picture
 from dft.render.tree import draw_tree
-
-_EXPLORED_FOR_A_PICTURE = 100_000
-
-
-def of_trees(
-    model: Model,
-    tops: Sequence[str],
-    depth: int | None,
-    time: Instants | None,
-    cutset: int | Iterable[str] | None,
-    limits: Limits,
-) -> Picture:
-    chosen = model.select(tops)
-    trees, notes = choose_figures(model, chosen, depth)
-    said = []
-    if time is not None:
-        said.append(add_probabilities(model, trees, time, limits))
-    if cutset is not None:
-        said.append(light_cut_set(model, chosen, trees, cutset, time, limits))
-    return draw_tree(model, trees, notes, "; ".join(said))
+from dft.render.views import moment
 
 
-def of_chains(
-    model: Model,
-    tops: Sequence[str],
-    stop_at: str | None,
-    reductions: Reductions,
-    around: int | str | None,
-    radius: int | None,
-    limits: Limits,
-) -> Picture:
-    """The states near the start can be drawn without building the rest."""
-    most = min(_EXPLORED_FOR_A_PICTURE, limits.states // 2 + 1) if around is None else None
-    return draw_chains(
-        compile_chains(model, tops, stop_at, reductions, limits, most).chains, around, radius, model.paths
-    )
+class TreeDrawing:
+    def __init__(self, model: Model, tops: Mapping[str, int], depth: int | None = None) -> None:
+        self.model = model
+        self.trees, self.notes = choose_figures(model, tops, depth)
+        self._captions: list[str] = []
+
+    @property
+    def nodes(self) -> list[int]:
+        """Those that have a place for a probability."""
+        return list(dict.fromkeys(figure.node for figure in self._figures() if figure.symbol != "more"))
+
+    def add_probabilities(self, of_node: Mapping[int, float], time: float) -> None:
+        for figure in self._figures():
+            if figure.symbol != "more":
+                figure.value = of_node[figure.node]
+        self._captions.append(f"probabilities at {moment(time, self.model.unit)}")
+
+    def add_highlight(self, highlight: Highlight) -> None:
+        for figure in self._figures():
+            figure.lit = not highlight.true.isdisjoint(figure.stands_for or (figure.node,))
+        verdict = "" if highlight.is_cut_set else f", which is not a cut set of {highlight.top}"
+        self._captions.append(f"highlighted: {{{', '.join(highlight.events)}}}{verdict}")
+
+    def picture(self) -> Picture:
+        return draw_tree(self.model, self.trees, self.notes, "; ".join(self._captions))
+
+    def _figures(self) -> list[Figure]:
+        return [figure for tree in self.trees for figure in tree.walk()]

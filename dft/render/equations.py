@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dft.analysis.chains import MarkovChain, space_of, tick_names, true_in
+from dft.analysis.markov_chains import MarkovChain, space_of, tick_names, true_in
 from dft.errors import LimitError, printable
 from dft.markov.sparse import Sparse
 from dft.render.tables import Cell, Table

@@ -15,6 +15,7 @@ from dft.model.model import Model
 from dft.model.relevance import influence, looks_at
 from dft.model.system import Link, Node, Op, Trigger
 from dft.model.terms import value_of
+from dft.notes import Code, Note
 
 _COMFORTABLE, _MOST = 300, 3_000  # Figures in a picture without and with a depth given.
 _DEEPEST, _MOST_INPUTS, _LONG_ARRAY = 60, 150, 6
@@ -49,17 +50,22 @@ def watched_by(model: Model, tie: Link | Trigger) -> tuple[int, bool]:
 
 def choose_figures(
     model: Model, tops: Mapping[str, int], depth: int | None
-) -> tuple[list[Figure], list[str]]:
+) -> tuple[list[Figure], list[Note]]:
     """One tree for each top, then one for each other thing that acts on them; and notes on what is left out."""
     if depth is not None:
         chooser = _Chooser(model, tops, min(depth, _DEEPEST), _MOST)
-        return chooser.trees, [f"cut off at the limit of {_MOST:,} figures"] * chooser.ran_out
+        note = Note(Code.LEFT_OUT, f"cut off at the limit of {_MOST:,} figures")
+        return chooser.trees, [note] if chooser.ran_out else []
     for levels in (_DEEPEST, *range(12, 0, -1)):
         chooser = _Chooser(model, tops, levels, _COMFORTABLE if levels > 1 else _MOST)
         if not chooser.ran_out:
             break
-    note = f"only the top {levels} levels are shown; open a transfer with --top GATE, or set --depth"
-    return chooser.trees, [note] * chooser.is_cut
+    note = Note(
+        Code.LEFT_OUT,
+        f"only the top {levels} levels are shown",
+        "open a transfer with --top GATE, or set --depth",
+    )
+    return chooser.trees, [note] if chooser.is_cut else []
 
 
 class _Chooser:

@@ -6,6 +6,7 @@ from functools import cache
 from typing import NamedTuple
 
 from dft.errors import listing
+from dft.notes import Code, Note
 
 FIXED_IN = ("png", "pdf")  # An SVG holds text, for which its viewer finds fonts.
 # Western letters, Greek, Russian and the signs that we draw. They need no search, which is slow to start.
@@ -36,13 +37,11 @@ def choose(text: str) -> Choice:
         wanted -= has[best]
 
 
-def notes(missing: str) -> tuple[str, ...]:
+def notes(missing: str) -> tuple[Note, ...]:
     if not missing:
         return ()
-    return (
-        f"no font on this machine has {listing(missing, 6)}, so the picture shows boxes; "
-        "install a font that does, such as a Noto font, or save it as .svg",
-    )
+    message = f"no font on this machine has {listing(missing, 6)}, so the picture shows boxes"
+    return (Note(Code.FONT, message, "install a font that does, such as a Noto font, or save it as .svg"),)
 
 
 @cache

@@ -2,8 +2,8 @@
 
 import html
 
-from dft.analysis.chains import Compilation, MarkovChain
-from dft.analysis.results import CutSets, Importance, Solution, Sweep
+from dft.analysis.markov_chains import Compilation, MarkovChain
+from dft.analysis.results import CutSets, Explanation, Importance, Solution, Sweep
 from dft.display import Bundle
 from dft.model.model import Model
 from dft.render.chain import draw_chains
@@ -29,7 +29,7 @@ def bundle(shown: object) -> Bundle:
             return bundle(draw_chains([shown], None, None, ())) | {"text/plain": repr(shown)}
         case Compilation():
             return bundle(draw_chains(shown.chains, None, None, ())) | {"text/plain": tables(shown)[0].text()}
-    assert isinstance(shown, Solution | Sweep | Simulation | CutSets | Importance)
+    assert isinstance(shown, Explanation | Solution | Sweep | Simulation | CutSets | Importance)
     whole = tables(shown)
     short = [Table(table.header, table.rows[:_MOST_ROWS], table.title) for table in whole]
     notes = [

@@ -10,6 +10,7 @@ from pathlib import Path
 from dft.display import Displayable
 from dft.errors import UsageError, display_width, printable
 from dft.files import PathLike, write_file
+from dft.notes import Note
 
 FORMATS = ("svg", "png", "pdf", "dot")
 FONT = "Helvetica"
@@ -27,7 +28,7 @@ _LONGEST_TEXT = 400
 @dataclass(frozen=True)
 class Picture(Displayable):
     dot: str  # Any Graphviz draws it: it names its own layout engine.
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     _inputs: tuple[Path, ...] = ()
 
     def render(self, format: str = "svg") -> bytes:
@@ -46,7 +47,7 @@ class Picture(Displayable):
             drawn = draw(self.dot, "png", FONT, dpi)
         return drawn
 
-    def font_notes(self, format: str) -> tuple[str, ...]:
+    def font_notes(self, format: str) -> tuple[Note, ...]:
         """Say which characters that format would show as boxes on this machine."""
         from dft.render import fonts
 

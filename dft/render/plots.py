@@ -4,7 +4,6 @@ import io
 import threading
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import fields
 from typing import Any, NamedTuple
 
 import matplotlib as mpl
@@ -16,6 +15,8 @@ from matplotlib.text import Text
 from dft.analysis.results import Importance, Measures, Solution, Sweep
 from dft.arrays import Floats
 from dft.errors import UsageError, printable
+from dft.measures import Shape, outputs_of
+from dft.notes import Note
 from dft.render import fonts
 from dft.render.views import moment, with_unit
 from dft.simulation.results import Estimates, Simulation
@@ -38,7 +39,6 @@ _STYLE: Any = {
     "grid.color": "#e6e8eb",
     "legend.frameon": False,
 }
-_SCALARS = ("mttf", "ever", "conditional_mttf")
 _LEADING_CAUSES = 8
 _LEADING_EVENTS = 20
 _MOST_PANELS = 24
@@ -47,7 +47,7 @@ _one_at_a_time = threading.Lock()  # Matplotlib's settings and Python's warning 
 
 class Plot(NamedTuple):
     image: bytes
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 class _Line(NamedTuple):
@@ -94,8 +94,11 @@ def _curves(result: Solution | Sweep | Simulation, exact: Solution | None) -> Fi
     unit = (result.solutions[0] if isinstance(result, Sweep) else result).unit
     axes_names = {"": with_unit("t", unit)}
     if isinstance(result, Sweep):
-        axes_names |= _add_sweep(panels, result)
+        dense = tuple(solution.curves or solution for solution in result.solutions)
+        axes_names |= _add_sweep(panels, result, dense)
     else:
+        if isinstance(result, Solution):
+            result = result.curves or result
         for solved, label in ((result, "simulated" if exact else ""), (exact, "exact")):
             for top, measure, line in _lines(solved, label) if solved else ():
                 panels.setdefault((top, measure), []).append(line)
@@ -139,19 +142,16 @@ def _lines(result: Solution | Simulation, label: str) -> Iterator[tuple[str, str
 
 
 def _series(values: Measures | Estimates) -> Iterator[tuple[str, Floats | None, Floats | None, str]]:
-    for measure in ("probability", "unreliability", "density", "average", "frequency"):
+    outputs = outputs_of(Shape.CURVE)
+    for measure in (output.key for output in outputs if not output.bounds):
         curve = getattr(values, measure, None)
         bands = {
             "95% interval": getattr(values, f"{measure}_interval", None),
             "guaranteed": getattr(values, f"{measure}_bracket", None),
         }
-        if (
-            measure == "probability"
-            and isinstance(values, Measures)
-            and values.lower is not None
-            and values.upper is not None
-        ):
-            bands["min and max bounds"] = np.stack([values.lower, values.upper], axis=1)
+        ends = [getattr(values, output.key, None) for output in outputs if output.bounds == measure]
+        if ends and ends[0] is not None:
+            bands["min and max bounds"] = np.array(ends).T
         meaning, band = next(
             ((meaning, band) for meaning, band in bands.items() if band is not None), ("", None)
         )
@@ -159,32 +159,33 @@ def _series(values: Measures | Estimates) -> Iterator[tuple[str, Floats | None, 
             yield measure, curve, band, meaning
 
 
-def _add_sweep(panels: Panels, sweep: Sweep) -> dict[str, str]:
+def _add_sweep(panels: Panels, sweep: Sweep, dense: Sequence[Solution]) -> dict[str, str]:
     """Curves over time if there are several times, and otherwise over the first parameter. Return those axes' names."""
     first, *others = sweep.params[0]
     times = sweep.solutions[0].times
     points: dict[tuple[str, str, str], list[tuple[float, float]]] = {}
     over_time = np.count_nonzero(np.isfinite(times)) > 1
-    for params, solution in zip(sweep.params, sweep.solutions, strict=True):
-        for top, measure, line in _lines(solution, _named(params)) if over_time else ():
+    for params, solution, curves in zip(sweep.params, sweep.solutions, dense, strict=True):
+        for top, measure, line in _lines(curves, _named(params)) if over_time else ():
             panels.setdefault((top, measure), []).append(
                 line._replace(band=None) if line.y is not None else line
             )
         rest = _named({name: params[name] for name in others})
         for top, values in solution.tops.items():
-            for field in fields(values):
-                held = getattr(values, field.name)
-                if field.name in _SCALARS and held is not None and (field.name == "mttf" or values.ever != 1):
-                    points.setdefault((top, field.name, rest), []).append((params[first], held))
-                elif not over_time and isinstance(held, np.ndarray) and held.ndim == 1:
-                    bound = field.name in ("lower", "upper")
-                    for time, value in zip(times, held, strict=True):
-                        label = ", ".join(filter(None, (rest, f"t = {time:g}", field.name if bound else "")))
-                        points.setdefault((top, "probability" if bound else field.name, label), []).append(
-                            (params[first], value)
-                        )
-        for event, cycle in solution.events.items():
-            points.setdefault((event, "cycle", rest), []).append((params[first], cycle.cycle))
+            for output in outputs_of(Shape.SINGLE):
+                held = getattr(values, output.key)
+                if held is not None and not (output.if_uncertain and values.ever == 1):
+                    points.setdefault((top, output.key, rest), []).append((params[first], held))
+            for output in outputs_of(Shape.CURVE) if not over_time else ():
+                held = getattr(values, output.key)
+                for time, value in zip(times, held, strict=True) if held is not None else ():
+                    label = ", ".join(filter(None, (rest, f"t = {time:g}", output.bounds and output.key)))
+                    points.setdefault((top, output.bounds or output.key, label), []).append(
+                        (params[first], value)
+                    )
+        for event, found in solution.events.items():
+            key = outputs_of(Shape.OF_EVENT)[0].key
+            points.setdefault((event, key, rest), []).append((params[first], getattr(found, key)))
     for (top, measure, label), pairs in points.items():
         x, y = np.array(sorted(pairs)).T
         panels.setdefault((top, measure), []).append(_Line(label, x, y))

@@ -10,6 +10,7 @@ from dft.formats.words import law_text, number_text
 from dft.model.behaviour import Fixed
 from dft.model.model import Model
 from dft.model.system import Crew, Inspection, Link, Op, Restriction, Tie, Trigger
+from dft.notes import Note
 from dft.render import symbols
 from dft.render.figures import Figure, watched_by
 from dft.render.picture import ACCENT, ALARM, ALARM_FILL, FAINT, FONT, INK, Picture, stacked, styled, wrapped
@@ -26,7 +27,7 @@ class _DrawnTie(NamedTuple):
     numbered: bool = False
 
 
-def draw_tree(model: Model, trees: list[Figure], notes: list[str], title: str = "") -> Picture:
+def draw_tree(model: Model, trees: list[Figure], notes: list[Note], title: str = "") -> Picture:
     ties = list(_ties(model, trees))
     arrows = sum(len(tie.targets) for tie in ties) <= _MOST_ARROWS
     if not arrows:
@@ -56,7 +57,7 @@ def draw_tree(model: Model, trees: list[Figure], notes: list[str], title: str = 
     bottom = max(spot.bottom for spot in spots)
     if arrows:
         bottom = _add_arrows(graph, ties, {spot.figure: spot for spot in spots}, names, bottom)
-    _add_footer(graph, spots, [title] * bool(title) + _legend(spots) + notes, bottom)
+    _add_footer(graph, spots, [line for line in (title, *_legend(spots), *notes) if line], bottom)
     return Picture(graph.source, tuple(notes), tuple(model.paths))
 
 

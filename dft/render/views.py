@@ -2,13 +2,15 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import astuple, fields
+from typing import Any
 
 import numpy as np
 
-from dft.analysis.chains import Compilation
+from dft.analysis.markov_chains import Compilation
 from dft.analysis.results import (
     CutSets,
     EventImportance,
+    Explanation,
     Importance,
     Measures,
     Method,
@@ -19,25 +21,28 @@ from dft.analysis.results import (
 from dft.arrays import Floats
 from dft.compiler.explore.naming import short_list
 from dft.errors import listing
+from dft.measures import MEASURES, OUTPUTS, SIMULATED, UNRELIABILITY, Dimension, Shape
 from dft.model.model import Model
 from dft.render.documents import Result
+from dft.render.explanation import explanation_records, explanation_tables
 from dft.render.tables import Cell, Exact, Table
 from dft.simulation.results import Estimates, Simulation
 
 Columns = dict[str, list[Cell]]
 Record = dict[str, Cell]
-_DURATIONS = {"t", "mttf", "conditional_mttf", "cycle"}
-_RATES = {"density", "frequency"}
 
 
 def with_unit(name: str, unit: str | None) -> str:
-    if unit and name in _DURATIONS | _RATES:
-        return f"{name} ({unit})" if name in _DURATIONS else f"{name} (1/{unit})"
-    return name
+    dimension = (
+        Dimension.TIME if name == "t" else OUTPUTS[name].dimension if name in OUTPUTS else Dimension.NONE
+    )
+    if not unit or dimension is Dimension.NONE:
+        return name
+    return f"{name} ({unit})" if dimension is Dimension.TIME else f"{name} (1/{unit})"
 
 
 def moment(time: float, unit: str | None) -> str:
-    return f"t = {time:.12g}" + f" {unit}" * (unit is not None and time != float("inf"))
+    return f"t = {time:.12g} {unit}" if unit and time != float("inf") else f"t = {time:.12g}"
 
 
 def tables(result: Result, model: Model | None = None) -> list[Table]:
@@ -63,6 +68,8 @@ def tables(result: Result, model: Model | None = None) -> list[Table]:
                     f"Estimates from {result.runs:,} runs with seed {result.seed}; low and high are 95% intervals",
                 ),
             ]
+        case Explanation():
+            return list(explanation_tables(result))
         case Sweep():
             return list(_sweep_tables(result, {top: title(top) for s in result.solutions for top in s.tops}))
         case CutSets():
@@ -127,7 +134,7 @@ def cut_set_tables(title: str, sets: TopCutSets, result: CutSets) -> Iterator[Ta
 
 
 def importance_table(title: str, top: str, result: Importance) -> Table:
-    heading = f"{title}: probability {result.probabilities[top]:.7g} at {with_unit('t', result.unit)} = {result.time:.12g}"
+    heading = f"{title}: probability {result.probabilities[top]:.7g} at {moment(result.time, result.unit)}"
     rows = [[event, *astuple(values)] for event, values in result.tops[top].items()]
     header = ["event", *(field.name for field in fields(EventImportance))]
     if top in result.approximate:
@@ -189,22 +196,32 @@ def _columns(values: Measures | Estimates) -> tuple[Columns, dict[tuple[str, str
     curves: Columns = {}
     scalars: Columns = {}
     causes: dict[tuple[str, str], list[Cell]] = {}
-    for field in fields(values):
-        held, (name, _, kind) = getattr(values, field.name), field.name.rpartition("_")
-        if held is None or isinstance(held, bool):
-            continue
-        name = name if kind in ("interval", "bracket") else field.name
-        for key, array in held.items() if isinstance(held, Mapping) else [(name, held)]:
-            sides: dict[str, Floats] = {"": np.asarray(array)}
-            if kind in ("interval", "bracket"):
-                low, high = (" low", " high") if kind == "interval" else ("_at_least", "_at_most")
-                sides = {low: array[..., 0], high: array[..., 1]}
-            for end, side in sides.items():
-                if name == "causes":
-                    causes[key, end] = side.tolist()
+    # An estimate leads with what a simulation is mostly run for.
+    for measure in MEASURES if isinstance(values, Measures) else (UNRELIABILITY, *SIMULATED):
+        for key in (output.key for output in measure.outputs if measure.shape is not Shape.OF_EVENT):
+            for end, held in _sides(values, key):
+                if measure.shape is Shape.CURVE_BY_CAUSE:
+                    causes |= {(cause, end): array.tolist() for cause, array in held.items()}
                 else:
-                    (curves if side.ndim else scalars)[key + end] = [*np.ravel(side).tolist()]
+                    (scalars if measure.shape is Shape.SINGLE else curves)[key + end] = np.ravel(
+                        held
+                    ).tolist()
     return curves, causes, scalars
+
+
+def _sides(values: Measures | Estimates, key: str) -> Iterator[tuple[str, Any]]:
+    """An output's value and the ends of its interval, each with the ending of its column's name."""
+    if (held := getattr(values, key, None)) is not None:
+        yield "", held
+    for kind, ends in (("interval", (" low", " high")), ("bracket", ("_at_least", "_at_most"))):
+        if (pairs := getattr(values, f"{key}_{kind}", None)) is not None:
+            for side, end in enumerate(ends):
+                yield (
+                    end,
+                    {c: p[..., side] for c, p in pairs.items()}
+                    if isinstance(pairs, Mapping)
+                    else pairs[..., side],
+                )
 
 
 def _records(result: Result) -> list[Record]:
@@ -217,6 +234,8 @@ def _records(result: Result) -> list[Record]:
             return [
                 {"chain": c.root, "states": c.states, "transitions": c.transitions} for c in result.chains
             ]
+        case Explanation():
+            return list(explanation_records(result))
         case Sweep():
             found = []
             for params, solution in zip(result.params, result.solutions, strict=True):

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from dft.arrays import Floats
 from dft.display import Displayable
+from dft.notes import Note
 
 
 @dataclass(frozen=True)
@@ -36,5 +37,5 @@ class Simulation(Displayable):
     runs: int
     seed: int
     transitions: int  # Simulated, in all runs together.
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     unit: str | None = None

@@ -1,6 +1,7 @@
 """Steps one batch of runs from time 0 until nothing more is to be learnt from them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,10 +11,12 @@ from dft.compiler.machine.batch import Batch, OneBranch
 from dft.compiler.machine.layout import Layout
 from dft.compiler.machine.step import Step, Stepped
 from dft.errors import DftError, LimitError
+from dft.measures import AVERAGE, Measure
 from dft.model.behaviour import Event
 from dft.model.system import NONE, System
+from dft.notes import Code
 from dft.simulation.tally import Tally, moments
-from dft.simulation.timers import SAME_INSTANT, Timers
+from dft.simulation.timers import SAME_INSTANT, Timers, added
 
 _FIRST_HORIZON = 32  # Repair counts tabulated at first for an event that ages without limit.
 _CHECKPOINT = 2_048  # Steps between looks at whether the runs are getting anywhere.
@@ -26,11 +29,22 @@ class Experiment:
     names: tuple[str, ...]
     times: Floats  # Finite and ascending.
     before: bool
-    follows: bool  # Runs go on after the tops have been true.
-    averages: bool
-    causes: bool
+    measures: tuple[Measure, ...]
     endless: bool  # Runs go on past the last time, until every top has been true.
     seed: int
+
+    @cached_property
+    def follows(self) -> bool:
+        """Whether runs go on after the tops have been true."""
+        return not all(measure.preserved.first_failure for measure in self.measures)
+
+    @cached_property
+    def averages(self) -> bool:
+        return AVERAGE in self.measures
+
+    @cached_property
+    def causes(self) -> bool:
+        return any(measure.preserved.causes for measure in self.measures)
 
 
 @dataclass(frozen=True)
@@ -69,7 +83,7 @@ class _Runs:
         if experiment.causes and sum(len(component.timers) for component in layout.components) > 1:
             layout.track_blame()
         self.step = Step(layout, looks=True, order_in_service=False)
-        self.timers = Timers(self.step)
+        self.timers = Timers(self.step, lot.runs)
         self.random = np.random.default_rng([experiment.seed, lot.number])
         self.chance = OneBranch(self.random)
         self.times = experiment.times * (1 - SAME_INSTANT if experiment.before else 1 + SAME_INSTANT)
@@ -83,7 +97,11 @@ class _Runs:
         # One column for each run that is still going.
         self.state = layout.blank(lot.runs)
         self.now, self.at_checkpoint = np.zeros(lot.runs), np.zeros(lot.runs)
-        self.left = self.timers.fresh(lot.runs)
+        self.weight = np.ones(lot.runs)  # Its chance in the model, over its chance as it is simulated.
+        self.lost = np.zeros(lot.runs)  # What rounding has taken from `now`.
+        self.on_time = np.ones(
+            lot.runs, dtype=np.bool_
+        )  # The step is at a fixed time, which a time asked for may be.
         self.was_true = np.zeros((tops, lot.runs), dtype=np.bool_)
         self.time_true = np.zeros((tops if experiment.averages else 0, lot.runs))
         self.forbidden = np.zeros(
@@ -94,7 +112,7 @@ class _Runs:
         everyone = np.arange(self.lot.runs)
         stepped = self.step.start(Batch.of(self.state), self.chance)
         self._take(stepped, everyone, np.full(self.lot.runs, len(self.layout.components)))
-        self.tally.at_start += self.was_true.sum(axis=1)
+        self.tally.at_start += self.was_true @ self.weight
         steps = 0
         while self.now.size:
             self._advance()
@@ -107,7 +125,7 @@ class _Runs:
         clocks = self.step.clocks
         self._check_tables()
         if self.timers.placed:
-            self.timers.wind(self.left, self.state, self.random)
+            self.timers.wind(self.state, self.random)
             self.state[self.layout.renewed] = 0
         speeds = clocks.speeds(self.state)
         edges, speeds = speeds[: clocks.racing], speeds[clocks.racing :]
@@ -119,13 +137,11 @@ class _Runs:
             lanes = (edges <= self.random.random(len(total)) * total).sum(
                 axis=0, dtype=np.uint8 if len(edges) < 255 else np.intp
             )
-            due = np.zeros(speeds.shape, dtype=np.bool_)
-            if self.timers.placed:
-                waits = np.where(speeds > 0, self.left / speeds, np.inf)
-                wait = np.minimum(wait, waits.min(axis=0))
-                due = waits <= wait + SAME_INSTANT * (self.now + wait)
-                self.left = np.maximum(self.left - speeds * wait, 0.0)
-        later = self.now + wait
+        if self.timers.placed:
+            wait, due, self.on_time = self.timers.advance(self.now, wait, speeds)
+            later, self.lost = added(self.now, self.lost, wait)
+        else:
+            due, later = np.zeros(speeds.shape, dtype=np.bool_), self.now + wait
         if self.experiment.averages:
             self._add_time_true(later)
         self.now = later
@@ -148,8 +164,7 @@ class _Runs:
                 self.forbidden[lanes[columns], columns] = True
             stepped = self.step.fire(Batch.of(self.state.take(columns, axis=1)), lanes[columns], self.chance)
             self._take(stepped, columns, clocks.component[lanes[columns]])
-        if (columns := np.flatnonzero(ringing)).size:
-            self.timers.ring(self.left, due)
+        if ringing.any() and (columns := np.flatnonzero((due := self.timers.ring(due)).any(axis=0))).size:
             due = due.take(columns, axis=1)
             stepped = self.step.ring(Batch.of(self.state.take(columns, axis=1)), due, self.chance)
             self._take(stepped, columns, clocks.component[clocks.racing + due.argmax(axis=0)])
@@ -165,16 +180,30 @@ class _Runs:
             for top in range(len(after)):
                 changed = np.flatnonzero(before[top] != after[top])
                 runs, true = columns[origin[changed]], after[top, changed] > 0
-                slots = np.searchsorted(self.times, self.now[runs])
-                np.add.at(tally.turns[top], slots, np.where(true, 1.0, -1.0))
+                slots = self._slots(runs)
+                np.add.at(tally.turns[top], slots, np.where(true, 1.0, -1.0) * self.weight[runs])
                 first = np.flatnonzero(true > self.was_true[top, runs])
                 cause = causes[origin[changed[first]]] if self.experiment.causes else np.zeros_like(first)
                 if blamed is not None:
                     cause = np.where(blamed[top, changed[first]] == NONE, cause, blamed[top, changed[first]])
-                np.add.at(tally.firsts[top], (cause, slots[first]), 1.0)
+                np.add.at(tally.firsts[top], (cause, slots[first]), self.weight[runs[first]])
                 self.was_true[top, runs[first]] = True
                 if self.experiment.endless:
-                    moments(tally.lives[top], np.zeros(len(first), dtype=np.intp), self.now[runs[first]])
+                    moments(
+                        tally.lives[top],
+                        np.zeros(len(first), dtype=np.intp),
+                        self.now[runs[first]] * self.weight[runs[first]],
+                    )
+
+    def _slots(self, runs: Ints) -> Ints:
+        """How many of the times asked for lie before the runs' last step."""
+        slots = np.searchsorted(self.times, self.now[runs])
+        if not self.timers.placed:
+            return slots
+        # A random time that rounds onto a fixed one has in truth come after it.
+        return np.where(
+            self.on_time[runs], slots, np.searchsorted(self.experiment.times, self.now[runs], side="right")
+        )
 
     def _going(self) -> Bools:
         """The runs whose next step can still show something."""
@@ -190,8 +219,11 @@ class _Runs:
     def _keep(self, runs: Ints) -> None:
         self.now, self.at_checkpoint = self.now[runs], self.at_checkpoint[runs]
         self.state, self.forbidden = self.state.take(runs, axis=1), self.forbidden.take(runs, axis=1)
-        self.left, self.time_true = self.left.take(runs, axis=1), self.time_true.take(runs, axis=1)
-        self.was_true = self.was_true.take(runs, axis=1)
+        self.time_true = self.time_true.take(runs, axis=1)
+        if self.timers.placed:
+            self.timers.keep(runs)
+            self.lost, self.on_time = self.lost[runs], self.on_time[runs]
+        self.was_true, self.weight = self.was_true.take(runs, axis=1), self.weight[runs]
 
     def _add_time_true(self, later: Floats) -> None:
         times, true = self.experiment.times, self.state[self.layout.observed]
@@ -202,7 +234,7 @@ class _Runs:
             slots = first[runs] + np.arange(len(runs)) - np.repeat(ends - counts[passing], counts[passing])
             for top, so_far in enumerate(self.time_true):
                 spent = so_far[runs] + true[top, runs] * (times[slots] - self.now[runs])
-                moments(self.tally.shares[top], slots, spent / times[slots])
+                moments(self.tally.shares[top], slots, spent / times[slots] * self.weight[runs])
         self.time_true += true * (np.minimum(later, self.end) - np.minimum(self.now, self.end))
 
     def _check_tables(self) -> None:
@@ -221,6 +253,7 @@ class _Runs:
                 f"the model loops in zero time: a run made {_CHECKPOINT:,} steps without time passing, at "
                 f"t = {self.now[gained.argmin()]:g}",
                 "give the failures and repairs in the loop a duration",
+                Code.ZERO_TIME_LOOP,
             )
         most, early = self.lot.most_steps, self.now < self.end
         if not early.all() and steps > most:

@@ -1,70 +1,128 @@
 """The work left on each clock that is not exponential. Load changes its speed, and what is done is kept."""
 
+from typing import assert_never
+
 import numpy as np
 
 from dft.arrays import Bools, Floats, Ints
 from dft.compiler.machine.clocks import PlacedTimer
 from dft.compiler.machine.step import Step
+from dft.exact import TINY
 from dft.model.behaviour import Erlang, Fixed, Law, Lognormal, Weibull
 
-SAME_INSTANT = 1e-12  # Relative: sums of fixed times that differ by less are one instant.
+# Sums of fixed times are one instant if they differ by less than this share. The sums themselves are
+# compensated, so it only has to cover the rounding of each duration.
+SAME_INSTANT = 4e-15
+
+
+def added(high: Floats, low: Floats, more: Floats) -> tuple[Floats, Floats]:
+    """Add to a number that is kept as a float and what its rounding has lost."""
+    with np.errstate(invalid="ignore"):
+        total = high + more
+        taken = total - high
+        lost = np.nan_to_num(low + (high - (total - taken)) + (more - taken), nan=0.0, posinf=0.0, neginf=0.0)
+        high = total + lost
+        return high, np.nan_to_num(lost - (high - total), nan=0.0)
 
 
 class Timers:
-    """A timer with no time drawn yet holds nan, and one whose failure is waiting holds inf."""
+    """One row for each timer, one column for each run.
 
-    def __init__(self, step: Step) -> None:
+    A timer with no time drawn yet has nan left, and one whose failure is waiting has inf.
+    """
+
+    def __init__(self, step: Step, runs: int) -> None:
         self.layout, self.placed = step.layout, step.clocks.timers
         self._tables = [self._table(placed) for placed in self.placed]
-        items, inspections = len(self.layout.system.items), self.layout.system.inspections
-        self._renewed_with = [
-            [component]
-            if component < items
-            else list(inspections[component - items].items[:1]) * inspections[component - items].restart
-            for component, _, _ in self.placed
-        ]
+        self._renewed_with = [self._restarted_by(placed.component) for placed in self.placed]
+        firsts = np.array(
+            [np.nan if timer.first is None else float(timer.first) for _, _, timer in self.placed]
+        )
+        self.left = np.repeat(firsts[:, None], runs, axis=1)
+        self.lost = np.zeros_like(self.left)  # What rounding has taken from `left`.
+        self.then = np.zeros_like(self.left)  # A random time that follows a shift.
+        # For a fixed time, when the unbroken row of fixed times that leads up to it began; else nan.
+        self.anchors = self.left * 0.0
+        self.anchor = np.zeros(runs)  # The same for each run's last step.
 
-    def fresh(self, runs: int) -> Floats:
-        firsts = [np.nan if timer.first is None else float(timer.first) for _, _, timer in self.placed]
-        return np.repeat(np.array(firsts)[:, None], runs, axis=1)
+    def keep(self, runs: Ints) -> None:
+        self.left, self.lost = self.left.take(runs, axis=1), self.lost.take(runs, axis=1)
+        self.then, self.anchors = self.then.take(runs, axis=1), self.anchors.take(runs, axis=1)
+        self.anchor = self.anchor[runs]
 
-    def wind(self, left: Floats, state: Ints, random: np.random.Generator) -> None:
+    def wind(self, state: Ints, random: np.random.Generator) -> None:
         """After a step: clear the timers that have stopped or been renewed, and draw for those that start."""
-        for row, (component, _, timer), (runs, parameters), items in zip(
-            left, self.placed, self._tables, self._renewed_with, strict=True
-        ):
-            local = state[component]
+        for row, (component, _, timer) in enumerate(self.placed):
+            (runs, parameters), left, local = self._tables[row], self.left[row], state[component]
             running = runs[local]
-            row[~running] = np.nan
-            for item in items:
-                row[state[self.layout.renewed.start + item] > 0] = np.nan
-            starting = np.flatnonzero(running & np.isnan(row))
+            left[~running] = np.nan
+            for item in self._renewed_with[row]:
+                left[state[self.layout.renewed.start + item] > 0] = np.nan
+            starting = np.flatnonzero(running & np.isnan(left))
             if starting.size:
-                row[starting] = _draw(next(iter(timer.laws.values())), parameters[:, local[starting]], random)
+                fixed, drawn = _draw(next(iter(timer.laws.values())), parameters[:, local[starting]], random)
+                is_fixed = (fixed > 0) | (drawn == 0)
+                left[starting] = np.where(is_fixed, fixed, drawn)
+                self.then[row, starting] = np.where(is_fixed, drawn, 0.0)
+                self.anchors[row, starting] = np.where(is_fixed, self.anchor[starting], np.nan)
+                self.lost[row, starting] = 0.0
 
-    def ring(self, left: Floats, due: Bools) -> None:
-        for row, (_, _, timer), rings in zip(left, self.placed, due, strict=True):
+    def advance(self, now: Floats, wait: Floats, speeds: Floats) -> tuple[Floats, Bools, Bools]:
+        """Run until a timer is due, or for `wait`. Return the time taken, the timers due, and where fixed ones are."""
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            waits = np.where(speeds > 0, self.left / speeds, np.inf)
+            wait = np.minimum(wait, waits.min(axis=0))
+            is_fixed = ~np.isnan(self.anchors)
+            on_time = ((waits == wait) & is_fixed).any(axis=0)
+            slack = np.where(is_fixed & on_time, SAME_INSTANT * (now - self.anchors + wait), 0.0)
+            due = (waits <= wait + slack) & np.isfinite(waits)
+            self.anchor = np.where(due & is_fixed, self.anchors, now + wait).min(axis=0)
+            self.left, self.lost = added(self.left, self.lost, np.where(speeds > 0, -speeds * wait, 0.0))
+        self.left = np.maximum(self.left, 0.0)
+        return wait, due, on_time
+
+    def ring(self, due: Bools) -> Bools:
+        """Return those of the due timers that have run out. The others have only come to the end of a shift."""
+        shifted = due & (self.then > 0)
+        for row, (_, _, timer), rings in zip(self.left, self.placed, due, strict=True):
             row[rings] = np.inf if timer.failure else np.nan
+        if shifted.any():
+            self.left[shifted] = self.then[shifted]
+            self.then[shifted] = self.lost[shifted] = 0.0
+            self.anchors[shifted] = np.nan
+        return due & ~shifted
+
+    def _restarted_by(self, component: int) -> list[int]:
+        """The items whose repair starts a component's timers anew."""
+        system = self.layout.system
+        if component < len(system.items):
+            return [component]
+        inspection = system.inspections[component - len(system.items)]
+        return list(inspection.items) if inspection.restart else []
 
     def _table(self, placed: PlacedTimer) -> tuple[Bools, Floats]:
         size = len(self.layout.components[placed.component].names)
         runs, parameters = np.zeros(size, dtype=np.bool_), np.zeros((3, size))
         for state, law in placed.timer.laws.items():
             values = [float(value) for value in vars(law).values()]
-            runs[state], parameters[: len(values), state] = True, values
+            runs[state] = True
+            parameters[: len(values), state] = values
         return runs, parameters
 
 
-def _draw(kind: Law, parameters: Floats, random: np.random.Generator) -> Floats:
-    """`parameters` has the law's fields in its rows."""
+def _draw(kind: Law, parameters: Floats, random: np.random.Generator) -> tuple[Floats, Floats]:
+    """A time's fixed part and its random part. `parameters` has the law's fields in its rows."""
     first, second, third = parameters
     with np.errstate(over="ignore"):
         match kind:
             case Fixed():
-                return first  # type: ignore[no-any-return]
+                return first, 0 * first
             case Weibull():
-                return third + second * random.weibull(first)  # type: ignore[no-any-return]
+                drawn = second * random.weibull(first)
             case Lognormal():
-                return np.asarray(random.lognormal(first, second))
+                drawn = np.asarray(random.lognormal(first, second))
             case Erlang():
-                return np.asarray(random.gamma(first, 1 / second))
+                drawn = np.asarray(random.gamma(first, 1 / second))
+            case _:
+                assert_never(kind)
+    return third, np.maximum(drawn, TINY)

@@ -3,8 +3,20 @@
 import math
 from typing import NamedTuple, assert_never
 
-from dft.model.behaviour import Behaviour, Erlang, Event, Fixed, Law, Lognormal, Mode, UserChain, Weibull
-from dft.model.system import NONE, Op, System
+from dft.model.behaviour import (
+    Behaviour,
+    Erlang,
+    Event,
+    Fixed,
+    Law,
+    Lognormal,
+    Mode,
+    UserChain,
+    Weibull,
+    exponential,
+)
+from dft.model.relevance import influence
+from dft.model.system import NEGATING, NONE, Op, System
 from dft.model.terms import plain
 
 _DOMINANT = 0.1  # The share of the sum of squares that one run may hold.
@@ -40,22 +52,51 @@ def _waits(system: System, runs: float) -> list[_Wait]:
     for link in system.links:
         for index in link.items:
             slowed[index] *= min(1.0, plain(link.load) or 1.0)
+    held = {item for link in system.links if link.load == 0 for item in link.items}
+    held |= system.items_below(member for rule in system.restrictions for member in rule.members)
     found: list[_Wait] = []
     for node in system.nodes:
         inputs = [found[child] for child in node.inputs]
         if node.op is Op.LEAF:
             time, is_sure = _own_wait(system.items[node.item].behaviour, node.state, runs)
-            wait = _Wait(time / slowed[node.item], is_sure)
+            paused = (
+                _longest_time(system, influence(system, (), [node.item])[1] - {node.item}, runs)
+                if node.item in held
+                else 0
+            )
+            wait = _Wait(time / slowed[node.item] + paused, is_sure)
             for trigger in system.triggers:
                 if node.item in trigger.items and trigger.probability == 1 and trigger.condition < len(found):
                     wait = _at_least(1, [wait, found[trigger.condition]])
             found.append(wait)
         elif node.op in (Op.OR, Op.VOTE, Op.AND):
             found.append(_at_least({Op.OR: 1, Op.AND: len(inputs)}.get(node.op, node.k), inputs))
+        elif node.op in NEGATING:  # It may wait for a repair.
+            found.append(_Wait(_longest_time(system, system.items_below(node.inputs), runs), False))
         else:
             is_sure = node.op is Op.SPARE and all(wait.is_sure for wait in inputs)
             found.append(_Wait(max((wait.time for wait in inputs), default=0.0), is_sure))
     return found
+
+
+def _longest_time(system: System, items: set[int], runs: float) -> float:
+    """Of all that they may be waiting for."""
+    laws: list[Law | None] = []
+    for behaviour in (system.items[item].behaviour for item in items):
+        match behaviour:
+            case Event():
+                laws += [
+                    behaviour.hidden,
+                    *(law for stage in behaviour.stages for law in stage[:2] if isinstance(law, Law)),
+                ]
+            case Mode():
+                laws += [behaviour.off, behaviour.on]
+            case UserChain():
+                laws += [exponential(rate) for edge in behaviour.edges for rate in (edge.fail, edge.repair)]
+            case _:
+                assert_never(behaviour)
+    laws += [check.every for check in system.inspections if not items.isdisjoint(check.items)]
+    return max((_beyond_the_sample(law, runs) for law in laws if law), default=0.0)
 
 
 def _at_least(count: int, inputs: list[_Wait]) -> _Wait:

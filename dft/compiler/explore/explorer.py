@@ -302,13 +302,3 @@ def _binomial(count: int, probability: Share) -> list[Amount]:
         return [as_amount(apply("exp", power)) for power in powers]
     logs = logarithm(probability), logarithm(1 - probability)
     return [max(math.exp(ways[k] + k * logs[0] + (count - k) * logs[1]), TINY) for k in range(count + 1)]
-
-
-def explore(
-    part: Part, reductions: Reductions, limits: Limits, wanted: Wanted = Wanted(), most: int | None = None
-) -> StateSpace:  # noqa: B008
-    explorer = Explorer(part, reductions, limits, wanted)
-    explorer.go_on(most or math.inf)
-    if explorer.obstacle:
-        raise explorer.obstacle
-    return explorer.space(np.arange(explorer.done, explorer.store.count), last=True)

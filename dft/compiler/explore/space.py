@@ -84,6 +84,17 @@ class StateSpace:
             self, chain=chain, mark_rates=terms.mark_rates.filled(products), mark_jumps=mark_jumps, terms=None
         )
 
+    @property
+    def jumps_between_outcomes(self) -> bool:
+        return any(
+            (self.outcomes[jump.rows] != self.outcomes[jump.columns]).any() for jump in self.chain.jumps
+        )
+
+    @property
+    def marks_at_ticks(self) -> list[Mark]:
+        columns = {column for marks in self.mark_jumps for column in np.unique(marks.columns).tolist()}
+        return [self.marks[column] for column in sorted(columns)]
+
     def states(self, numbers: Ints) -> Ints:
         return self.store.packer.unpack(self.store.keys[numbers], len(self.step.layout.sizes))
 

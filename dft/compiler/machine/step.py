@@ -269,14 +269,15 @@ class Step:
         if not wanted.any():
             return batch
         for item, action in self._inspections[inspection].items():
+            trial = batch.trial(batch.state)
             first_failed = min(self.layout.components[item].truth[""])
-            alarms = self.layout.alarmed.start + item
-            if self.layout.counts_repairs:  # Mark those that work, and keep the mark if they then do not.
-                batch.state[alarms] += 2 * (batch.state[item] < first_failed).astype(batch.state.dtype)
-            batch = self.moves.act(batch, np.flatnonzero(wanted[batch.origin]), action, chance)
+            worked = batch.state[item] < first_failed
+            trial = self.moves.act(trial, np.flatnonzero(wanted[batch.origin]), action, chance)
             if self.layout.counts_repairs:
-                marks = batch.state[alarms]
-                batch.state[alarms] = (marks & 1) | ((marks > 1) & (batch.state[item] >= first_failed))
+                trial.state[self.layout.alarmed.start + item] += worked[trial.origin] & (
+                    trial.state[item] >= first_failed
+                )
+            batch = batch.after(trial)
         while self._instants and (self._ready_repairs(batch.state) & wanted[batch.origin]).any():
             batch = self._repair_instantly(batch, chance, wanted[batch.origin])
         return batch

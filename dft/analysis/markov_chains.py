@@ -10,17 +10,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dft.arrays import Bools, Floats, Ints
-from dft.compiler.explore.explorer import explore
 from dft.compiler.explore.naming import state_names
 from dft.compiler.explore.space import StateSpace
-from dft.compiler.reduce.part import Split
-from dft.compiler.reduce.reductions import Reductions
-from dft.compiler.reduce.split import prepare, split_for_first_passage, split_for_states, whole
 from dft.display import Displayable
 from dft.errors import NoExactMethodError, UsageError, listing, suggestion, unknown_choice
 from dft.formats import chain_files
-from dft.limits import Limits
-from dft.model.model import Model
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -149,44 +143,3 @@ def find_state(chain: MarkovChain, wanted: int | str) -> int:
         hint = suggestion(text, names[:5000]) or "dftc compile --format states lists them"
         raise UsageError(f"there is no state '{text}'", f"{hint}")
     return names.index(text)
-
-
-def compile_chains(
-    model: Model,
-    tops: Sequence[str],
-    stop_at: str | None,
-    reductions: Reductions,
-    limits: Limits,
-    most: int | None = None,
-) -> Compilation:
-    """With `most`, each chain is explored only until it has that many states."""
-    chosen = model.select(tops)
-    if stop_at is not None:
-        # A reduced chain that stops is about that terminal alone; the literal one shows the others too.
-        others = {} if reductions.split else chosen
-        chosen = model.select(stop_at) | others
-    system, roots = prepare(model.system, list(chosen.values()), reductions)
-    if not reductions.split:
-        plan = whole(system, roots, stop_at or listing(chosen, 3), stops=stop_at is not None)
-    elif stop_at is not None:
-        plan = split_for_first_passage(system, roots[0], stop_at, reductions)
-    else:
-        plan = split_for_states(system, roots, list(chosen), reductions)
-    outputs = _output_names(plan, list(chosen))
-    return Compilation(
-        tuple(
-            MarkovChain(explore(part, reductions, limits, most=most), names)
-            for part, names in zip(plan.parts, outputs, strict=True)
-        )
-    )
-
-
-def _output_names(plan: Split, tops: list[str]) -> list[list[str]]:
-    names = [[part.system.describe(node) for node in part.watched] for part in plan.parts]
-    for top, root in reversed(list(zip(tops, plan.roots, strict=True))):
-        if (leaf := plan.skeleton[root]).item >= 0:
-            names[leaf.item][leaf.k] = top
-    return [
-        [name if listed.index(name) == at else f"{name} #{at + 1}" for at, name in enumerate(listed)]
-        for listed in names
-    ]

@@ -1,4 +1,4 @@
-"""The distribution functions of the lifetimes."""
+"""The distribution functions of the lifetimes. Where a law's numbers vary, they have a row for each point."""
 
 import math
 from fractions import Fraction
@@ -10,14 +10,14 @@ from dft.arrays import Floats
 from dft.exact import RELIABLE, ZERO
 from dft.markov.instants import Instants
 from dft.model.behaviour import Erlang, Fixed, Law, Lognormal, Weibull
+from dft.model.values import Values
 
 
-def distribution(law: Law, instants: Instants) -> tuple[Floats, Floats, Floats]:
+def distribution(law: Law, instants: Instants, values: Values) -> tuple[Floats, Floats, Floats]:
     """The chance of having run out, that of not having, and the density."""
-    nothing = np.zeros(len(instants))
+    nothing, times = np.zeros(len(instants)), instants.times
     if instants.settled:
         return nothing + 1, nothing, nothing
-    times = instants.times
     with np.errstate(all="ignore"):
         match law:
             case Fixed():
@@ -25,58 +25,58 @@ def distribution(law: Law, instants: Instants) -> tuple[Floats, Floats, Floats]:
                 passed = (since > 0 if instants.before else since >= 0).astype(np.float64)
                 return passed, 1 - passed, nothing
             case Weibull():
+                shape, scale = values.column(law.shape), values.column(law.scale)
                 since = instants.since(law.shift)
-                age = np.maximum(since, 0.0) / law.scale
-                above = np.exp(-(age**law.shape))
-                slope = law.shape / law.scale * age ** (law.shape - 1) * above
-                return -np.expm1(-(age**law.shape)), above, np.where((since >= 0) & (above > 0), slope, 0.0)
+                age = np.maximum(since, 0.0) / scale
+                above = np.exp(-(age**shape))
+                slope = shape / scale * age ** (shape - 1) * above
+                return -np.expm1(-(age**shape)), above, np.where((since >= 0) & (above > 0), slope, 0.0)
             case Lognormal():
                 from scipy.special import ndtr
 
-                z = (np.log(times) - law.mu) / law.sigma
-                slope = np.exp(-z * z / 2) / (times * law.sigma * math.sqrt(2 * math.pi))
+                mu, sigma = values.column(law.mu), values.column(law.sigma)
+                z = (np.log(times) - mu) / sigma
+                slope = np.exp(-z * z / 2) / (times * sigma * math.sqrt(2 * math.pi))
                 return ndtr(z), ndtr(-z), np.where(times > 0, slope, 0.0)
             case Erlang():
                 from scipy.special import gammainc, gammaincc, xlogy
 
-                x = np.minimum(law.rate * times, 1e300)
-                slope = law.rate * np.exp(xlogy(law.phases - 1, x) - x - math.lgamma(law.phases))
+                rate = values.column(law.rate)
+                x = np.minimum(rate * times, 1e300)
+                slope = rate * np.exp(xlogy(law.phases - 1, x) - x - math.lgamma(law.phases))
                 return gammainc(law.phases, x), gammaincc(law.phases, x), slope
             case _:
                 assert_never(law)
 
 
-def log_distribution(law: Law, instants: Instants) -> tuple[Floats, Floats]:
+def log_distribution(law: Law, instants: Instants, values: Values) -> tuple[Floats, Floats]:
     """The logarithms of the first two, which are minus infinity only for what is impossible."""
     with np.errstate(all="ignore"):
-        below, above = (np.log(chance) for chance in distribution(law, instants)[:2])
+        below, above = (np.log(chance) for chance in distribution(law, instants, values)[:2])
         if instants.settled:
             return below, above
-        times = instants.times
         match law:
             case Fixed():
                 return below, above
             case Weibull():
-                log_hazard = law.shape * (
-                    np.log(np.maximum(instants.since(law.shift), 0.0)) - math.log(law.scale)
+                log_age = np.log(np.maximum(instants.since(law.shift), 0.0)) - np.log(
+                    values.column(law.scale)
                 )
+                log_hazard = values.column(law.shape) * log_age
                 return np.where(log_hazard < -40, log_hazard, below), -np.exp(np.minimum(log_hazard, 450))
             case Lognormal():
                 from scipy.special import log_ndtr
 
-                z = (np.log(times) - law.mu) / law.sigma
+                z = (np.log(instants.times) - values.column(law.mu)) / values.column(law.sigma)
                 return log_ndtr(z), log_ndtr(-z)
             case Erlang():
                 from scipy.special import gammaln, hyp1f1, logsumexp
 
-                x, log_x, done = (
-                    law.rate * times,
-                    math.log(law.rate) + np.log(times),
-                    np.arange(law.phases)[:, None],
-                )
+                rate, done = values.column(law.rate), np.arange(law.phases)
+                x, log_x = rate * instants.times, np.log(rate) + np.log(instants.times)
                 early = law.phases * log_x - x - math.lgamma(law.phases + 1)
                 early += np.log(hyp1f1(1, law.phases + 1, np.minimum(x, law.phases)))
-                late = logsumexp(done * log_x - gammaln(done + 1), axis=0) - np.minimum(x, 1e200)
+                late = logsumexp(done * log_x[..., None] - gammaln(done + 1), axis=-1) - np.minimum(x, 1e200)
                 floor = math.log(RELIABLE)
                 return np.where(below < floor, early, below), np.where(above < floor, late, above)
             case _:
@@ -87,20 +87,22 @@ def starts_at(law: Law) -> Fraction:
     return law.shift if isinstance(law, Weibull) else ZERO
 
 
-def corners(law: Law) -> list[Fraction]:
+def corners(law: Law, values: Values) -> list[Fraction]:
     """Where it starts or jumps, and quantiles, so that a narrow peak cannot hide between an integral's points."""
     match law:
         case Fixed():
             return [law.duration]
         case Weibull():
+            shape, scale = values.of(law.shape)[0], values.of(law.scale)[0]
             hazards = (1e-24, 1e-12, 1e-6, 1e-3, 0.1, 1, 5, 30, 700)
-            logs = [math.log(law.scale) + math.log(hazard) / law.shape for hazard in hazards]
+            logs = [math.log(scale) + math.log(hazard) / shape for hazard in hazards]
         case Lognormal():
-            logs = [law.mu + z * law.sigma for z in (-38, -12, -6, -3, 0, 3, 6, 12, 38)]
+            mu, sigma = values.of(law.mu)[0], values.of(law.sigma)[0]
+            logs = [mu + z * sigma for z in (-38, -12, -6, -3, 0, 3, 6, 12, 38)]
         case Erlang():
             spread = math.sqrt(law.phases)
             counts = (1, law.phases - 8 * spread, law.phases, law.phases + 8 * spread, 2 * law.phases + 700)
-            logs = [math.log(count / law.rate) for count in counts if count > 0]
+            logs = [math.log(count / values.of(law.rate)[0]) for count in counts if count > 0]
         case _:
             assert_never(law)
     start = starts_at(law)

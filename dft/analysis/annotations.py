@@ -1,0 +1,50 @@
+"""Works out what a picture of a tree can show besides the tree: probabilities, and the path of one cut set."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+from dft.analysis.cutsets import Listing, cut_sets
+from dft.analysis.decomposition import Decomposition
+from dft.analysis.parts import Horizon, PartLibrary
+from dft.analysis.results import Highlight
+from dft.analysis.structure import true_under
+from dft.compiler.reduce.split import prepare, split_for_states
+from dft.errors import UsageError, unknown_choice
+from dft.markov.instants import Instants
+from dft.model.model import Model
+from dft.model.system import Op
+from dft.model.values import ONE_POINT
+
+
+def probabilities_of(
+    model: Model, nodes: Sequence[int], time: Instants, library: PartLibrary
+) -> dict[int, float]:
+    system, roots = prepare(model.system, nodes, library.reductions)
+    names = [model.system.describe(node) for node in nodes]
+    decomposition = Decomposition.of(split_for_states(system, roots, names, library.reductions), library)
+    decomposition.require(Horizon.of(time), library.patience)
+    curves = decomposition.at(ONE_POINT)
+    return dict(zip(nodes, curves.probability_over(time)[:, 0].tolist(), strict=True))
+
+
+def highlight_of(
+    model: Model,
+    tops: Mapping[str, int],
+    wanted: int | Iterable[str],
+    time: Instants | None,
+    library: PartLibrary,
+) -> Highlight:
+    """`wanted` is a list of events, or a cut set's place in the first top's list."""
+    system = model.system
+    name, root = next(iter(tops.items()))
+    if isinstance(wanted, int):
+        listed = cut_sets(model, {name: root}, Listing(time, None, max(wanted, 0), False), library).tops[name]
+        if not 1 <= wanted <= listed.count:
+            raise UsageError(f"there is no cut set {wanted}", f"'{name}' has {listed.count:,}")
+        wanted = (listed.cutsets or ())[-1]
+    events = [wanted] if isinstance(wanted, str) else list(wanted)
+    leaves = {system.describe(index): index for index, node in enumerate(system.nodes) if node.op is Op.LEAF}
+    for event in events:
+        if event not in leaves:
+            raise unknown_choice("event", event, leaves)
+    true = true_under(system, {leaves[event] for event in events})
+    return Highlight(tuple(events), frozenset(true), name, root in true)

@@ -1,0 +1,58 @@
+"""Writes out the command to run next, when `solve` has no exact answer."""
+
+import math
+import shlex
+from itertools import pairwise
+
+from dft.analysis.request import Request
+from dft.compiler.reduce.reductions import Reductions
+from dft.errors import DftError
+from dft.exact import exact_text
+from dft.markov.instants import Instants
+from dft.measures import STATES, Measure, names_of
+from dft.model.model import Model
+from dft.notes import Code
+
+_TOO_LARGE = (Code.STATE_LIMIT, Code.MEMORY_LIMIT)
+_RAISING = {Code.STATE_LIMIT: "--max-states", Code.MEMORY_LIMIT: "--max-memory"}
+
+
+def with_next_command(error: DftError, model: Model, request: Request, measure: Measure) -> DftError:
+    """The same error, with the command in its hint if one can answer."""
+    if error.code not in (*_TOO_LARGE, Code.WORK_LIMIT, Code.NO_EXACT_METHOD) or request.given is not None:
+        return error
+    asked = [other for other in request.measures if other not in request.optional and other is not STATES]
+    ways = []
+    if error.code in _TOO_LARGE and request.reductions != Reductions():
+        ways.append(f"with every reduction on: {_command('solve', model, request, asked)}")
+    if error.code in _TOO_LARGE and measure.is_bracketed and request.tolerance is None:
+        command = _command("solve", model, request, [other for other in asked if other.is_bracketed])
+        ways.append(f"for a guaranteed interval: {command} --tolerance 0.01")
+    elif measure.is_simulated:
+        command = _command("simulate", model, request, [other for other in asked if other.is_simulated])
+        ways.append(f"for an estimate: {command}")
+    if not ways:
+        return error
+    advice = f"raise the limit with {_RAISING[error.code]}" if error.code in _TOO_LARGE else error.hint
+    return error.advising("\n  ".join([advice, *ways]))
+
+
+def _command(name: str, model: Model, request: Request, measures: list[Measure]) -> str:
+    words = ["dftc", name, *(str(source.path or "-") for source in model.sources)]
+    words += [word for setting, value in model.overrides.items() for word in ("--set", f"{setting}={value}")]
+    words += [word for top in request.tops for word in ("--top", top)]
+    if len(request.times):
+        words += ["-t", _times(request.times)]
+    return shlex.join([*words, "--measure", names_of(measures, ",")])
+
+
+def _times(instants: Instants) -> str:
+    times = instants.exactly()
+    texts = [
+        "inf" if nearest == math.inf else exact_text(time).removesuffix(".0")
+        for time, nearest in zip(times, instants.times, strict=True)
+    ]
+    steps = {later - earlier for earlier, later in pairwise(times)}
+    if len(times) > 3 and len(steps) == 1 and min(steps) > 0 and instants.finite.all():
+        return f"{texts[0]}:{texts[-1]}:{exact_text(min(steps)).removesuffix('.0')}"
+    return ",".join(texts)

@@ -1,0 +1,208 @@
+"""The curves of parts that have a chain: with rates alone, with a timetable, or with a clock that restarts."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from dft.analysis.curves.base import Curve, Scales
+from dft.arrays import Bools, Floats
+from dft.compiler.explore.schedule import SIMULATE, Schedule
+from dft.compiler.explore.space import StateSpace
+from dft.compiler.machine.clocks import check_rates
+from dft.errors import NoExactMethodError
+from dft.markov.calendar import Calendar, Support
+from dft.markov.chain import Chain
+from dft.markov.evolve import Evolver
+from dft.markov.instants import Instants
+from dft.markov.longrun import LongRun, Passage
+from dft.markov.regenerative import Regenerative
+from dft.markov.sparse import Sparse
+from dft.markov.stack import Stack
+from dft.markov.stacked import STACKED_STATES, StackedChain, StackedLongRun, as_columns, transient
+from dft.markov.transient import Transient
+from dft.model.values import ONE_POINT, Values
+
+_COSTLY_STATES = 500
+
+
+def can_be_stacked(space: StateSpace) -> bool:
+    return space.chain.size <= STACKED_STATES and not space.schedule.restarting
+
+
+def curve_of(space: StateSpace, values: Values = ONE_POINT) -> "ChainCurve":
+    if space.terms is None or values.count == 1:
+        space = space.filled(values)
+    if space.schedule.restarting:
+        return RestartingCurve(space, values)
+    if space.schedule.timetable:
+        return CalendarCurve(space, values)
+    return PlainCurve(space, values) if space.terms is None else StackedCurve(space, values)
+
+
+def by_state(space: StateSpace) -> StateSpace:
+    """With every state as an outcome of its own."""
+    return replace(space, patterns=space.patterns[space.outcomes], outcomes=np.arange(space.chain.size))
+
+
+def only_long_run(schedule: Schedule) -> NoExactMethodError:
+    assert schedule.restarting is not None
+    return NoExactMethodError(
+        f"the inspection '{schedule.restarting.name}' restarts its period after a repair, "
+        "which is solved exactly only in the long run",
+        f"ask for -t inf, or {SIMULATE}",
+    )
+
+
+class ChainCurve(Curve):
+    chain: Chain | StackedChain
+    rewards: Sparse | Stack
+    mark_jumps: tuple[Sparse | Stack, ...]
+
+    def __init__(self, space: StateSpace, values: Values) -> None:
+        self.space, self.states = space, space.chain.size
+        self.patterns, self.marks = space.patterns, space.marks
+        self.is_costly = space.chain.size > _COSTLY_STATES
+        self.phases = min(space.chain.size, sum(len(c.names) for c in space.step.layout.components))
+        self.indicator = Sparse.indicator(space.outcomes, len(self.patterns))
+        if (terms := space.terms) is None:
+            self.chain, self.mark_jumps = space.chain, space.mark_jumps
+            self.rewards = (
+                Sparse.side_by_side([self.indicator, space.mark_rates]) if self.marks else self.indicator
+            )
+            return
+        self.points, products = values.count, space.step.layout.products.at(values)
+        rates, jumps = terms.rates.stacked(products), tuple(jump.stacked(products) for jump in terms.jumps)
+        check_rates(rates.matrices[rates.matrices > 0])
+        self.chain = StackedChain(space.chain, terms.start.stacked(products).matrices, rates, jumps)
+        self.mark_jumps = tuple(marks.stacked(products) for marks in terms.mark_jumps)
+        outcomes = np.repeat(self.indicator.dense()[None], self.points, axis=0)
+        self.rewards = Stack(np.concatenate([outcomes, terms.mark_rates.stacked(products).matrices], axis=2))
+
+    def _outcomes_of(self, states: Bools) -> Bools:
+        return np.bincount(self.space.outcomes[states], minlength=len(self.patterns)) > 0
+
+
+class _RateCurve(ChainCurve):
+    @cached_property
+    def _long_run(self) -> LongRun:
+        return LongRun(self.space.chain.rates, self.space.chain.start)
+
+    def possible(self, instants: Instants) -> Bools:
+        later = self._outcomes_of(self._long_run.lasting if instants.settled else self._long_run.reachable)
+        at_start = (instants.times == 0) & (not instants.settled)
+        return np.where(at_start, self._outcomes_of(self.space.chain.start > 0)[:, None], later[:, None])
+
+
+class PlainCurve(_RateCurve):
+    def __init__(self, space: StateSpace, values: Values) -> None:
+        super().__init__(space, values)
+        assert isinstance(self.rewards, Sparse)
+        self._transient = Transient(space.chain.rates, space.chain.start, self.rewards, self._long_run)
+
+    def at(self, instants: Instants) -> Floats:
+        if instants.settled:
+            return np.repeat(self.rewards.after(self._long_run.limit)[:, None], len(instants), axis=1)
+        return self._transient.at(instants.times)
+
+    @property
+    def method(self) -> str:
+        return ", ".join(sorted(self._transient.methods | self._long_run.methods)) or "Markov chain"
+
+    @property
+    def scales(self) -> Scales:
+        return Scales(self._transient.evolver.pace, phases=self.phases)
+
+    def unsettled(self, times: Floats) -> Floats:
+        return self._long_run.unsettled(times)
+
+    def passage(self, target: Bools) -> Passage:
+        return self._long_run.passage(target[self.space.outcomes])
+
+
+class StackedCurve(_RateCurve):
+    def __init__(self, space: StateSpace, values: Values) -> None:
+        super().__init__(space, values)
+        self._evolver = Evolver(self.chain.rates)
+        self._stacked = StackedLongRun(self.chain.rates.dense(), self.chain.start, self._long_run)
+        self._methods: set[str] = set()
+
+    def at(self, instants: Instants) -> Floats:
+        assert isinstance(self.rewards, Stack)
+        if instants.settled:
+            self._methods.add("elimination")
+            return np.repeat(as_columns(self.rewards.after(self._stacked.limit)), len(instants), axis=1)
+        self._methods.add("scaling and squaring")
+        return transient(self._evolver, self.chain.start, self.rewards, instants.times)
+
+    @property
+    def method(self) -> str:
+        return ", ".join(sorted(self._methods)) or "elimination"
+
+    @property
+    def scales(self) -> Scales:
+        return Scales(self._evolver.pace, phases=self.phases)
+
+    def unsettled(self, times: Floats) -> Floats:
+        return self._stacked.unsettled(times)
+
+    def passage(self, target: Bools) -> Passage:
+        return self._stacked.passage(target[self.space.outcomes])
+
+
+class CalendarCurve(ChainCurve):
+    is_periodic = True
+    method = "span by span between fixed times"
+
+    def __init__(self, space: StateSpace, values: Values) -> None:
+        super().__init__(space, values)
+        assert space.schedule.timetable is not None
+        self._calendar = Calendar(self.chain, Support(space.chain, space.schedule.timetable))
+        self.has_jumps = space.jumps_between_outcomes
+
+    def at(self, instants: Instants) -> Floats:
+        return self._calendar.at(instants, self.rewards)
+
+    @property
+    def scales(self) -> Scales:
+        return Scales(self._calendar.evolver.pace, beats=self.space.schedule.beats, phases=self.phases)
+
+    def possible(self, instants: Instants) -> Bools:
+        return self._calendar.support.at(instants, self.indicator) > 0
+
+    def unsettled(self, times: Floats) -> Floats:
+        return self._calendar.unsettled(times)
+
+    def jumps(self, instants: Instants) -> Floats:
+        return self._calendar.earned_at(instants, self.mark_jumps)
+
+    def tick_rates(self) -> Floats:
+        return self._calendar.jump_rewards(self.mark_jumps)
+
+
+class RestartingCurve(ChainCurve):
+    method = "Markov regenerative process"
+    scales = Scales()
+
+    def at(self, instants: Instants) -> Floats:
+        assert instants.settled
+        shares, ticks = self._process.limit()
+        rows = self.rewards.after(shares)
+        rows[len(self.patterns) :] += self.space.mark_jumps[0].after(ticks)
+        return np.repeat(rows[:, None], len(instants), axis=1)
+
+    def possible(self, instants: Instants) -> Bools:
+        assert instants.settled
+        return np.repeat(self._outcomes_of(self._process.lasting)[:, None], len(instants), axis=1)
+
+    def unsettled(self, times: Floats) -> Floats:
+        raise only_long_run(self.space.schedule)
+
+    def passage(self, target: Bools) -> Passage:
+        return self._process.passage(target[self.space.outcomes])
+
+    @cached_property
+    def _process(self) -> Regenerative:
+        inspection = self.space.schedule.restarting
+        assert inspection is not None and inspection.beat and inspection.beat.period
+        return Regenerative(self.space.chain, float(inspection.beat.period), float(inspection.beat.first))

@@ -1,0 +1,210 @@
+"""Chooses how each independent part is solved, and keeps its chain for all who need it."""
+
+from collections.abc import Hashable
+from copy import copy
+from enum import StrEnum
+from functools import cached_property
+from typing import NamedTuple, assert_never
+
+import numpy as np
+
+from dft.analysis import sizes
+from dft.analysis.curves.base import Curve
+from dft.analysis.curves.chains import can_be_stacked, curve_of, only_long_run
+from dft.analysis.curves.formulas import closed_form
+from dft.compiler.explore.explorer import Explorer, why_too_large
+from dft.compiler.explore.schedule import why_endless
+from dft.compiler.explore.space import StateSpace, Wanted
+from dft.compiler.reduce.part import Part
+from dft.compiler.reduce.reductions import Reductions
+from dft.compiler.reduce.signature import signature
+from dft.compiler.reduce.symmetry import find_symmetries
+from dft.errors import DftError, LimitError
+from dft.limits import Limits
+from dft.markov.calendar import no_common_period
+from dft.markov.instants import Instants
+from dft.model.behaviour import has_coin
+from dft.model.values import Values
+from dft.notes import Code
+
+_PROBED_STATES = 2_000  # Built while planning. The work is not lost: the chain goes on from there.
+_FEW_COINS = 12  # More could make even the first step too large to look at.
+
+
+class PartMethod(StrEnum):
+    """In order of preference."""
+
+    CLOSED_FORM = "closed form"
+    RATES = "Markov chain"
+    TIMETABLE = "Markov chain with a timetable"
+    RESTARTING = "Markov regenerative process"
+
+
+class Horizon(NamedTuple):
+    """At which times a part's curve is needed."""
+
+    finite: bool
+    long_run: bool
+
+    @classmethod
+    def of(cls, times: Instants) -> "Horizon":
+        return cls(bool(times.finite.any()), not times.finite.all())
+
+
+class PartPlan:
+    def __init__(
+        self, part: Part, wanted: Wanted, reductions: Reductions, limits: Limits, as_chain: bool
+    ) -> None:
+        self.part, self.wanted, self.reductions, self.limits = part, wanted, reductions, limits
+        self.formula = "its chain is asked for" if as_chain else closed_form(part, wanted)
+        self.is_required = False  # By a measure that may not be left out.
+        self._curve: tuple[Values, Curve] | None = None
+
+    @property
+    def method(self) -> PartMethod:
+        if not isinstance(self.formula, str):
+            return PartMethod.CLOSED_FORM
+        if why_endless(self.part.system) or self._proved_too_large_at_once:
+            return PartMethod.RATES
+        schedule = self.explorer.schedule
+        if schedule.restarting:
+            return PartMethod.RESTARTING
+        return PartMethod.TIMETABLE if schedule.timetable else PartMethod.RATES
+
+    def refusal(self, horizon: Horizon) -> DftError | None:
+        """Why its method cannot give the curve. A chain may still outgrow a limit while it is built."""
+        if (method := self.method) is PartMethod.CLOSED_FORM:
+            return None
+        if self.obstacle:
+            return self.obstacle
+        schedule = self.explorer.schedule
+        match method:
+            case PartMethod.RATES:
+                return None
+            case PartMethod.TIMETABLE:
+                assert schedule.timetable is not None
+                return no_common_period() if horizon.long_run and schedule.timetable.period is None else None
+            case PartMethod.RESTARTING:
+                return only_long_run(schedule) if horizon.finite else None
+            case _:
+                assert_never(method)
+
+    def why_not_within(self, states: int) -> LimitError | None:
+        """For a measure that is left out rather than waited for."""
+        if self.method is PartMethod.CLOSED_FORM or self.is_required or self.obstacle:
+            return None
+        if self.least.states <= states:
+            self.explorer.go_on(states + 1)
+        if self.explorer.is_finished:
+            return None
+        return LimitError(
+            f"the chain of '{self.part.name}' has more than {states:,} states", code=Code.STATE_LIMIT
+        )
+
+    @cached_property
+    def explorer(self) -> Explorer:
+        return Explorer(self.part, self.reductions, self.limits, self.wanted)
+
+    @property
+    def obstacle(self) -> DftError | None:
+        """What is known by now to keep the chain from being built."""
+        if refusal := why_endless(self.part.system) or self._proved_too_large_at_once:
+            return refusal
+        self.explorer.go_on(_PROBED_STATES)
+        if self.explorer.obstacle or self.explorer.is_finished:
+            return self.explorer.obstacle
+        return self._proved_too_large
+
+    @property
+    def states(self) -> int | None:
+        """If they have all been found."""
+        built = "explorer" in vars(self) and self.explorer.is_finished
+        return self.explorer.store.count if built else None
+
+    @property
+    def states_found(self) -> int:
+        """A lower bound, from what has been built and what can be proved."""
+        return max(self.least.states, self.explorer.store.count if "explorer" in vars(self) else 1)
+
+    @cached_property
+    def least(self) -> sizes.Size:
+        if "explorer" in vars(self):
+            symmetries = self.explorer.symmetries
+        else:
+            tells_apart = self.wanted.causes or self.wanted.repairs
+            symmetries = (
+                find_symmetries(self.part.system, self.part.fixed, tells_apart)
+                if self.reductions.symmetry
+                else []
+            )
+        return sizes.at_least(self.part, self.reductions, symmetries)
+
+    @cached_property
+    def space(self) -> StateSpace:
+        if not self.obstacle:
+            self.explorer.go_on()
+        if refusal := self.obstacle:
+            raise refusal
+        return self.explorer.space(np.arange(0), last=True)
+
+    def beginning(self, states: int) -> StateSpace:
+        """The chain, explored only until it has that many states."""
+        if refusal := why_endless(self.part.system):
+            raise refusal
+        explorer = Explorer(self.part, self.reductions, self.limits, self.wanted)
+        explorer.go_on(states)
+        if explorer.obstacle:
+            raise explorer.obstacle
+        return explorer.space(np.arange(explorer.done, explorer.store.count), last=True)
+
+    @property
+    def points_at_once(self) -> float:
+        """For how many values of the parameters its curve can be made in one go."""
+        if self.method is PartMethod.CLOSED_FORM or not self.explorer.varies:
+            return np.inf
+        return 2_000_000 // self.space.chain.size**2 if self.states and can_be_stacked(self.space) else 1
+
+    def curve(self, values: Values) -> Curve:
+        if not isinstance(self.formula, str):
+            if self._curve is None or self._curve[0] is not values:
+                self._curve = values, self.formula(values)
+        elif self._curve is None or (self._curve[0] is not values and self.space.terms is not None):
+            self._curve = values, curve_of(self.space, values)
+        return self._curve[1]
+
+    @cached_property
+    def _proved_too_large(self) -> LimitError | None:
+        return why_too_large(self.part.name, self.least.states, self.least.transitions, self.limits)
+
+    @cached_property
+    def _proved_too_large_at_once(self) -> LimitError | None:
+        many_coins = sum(has_coin(item.behaviour) for item in self.part.system.items) > _FEW_COINS
+        return self._proved_too_large if many_coins else None
+
+
+class PartLibrary:
+    """Plans each part once, and equal parts once for all of them."""
+
+    def __init__(self, reductions: Reductions, limits: Limits) -> None:
+        self.reductions, self.limits = reductions, limits
+        self.patience: int | None = None  # The most states worth waiting for, if fewer than the limit.
+        self._plans: dict[Hashable, PartPlan] = {}
+
+    def within(self, states: int) -> "PartLibrary":
+        """One that shares these plans, but gives up sooner."""
+        other = copy(self)
+        other.patience = states
+        return other
+
+    def plan(
+        self, part: Part, wanted: Wanted, reductions: Reductions | None = None, as_chain: bool = False
+    ) -> PartPlan:
+        """With `as_chain`, it has a chain whose states bear this very part's names."""
+        reductions = reductions or self.reductions
+        plan = PartPlan(part, wanted, reductions, self.limits, as_chain)
+        if not reductions.split and not isinstance(plan.formula, str):
+            plan.formula = "the reduction 'split' is off"
+        names_events = as_chain or wanted.causes or wanted.repairs
+        if not isinstance(plan.formula, str) or names_events or not reductions.reuse:
+            return plan
+        return self._plans.setdefault((signature(part), wanted, reductions.forget, reductions.symmetry), plan)

@@ -1,0 +1,196 @@
+"""Which method answers what, and why: decided before any work, and then evaluated at any times and values."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from dft.analysis.answers import Answer, solutions_of
+from dft.analysis.commands import with_next_command
+from dft.analysis.methods.base import Subject, Task, TopMethod
+from dft.analysis.methods.bounds import Bounds
+from dft.analysis.methods.bracket import Bracket
+from dft.analysis.methods.causes import CausesByIntegral, CausesInOneChain
+from dft.analysis.methods.conditional import Conditional
+from dft.analysis.methods.cycles import Cycles
+from dft.analysis.methods.first_failure import Density, Unreliability
+from dft.analysis.methods.mean_time import MeanTimeByIntegral, MeanTimeOfOneChain, MeanTimeOfOnePart
+from dft.analysis.methods.momentary import Average, Frequency, FrequencyInOneChain, Probability
+from dft.analysis.methods.states import States
+from dft.analysis.parts import PartLibrary
+from dft.analysis.request import Request
+from dft.analysis.results import Solution
+from dft.errors import DftError, LimitError, NoExactMethodError
+from dft.markov.instants import Instants
+from dft.measures import BOUNDS, MEASURES, STATES, Measure
+from dft.model.model import Model
+from dft.model.values import ONE_POINT, Values
+from dft.notes import Code, Note
+
+# For each measure, in order of preference.
+METHODS: tuple[type[TopMethod], ...] = (
+    Probability,
+    Conditional,
+    Bounds,
+    Unreliability,
+    Density,
+    Average,
+    Frequency,
+    FrequencyInOneChain,
+    CausesByIntegral,
+    CausesInOneChain,
+    MeanTimeOfOnePart,
+    MeanTimeByIntegral,
+    MeanTimeOfOneChain,
+    Cycles,
+    States,
+    Bracket,
+)
+_COLUMNS_AT_ONCE, _CELLS_AT_ONCE = 50_000, 10_000_000  # Of points times instants; and that times the parts.
+
+
+class Rejection(NamedTuple):
+    method: TopMethod
+    reason: DftError
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """One measure of some tops."""
+
+    task: Task
+    rejected: tuple[Rejection, ...]  # The better methods.
+    method: TopMethod | None
+    fallbacks: tuple[
+        type[TopMethod], ...
+    ]  # Looked at only if the method hits a limit that could not be foreseen.
+
+    @property
+    def refusal(self) -> DftError | None:
+        """With no method: the first reason that has a way out, since the others only say that a method is not apt."""
+        if self.method:
+            return None
+        reasons = [reason for _, reason in self.rejected]
+        return next((reason for reason in reasons if reason.hint), reasons[-1])
+
+
+class Plan:
+    def __init__(
+        self, model: Model, request: Request, varied: Collection[str] = (), library: PartLibrary | None = None
+    ) -> None:
+        """It holds for all values of the `varied` parameters that satisfy the model's guards."""
+        self.model, self.request, self.tops = model, request, model.select(request.tops)
+        self.library = library or PartLibrary(request.reductions, request.limits)
+        system = model.varying(varied)
+        together = Subject(system, self.tops, self.library)
+        alone = [Subject(system, {name: root}, self.library) for name, root in self.tops.items()]
+        given = next(iter(model.select(request.given).values())) if request.given is not None else None
+        tasks = [
+            Task(measure, subject, request, given)
+            for measure in (*MEASURES, STATES)
+            if measure in request.measures
+            for subject in (alone if _is_of_one_top(measure) and len(alone) > 1 else [together])
+        ]
+        # What must be solved is planned first, since what is optional may use its chains whatever their size.
+        steps = {task: _step(task) for task in sorted(tasks, key=lambda task: task.is_optional)}
+        self.steps = [steps[task] for task in tasks]
+
+    def require_methods(self) -> None:
+        for step in self.steps:
+            if step.refusal and not step.task.is_optional:
+                raise with_next_command(step.refusal, self.model, self.request, step.task.measure)
+
+    @cached_property
+    def points_at_once(self) -> int:
+        parts = [part for step in self.steps if step.method for part in step.method.decomposition.parts]
+        columns = min(_COLUMNS_AT_ONCE, _CELLS_AT_ONCE // max(1, len(parts)))
+        by_times = columns // max(1, len(self.request.times))
+        return max(1, int(min([by_times, *(part.points_at_once for part in set(parts))])))
+
+    def evaluate(
+        self,
+        values: Values = ONE_POINT,
+        times: Instants | None = None,
+        measures: Sequence[Measure] | None = None,
+    ) -> list[Answer]:
+        """At the request's times and for all its measures, unless others or fewer are given."""
+        self.require_methods()
+        at = self.request.times if times is None else times
+        return [
+            self._answer(step, at, values)
+            for step in self.steps
+            if step.task.measure in (measures or [step.task.measure])
+        ]
+
+    def solutions(
+        self,
+        values: Values = ONE_POINT,
+        times: Instants | None = None,
+        measures: Sequence[Measure] | None = None,
+    ) -> list[Solution]:
+        at = self.request.times if times is None else times
+        answers = self.evaluate(values, at, measures)
+        return solutions_of(answers, values.count, self.tops, self.request, at, self.model.unit)
+
+    def _answer(self, step: Step, times: Instants, values: Values) -> Answer:
+        failures = [step.refusal] if step.refusal else []
+        for method in _methods_of(step):
+            try:
+                return method.answer(times, values)
+            except (LimitError, NoExactMethodError) as failure:
+                if failure.code is Code.OUT_OF_RANGE or method is not step.method:
+                    values.require_one()  # It may be the fault of some points only.
+                failures.append(failure)
+        if step.task.is_optional:
+            return Answer(step.task.measure, {}, notes=(left_out(step.task, failures[0]),))
+        raise with_next_command(failures[0], self.model, self.request, step.task.measure)
+
+
+def left_out(task: Task, reason: DftError) -> Note:
+    tops = ", ".join(f"'{top}'" for top in task.subject.tops)
+    if task.measure is not BOUNDS:
+        return Note(
+            Code.LEFT_OUT, f"the {task.measure.name} of {tops} is left out: {reason.message}", reason.hint
+        )
+    if isinstance(reason, LimitError):
+        return Note(
+            Code.LEFT_OUT,
+            f"the bounds of {tops} would take long and are left out",
+            "ask for --measure bounds",
+        )
+    return Note(Code.LEFT_OUT, f"no bounds: {reason.message}", reason.hint)
+
+
+def _is_of_one_top(measure: Measure) -> bool:
+    """Tops share their chains, unless these stop at one of them or serve its cut sets."""
+    return measure.preserved.first_failure or measure is BOUNDS
+
+
+def _step(task: Task) -> Step:
+    candidates = [kind for kind in METHODS if kind.is_for(task)]
+    rejected = []
+    for position, kind in enumerate(candidates):
+        method = kind(task)
+        if reason := _refusal(method):
+            rejected.append(Rejection(method, reason))
+            continue
+        for part in method.decomposition.parts:
+            part.is_required |= not task.is_optional
+        return Step(task, tuple(rejected), method, tuple(candidates[position + 1 :]))
+    return Step(task, tuple(rejected), None, ())
+
+
+def _refusal(method: TopMethod) -> DftError | None:
+    try:
+        refusal = method.refusal()
+    except LimitError as limit:  # Even a first look at the chain has hit a limit.
+        return limit
+    if refusal or not method.task.is_optional:
+        return refusal
+    return method.decomposition.why_not_within(method.task.request.optional[method.task.measure])
+
+
+def _methods_of(step: Step) -> Iterator[TopMethod]:
+    if step.method:
+        yield step.method
+        yield from (method for kind in step.fallbacks if not _refusal(method := kind(step.task)))
