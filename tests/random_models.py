@@ -1,185 +1,292 @@
-"""Seeded random models. Many are copies of one subtree, some with a single flaw in the likeness."""
+"""Seeded random models, valid by construction. Many are copies of one subtree, some with a flaw in the likeness."""
 
+import math
 import random
 from dataclasses import replace
 from itertools import count
+from typing import NamedTuple
 
-from reference import Event, Reference, Spec, TooLarge
+from reference import Event, Inspection, Lifetime, Spec, TooLarge, reference_for
 
 import dft
 
-# What each family of models may use besides static gates and spares.
-FAMILIES = {
-    "core": {"repair", "crew", "link", "mode", "not", "coin"},
-    "repair": {"repair", "crew", "link", "mode", "not", "coin", "restorations", "coverage", "chain"},
-    "time": {
-        "repair",
-        "crew",
-        "link",
-        "not",
-        "erlang",
-        "instant",
-        "inspection",
-        "mode",
-        "fixed",
-        "restorations",
-    },
-    "gates": {"priority", "share", "nest", "trigger", "restrict", "coin", "erlang"},
-    "forgetting": {"priority", "share", "nest", "trigger", "restrict", "link", "not", "coverage", "chain"},
-    "shared": {"share", "nest", "trigger"},
-}
-FAMILIES["everything"] = set().union(*FAMILIES.values())
 END = 2.5
 
 
+class Family(NamedTuple):
+    """What its models use besides static gates and spares."""
+
+    sometimes: set
+    mostly: frozenset = frozenset()  # Features that must meet in one model to show a fault.
+
+
+def _family(sometimes, mostly=""):
+    return Family(set(sometimes.split()), frozenset(mostly.split()))
+
+
+_CONSTRUCTS = (
+    "repair crew link mode not coin restorations coverage chain erlang instant inspection fixed "
+    "priority share nest trigger restrict"
+)
+# The first seven keep their rates and times near 1, so that simulation can be tested on them too.
+FAMILIES = {
+    "core": _family("repair crew link mode not coin"),
+    "repair": _family("repair crew link mode not coin restorations coverage chain"),
+    "time": _family("repair crew link not erlang instant inspection mode fixed restorations"),
+    "gates": _family("priority share nest trigger restrict coin erlang"),
+    "forgetting": _family("priority share nest trigger restrict link not coverage chain"),
+    "shared": _family("share nest trigger"),
+    "everything": _family(_CONSTRUCTS),
+    "order": _family("not link mode chain stiff", mostly="priority repair reread"),
+    "waiting": _family("repair priority not stiff", mostly="coverage coin trigger restrict"),
+    "calendar": _family(
+        "repair instant link not trigger priority coverage restrict stiff", mostly="mode inspection fixed odd"
+    ),
+    "stiff": _family("repair crew link not coin coverage priority trigger erlang share", mostly="stiff"),
+    "lifetimes": _family("repair not coin coverage priority link stiff odd mode fixed", mostly="lifetime"),
+    "mixed": _family(f"{_CONSTRUCTS} stiff odd reread lifetime"),
+}
+
+
+class Clock(NamedTuple):
+    unit: str | None
+    durations: tuple  # Each is a multiple of others on paper, but with odd ones not in floats.
+    times: tuple
+
+
+_PLAIN_CLOCK = Clock(None, (0.5, 0.5, 1, 0.7), ("0", "0.4", "1", "2.5", "inf"))
+_ODD_CLOCKS = [
+    Clock(None, ("1/3", "2/3", 1, 0.5, "5/6"), ("0", "0.5", "1", "5", "inf")),
+    Clock(None, ("0.1 * 3", "0.1 + 0.2", 0.6, 0.9, "3 * 0.7"), ("0", "0.3", "0.9", "6.3", "inf")),
+    Clock("year", ("8 h", "16 h", "1 day", "7 day"), ("0", "8h", "1day", "30day", "1", "inf")),
+    Clock("day", ("8 h", "160 min", 1, "16 h"), ("0", "8h", "1", "72h", "inf")),
+]
+
+
 def random_model(family, seed, most=300):
-    """A valid model small enough for the reference: its spec, dftc's reading of it, and the reference."""
+    """A model small enough for the reference: its spec, dftc's reading of it, and the reference."""
     for attempt in count():
-        spec = _Maker(random.Random(f"{family} {seed} {attempt}"), FAMILIES[family]).spec
+        spec = _Maker(random.Random(f"{family} {seed} {attempt}"), FAMILIES[family]).model()
         try:
-            return spec, dft.loads(spec.text()), Reference(spec, END, most)
-        except (dft.ModelError, TooLarge):
+            reference = reference_for(spec, most)
+        except TooLarge:
             continue
+        return spec, dft.loads(spec.text()), reference
 
 
 class _Maker:
-    def __init__(self, rng, features):
-        self.rng, self.spec = rng, Spec()
-        self.features = {feature for feature in sorted(features) if rng.random() < 0.7}
-        self.palette = [self.event() for _ in range(rng.randint(1, 3))]
-        copies = rng.choice([1, 1, 2, 2, 3])
+    def __init__(self, rng, family):
+        self.rng = rng
+        self.mostly = family.mostly
+        self.features = {name for name in sorted(family.sometimes) if rng.random() < 0.7} | family.mostly
+        self.clock = rng.choice(_ODD_CLOCKS) if "odd" in self.features else _PLAIN_CLOCK
+        self.spec = Spec(unit=self.clock.unit, times=self.clock.times)
+        self.palette = [self.event() for _ in range(rng.randint(2 if self.mostly else 1, 3))]
+
+    def model(self):
+        rng, spec = self.rng, self.spec
+        has_lifetimes = "lifetime" in self.mostly or self.uses("lifetime", 0.3)
+        copies = 1 if has_lifetimes else rng.choice([1, 1, 1, 2] if self.mostly else [1, 1, 2, 2, 3])
+        sizes = (1, 2) if has_lifetimes else {1: (2, 5), 2: (1, 3), 3: (1, 2)}[copies]
         common = [self.component() for _ in range(rng.randint(0, 2) if copies > 1 else 1)]
-        template, roots = rng.random(), []
+        template = rng.random()
+        roots = []
         for _ in range(copies):
             self.rng = random.Random(template)
-            roots.append(self.subtree(self.rng.randint(*{1: (2, 5), 2: (1, 3), 3: (1, 2)}[copies]), common))
+            roots.append(self.subtree(self.rng.randint(*sizes), common))
         self.rng = rng
-        self.spec.tops.append(self.gate(roots + rng.sample(common, rng.randint(0, len(common)))))
-        names = [*self.spec.events, *self.spec.modes, *self.spec.chains]
-        for _ in range(rng.choice([0, 1, 1, 2])):
-            self.tie(names, [*names, *self.spec.gates])
-        if rng.random() < 0.2 and self.spec.events:
-            flawed = rng.choice(list(self.spec.events))
-            self.spec.events[flawed] = replace(
-                self.spec.events[flawed], **{rng.choice(["fail", "dormancy"]): 0.45}
-            )
+        spec.tops.append(self.gate(roots + self.some(common, 0, len(common))))
+        names = [*spec.events, *spec.modes, *spec.chains]
+        for kind in [*sorted(self.mostly), *[None] * rng.choice([0, 1, 1, 2])]:
+            self.tie(names, [*names, *spec.gates], kind)
+        if rng.random() < 0.2 and spec.events:
+            flawed = rng.choice(list(spec.events))
+            spec.events[flawed] = replace(spec.events[flawed], **{rng.choice(["fail", "dormancy"]): 0.45})
+        if has_lifetimes:
+            self.lifetimes_on_top(names)
         if rng.random() < 0.35:
-            self.spec.tops.append(self.gate(self.some([*map(self.aspect, names), *self.spec.gates], 1, 2)))
+            spec.tops.append(self.gate(self.some([*map(self.aspect, names), *self.timeless_gates()], 1, 2)))
+        self.choose_times()
+        return spec
 
     def uses(self, feature, chance):
+        if feature in self.mostly:
+            chance = max(chance, 0.3 if feature == "mode" else 0.55)
         return self.rng.random() < chance and feature in self.features
 
     def some(self, names, least, most):
         return self.rng.sample(names, min(len(names), self.rng.randint(least, most)))
 
+    def rate(self, *usual):
+        rate = self.rng.choice(usual)
+        return float(f"{rate}e-{self.rng.choice([6, 12, 12])}") if self.uses("stiff", 0.35) else rate
+
+    def chance(self, usual):
+        return self.rng.choice([0.999999999, 1e-9]) if self.uses("stiff", 0.4) else usual
+
+    def duration(self):
+        return self.rng.choice(self.clock.durations)
+
+    def choose_times(self):
+        spec = self.spec
+        has_ticks = any(mode[2] for mode in spec.modes.values()) or any(i.fixed for i in spec.inspections)
+        if has_ticks and spec.lifetimes:  # The reference integrates from tick to tick.
+            spec.times = (*spec.times[:3], "inf")
+        elif "stiff" in self.features and not has_ticks:
+            spec.times = (*spec.times[:-1], "1e6", "1e12", "inf")
+
     def event(self):
         rng = self.rng
-        event = Event(rng.choice([0.3, 0.7, 1.2]), dormancy=rng.choice([0, 0.4, 1]))
-        if self.uses("repair", 0.7):
-            event = replace(event, repair=rng.choice([1.5, 3]), repair_phases=1 + self.uses("erlang", 0.15))
+        event = Event(self.rate(0.3, 0.7, 1.2), dormancy=rng.choice([0, 0.4, 1]))
+        if self.uses("repair", 0.4 if "reread" in self.mostly else 0.7):
+            repair = self.rate(1.5, 3) if rng.random() < 0.3 else rng.choice([1.5, 3])
+            event = replace(event, repair=repair, repair_phases=1 + self.uses("erlang", 0.15))
             if self.uses("instant", 0.25):
                 event = replace(event, repair="instant", repair_phases=1)
             if self.uses("restorations", 0.4):
                 event = replace(event, restorations=rng.randint(0, 2), ageing=rng.choice([0, 0.8]))
         if self.uses("inspection", 0.5):
-            event = replace(event, hidden=0.6, fail=rng.choice([0, event.fail]))
-        coverage, probability = 0.8 if self.uses("coverage", 0.3) else 1, 0.3 if self.uses("coin", 0.3) else 0
-        return replace(
-            event, phases=1 + self.uses("erlang", 0.25), coverage=coverage, probability=probability
-        )
+            event = replace(event, hidden=self.rate(0.6), fail=rng.choice([0, event.fail]))
+        if self.uses("coverage", 0.3):
+            event = replace(event, coverage=self.chance(0.8))
+        if self.uses("coin", 0.3):
+            event = replace(event, probability=self.chance(0.3))
+        return replace(event, phases=1 + self.uses("erlang", 0.25))
 
     def component(self):
         spec = self.spec
         name = f"E{len(spec.events) + len(spec.modes) + len(spec.chains)}"
         if self.uses("mode", 0.15):
-            spec.modes[name] = (self.rng.choice([0.5, 0.7]), 0.5, self.uses("fixed", 0.7))
+            if self.uses("fixed", 0.9 if "fixed" in self.mostly else 0.7):
+                spec.modes[name] = (self.duration(), self.duration(), True)
+            else:
+                spec.modes[name] = (self.rate(0.5, 0.7), 0.5, False)
         elif self.uses("chain", 0.15):
-            spec.chains[name] = (0.9, 1.3, 2 * ("repair" in self.features))
+            spec.chains[name] = (0.9, self.rate(1.3), 2 if "repair" in self.features else 0)
         else:
             spec.events[name] = self.rng.choice(self.palette)
         return name
 
     def aspect(self, name):
         event = self.spec.events.get(name, Event())
-        states = {"worn": name in self.spec.chains, "unsafe": event.coverage < 1, "hidden": event.hidden}
-        states = [
-            state for state, has in (states | {"exhausted": event.restorations is not None}).items() if has
-        ]
-        chosen = self.rng.choice(states or [""])
-        return f"{name}.{chosen}" if self.rng.random() < 0.25 and chosen else name
+        has = {
+            "worn": name in self.spec.chains,
+            "unsafe": event.coverage < 1,
+            "hidden": event.hidden,
+            "exhausted": event.restorations is not None,
+        }
+        chosen = self.rng.choice([state for state in has if has[state]] or [""])
+        wanted = self.rng.random() < (0.5 if "coverage" in self.mostly else 0.25)
+        return f"{name}.{chosen}" if wanted and chosen else name
 
     def subtree(self, size, common):
         own = [self.component() for _ in range(size)]
-        pool, known = list(own), [*own, *common]
+        pool = list(own)
+        known = [*own, *common]
         while len(pool) > 1 or pool == own:
             self.rng.shuffle(pool)
-            taken = self.rng.randint(1, 3)
+            taken = self.rng.randint(1, 2 if "reread" in self.mostly else 3)
             inputs, pool = pool[:taken], pool[taken:]
-            spare = self.rng.random() < 0.4 and ("nest" in self.features or set(inputs) <= set(own))
+            spare = self.rng.random() < (0.1 if self.mostly else 0.4)
+            spare = spare and ("nest" in self.features or set(inputs) <= set(own))
             if spare and self.uses("share", 0.7):
                 inputs += self.some(common, 1, 2)
-            elif not spare and self.rng.random() < 0.4:
+            elif not spare and (self.rng.random() < 0.4 or self.uses("reread", 0.7)):
                 inputs += [name for name in self.some(known, 1, 1) if name not in inputs]
-            pool.append(self.gate(inputs if spare else list(map(self.aspect, inputs)), spare))
+            pool.append(self.spare(inputs) if spare else self.gate(list(map(self.aspect, inputs))))
             known.append(pool[-1])
         if self.rng.random() < 0.5:
             self.tie(own, known)
         return pool[0]
 
-    def gate(self, inputs, spare=False):
-        rng, name = self.rng, f"G{len(self.spec.gates)}"
-        kind = rng.choice(["and", "or", "vote"])
-        if spare:
-            kind = "spare"
-        elif self.uses("priority", 0.35):
-            kind = rng.choice(["pand", "pand", "por"])
-        elif self.uses("not", 0.25):
-            kind = "xor" if len(inputs) > 1 else "not"
-        k = {"vote": rng.randint(1, len(inputs)), "spare": rng.choice([1, 1, max(1, len(inputs) - 1)])}
-        # A gate with one input must not be a mere other name for it.
-        self.spec.gates[name] = (
-            ("vote", inputs, 1)
-            if len(inputs) == 1 and kind in ("and", "or")
-            else (kind, inputs, k.get(kind, rng.random() < 0.2))
-        )
+    def add_gate(self, kind, inputs, k):
+        name = f"G{len(self.spec.gates)}"
+        if len(inputs) == 1 and kind in ("and", "or"):  # That would be a mere other name for the input.
+            kind, k = "vote", 1
+        self.spec.gates[name] = (kind, inputs, k)
         return name
 
-    def tie(self, targets, conditions):
+    def gate(self, inputs, static=False):
+        rng = self.rng
+        if not static and self.uses("priority", 0.35):
+            return self.add_gate(rng.choice(["pand", "pand", "por"]), inputs, rng.random() < 0.2)
+        if self.uses("not", 0.25):
+            return self.add_gate("xor" if len(inputs) > 1 else "not", inputs, 0)
+        return self.add_gate(rng.choice(["and", "or", "vote"]), inputs, rng.randint(1, len(inputs)))
+
+    def spare(self, inputs):
+        """A vote instead, if modules would overlap in part or two gates would start on one input."""
+        spec = self.spec
+        need = self.rng.choice([1, 1, max(1, len(inputs) - 1)])
+        members = [member for root in spec.spare_inputs().union(inputs) for member in spec.module(root)]
+        started = {root for kind, roots, k in spec.gates.values() if kind == "spare" for root in roots[:k]}
+        if len(set(members)) < len(members) or started.intersection(inputs[:need]):
+            return self.add_gate("vote", inputs, len(inputs) - need + 1)
+        return self.add_gate("spare", inputs, need)
+
+    def timeless_gates(self):
+        return [name for name in self.spec.gates if self.spec.below(name).isdisjoint(self.spec.lifetimes)]
+
+    def lifetime(self):
+        rng = self.rng
+        coin = self.chance(0.3) if self.uses("coin", 0.15) else 0
+        law = rng.choice(["weibull", "weibull", "lognormal", "fixed"])
+        if law == "fixed":
+            return Lifetime(law, (self.duration(),), probability=coin)
+        if law == "lognormal":
+            usual = round(math.log(self.spec.duration(self.duration())), 1)
+            mu = 14 if self.uses("stiff", 0.3) else usual
+            return Lifetime(law, (mu, rng.choice([0.02, 0.5, 1, 4])), probability=coin)
+        scale = 1e12 if self.uses("stiff", 0.2) else self.duration()
+        return Lifetime(
+            law, (rng.choice([0.5, 0.5, 0.8, 2, 3.5]), scale), rng.choice([0, self.duration()]), coin
+        )
+
+    def lifetimes_on_top(self, names):
+        """A new top, of static gates over the lifetimes and some of the rest."""
+        rng, spec = self.rng, self.spec
+        spec.lifetimes = {f"L{number}": self.lifetime() for number in range(rng.randint(1, 3))}
+        pool = [*spec.lifetimes, *self.some([*spec.tops, *spec.tops, *map(self.aspect, names)], 0, 2)]
+        pool = list(dict.fromkeys(pool))
+        while len(pool) > 1 or pool[0] in spec.lifetimes:
+            rng.shuffle(pool)
+            taken = rng.choice([1, 2, 2, 3])
+            pool = [*pool[taken:], self.gate(pool[:taken], static=True)]
+        spec.tops = pool
+
+    def tie(self, targets, conditions, kind=None):
         rng, spec = self.rng, self.spec
         events = [name for name in targets if name in spec.events]
         kinds = sorted(self.features & {"link", "crew", "trigger", "restrict", "inspection"})
-        kind = rng.choice(kinds) if kinds and events else ""
+        if not events or not kinds:
+            return
+        kind = kind or rng.choice(kinds)
         group = events if rng.random() < 0.4 else self.some(events, 1, 3)
         condition = self.aspect(rng.choice(conditions))
         if kind == "link":
-            spec.links.append(
-                (
-                    group + self.some([n for n in targets if n in spec.chains], 0, 1),
-                    rng.choice([0, 0.5, 3]),
-                    rng.choice([1, 0.3]),
-                    condition,
-                )
-            )
+            chains = self.some([name for name in targets if name in spec.chains], 0, 1)
+            spec.links.append((group + chains, rng.choice([0, 0.5, 3]), rng.choice([1, 0.3]), condition))
         elif kind == "crew":
-            free = [
-                n
-                for n in group
-                if spec.events[n].repair and not any(n in members for _, members in spec.crews)
-            ]
-            spec.crews += [(rng.choice([1, 1, 2]), free)] * bool(free)
+            taken = {name for _, members in spec.crews for name in members}
+            if free := [name for name in group if spec.events[name].repair and name not in taken]:
+                spec.crews.append((rng.choice([1, 1, 2]), free))
         elif kind == "trigger":
-            spec.triggers.append((group, rng.choice([1, 1, 0.4]), condition))
+            if dependents := [name for name in group if not self.could_loop(name, condition)]:
+                spec.triggers.append((dependents, rng.choice([1, 1, self.chance(0.4)]), condition))
         elif kind == "restrict":
-            rng.choice([spec.sequences, spec.mutexes]).append(self.some(conditions, 2, 3))
+            members = self.some(events if len(events) > 1 and rng.random() < 0.5 else conditions, 2, 3)
+            rng.choice([spec.sequences, spec.mutexes]).append(list(map(self.aspect, members)))
         elif kind == "inspection":
-            fixed = self.uses("fixed", 0.7)
-            spec.inspections.append(
-                (
-                    group,
-                    rng.choice([0.5, 1.0]),
-                    fixed,
-                    rng.choice([0, 0.3, 1.0]),
-                    rng.choice([0, 0.2]),
-                    rng.choice([0, 0.3]),
-                )
-            )
+            errors = rng.choice([0, self.chance(0.2)]), rng.choice([0, self.chance(0.3)])
+            if self.uses("fixed", 0.9 if "fixed" in self.mostly else 0.7):
+                first = rng.choice([None, None, 0, self.duration()])
+                spec.inspections.append(Inspection(group, self.duration(), True, first, *errors))
+            else:
+                spec.inspections.append(Inspection(group, rng.choice([0.5, 1.0]), False, None, *errors))
+
+    def could_loop(self, dependent, condition):
+        """A loop in zero time needs an instantly repaired event to be set off by itself or a later one."""
+        instant = [name for name, event in self.spec.events.items() if event.repair == "instant"]
+        if dependent not in instant:
+            return False
+        return not self.spec.below(condition).isdisjoint(instant[instant.index(dependent) :])

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 import pytest
+from comparison import SETTINGS, compare
 from helpers import close, top
-from random_models import END, random_model
-from reference import Event, Reference, Spec
-from test_random_models import SETTINGS, compare
+from random_models import random_model
+from reference import Event, Spec, reference_for
 
 import dft
 
@@ -38,7 +38,8 @@ def test_forgetting_drops_what_a_failed_gate_no_longer_needs():
 
 def test_trigger_that_only_static_gates_see_needs_no_joint_chain():
     text = "event X (fail = 1)\nevent A[1..30] (fail = index)\ntrigger A (probability = 0.5) when X\ntop T = all(A)"
-    own, fired = math.prod(-math.expm1(-k) for k in range(1, 31)), 0.5 * -math.expm1(-1)
+    own = math.prod(-math.expm1(-k) for k in range(1, 31))
+    fired = 0.5 * -math.expm1(-1)
     close(
         top(text, 1, "unreliability", limits=dft.Limits(states=10)).unreliability, fired + (1 - fired) * own
     )
@@ -47,7 +48,8 @@ def test_trigger_that_only_static_gates_see_needs_no_joint_chain():
 def test_equal_parts_are_explored_once(monkeypatch):
     from dft.analysis import assembly
 
-    explored, explore = [], assembly.explore
+    explored = []
+    explore = assembly.explore
     monkeypatch.setattr(
         assembly, "explore", lambda part, *rest: explored.append(part) or explore(part, *rest)
     )
@@ -106,7 +108,7 @@ TEMPTATIONS = {
 def test_false_likeness_is_not_merged(name):
     spec = TEMPTATIONS[name]
     spec.tops = ["T"]
-    compare(spec, dft.loads(spec.text()), Reference(spec, END, 1000), SETTINGS[:1])
+    compare(spec, dft.loads(spec.text()), reference_for(spec, 1000), SETTINGS[:1])
 
 
 def test_state_limit_gives_advice(dftc):
@@ -149,9 +151,8 @@ def test_bracket_holds_the_exact_value_wherever_it_is_stopped(family, seed, monk
         for name in spec.tops:
             for measure, exact in reference.measures(name, times).items():
                 if (ends := getattr(found.tops[name], f"{measure}_bracket", None)) is not None:
-                    assert (ends[:, 0] <= exact * (1 + 1e-9) + 1e-13).all() and (
-                        exact <= ends[:, 1] * (1 + 1e-9) + 1e-13
-                    ).all()
+                    assert (ends[:, 0] <= exact * (1 + 1e-9)).all()
+                    assert (exact <= ends[:, 1] * (1 + 1e-9)).all()
                     assert (ends[:, 1] - ends[:, 0] <= (tolerance + 3e-9) * ends[:, 0]).all()
 
 

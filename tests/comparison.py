@@ -1,0 +1,205 @@
+"""Holds every result of dftc against the reference, by relative error alone."""
+
+import math
+import re
+
+import numpy as np
+
+import dft
+
+RELATIVE = 1e-9
+UNDERFLOW = 1e-280  # Near the end of the floats' range, two values need only both be there.
+LIMITS = dft.Limits(states=20_000)
+REDUCTIONS = ("split", "rewrite", "symmetry", "forget", "reuse", "integrate")
+SETTINGS = [{}, {"reduce": False}, *({"without": name} for name in REDUCTIONS)]
+MOMENTARY = ("probability", "average", "frequency")
+FIRST_FAILURE = {
+    "unreliability": ("unreliability",),
+    "density": ("density",),
+    "causes": (),
+    "mttf": ("mttf", "ever", "conditional_mttf"),
+}
+
+
+def agree(ours, theirs, relative=RELATIVE):
+    ours, theirs = np.broadcast_arrays(np.asarray(ours, dtype=float), theirs)
+    same = np.isclose(ours, theirs, rtol=relative, atol=0, equal_nan=True)
+    return (same | ((abs(ours) < UNDERFLOW) & (abs(theirs) < UNDERFLOW))).all()
+
+
+def stated_error(notes, measure):
+    """The relative error that a note owns up to for a measure, or else the promised one."""
+    owned = [note for note in notes if measure in note.lower() and "error" in note]
+    return max([RELATIVE, *(float(n) for note in owned for n in re.findall(r"\d(?:\.\d+)?e[-+]\d+", note))])
+
+
+def can_turn_false(spec, name):
+    if name in spec.gates:
+        kind, inputs, _ = spec.gates[name]
+        return kind in ("not", "xor") or any(can_turn_false(spec, below) for below in inputs)
+    component, _, state = name.partition(".")
+    if component in spec.chains:
+        return state == "worn" or spec.chains[component][2] > 0
+    if component in spec.events and state != "unsafe":
+        event = spec.events[component]
+        return (
+            state == "hidden"
+            or (bool(event.repair) and state != "exhausted")
+            or (bool(state) and event.coverage < 1)
+        )
+    return component in spec.modes
+
+
+def branches(spec, name):
+    """The inputs of the `or` at the top."""
+    kind, inputs, k = spec.gates.get(name, ("leaf", [], 0))
+    if kind == "or" or (kind == "vote" and k == 1):
+        return [branch for below in inputs for branch in branches(spec, below)]
+    return [name]
+
+
+def may_refuse(spec, top, measure, setting):
+    """Of all in docs/limits.md, random models have only other lifetimes where the tree is not split."""
+    if not spec.lifetimes:
+        return False
+    if setting in ({"reduce": False}, {"without": "split"}):
+        return True
+    if measure not in FIRST_FAILURE or spec.below(top).isdisjoint(spec.lifetimes):
+        return False
+    if measure == "mttf" and setting == {"without": "integrate"}:
+        return True
+    aged = [branch for branch in branches(spec, top) if spec.below(branch) & spec.lifetimes.keys()]
+    if any(spec.below(branch) - spec.lifetimes.keys() for branch in aged):
+        aged = [top]  # They may share a part with any other branch.
+    return any(can_turn_false(spec, branch) for branch in aged)
+
+
+class Comparison:
+    """`faults` gathers the disagreements, each with the options that show it."""
+
+    def __init__(self, spec, model, reference):
+        self.spec = spec
+        self.model = model
+        self.reference = reference
+        self.times = list(spec.times)
+        self.expected = {top: reference.measures(top, self.times) for top in spec.tops}
+        self.faults = []
+        self.first_causes = {}
+
+    def check(self, what, ours, theirs, relative=RELATIVE):
+        if not agree(ours, theirs, relative):
+            self.faults.append(f"{what}: {np.array(ours).tolist()} for {np.array(theirs).tolist()}")
+
+    def solve(self, measures, setting, top=None, **options):
+        """None if it is refused."""
+        try:
+            return dft.solve(self.model, self.times, measures, top=top, limits=LIMITS, **setting, **options)
+        except (dft.NoExactMethodError, dft.LimitError) as refusal:
+            is_listed = may_refuse(self.spec, top, measures[0], setting)
+            if not (is_listed and isinstance(refusal, dft.NoExactMethodError)):
+                self.faults.append(f"{measures[0]} of {top or 'all'}, {setting}: refused: {refusal}")
+            return None
+
+    def momentary(self, setting):
+        if solution := self.solve(MOMENTARY, setting):
+            for top, found in solution.tops.items():
+                for name in MOMENTARY:
+                    ours, theirs = getattr(found, name), self.expected[top][name]
+                    self.check(
+                        f"{name} of {top}, {setting}", ours, theirs, stated_error(solution.notes, name)
+                    )
+
+    def first_failure(self, top, setting):
+        expected = self.expected[top]
+        # Where one measure may be refused, it must not take the others with it.
+        for measures in [[name] for name in FIRST_FAILURE] if self.spec.lifetimes else [list(FIRST_FAILURE)]:
+            if not (solution := self.solve(measures, setting, top)):
+                continue
+            found = solution.tops[top]
+            for measure in measures:
+                error = stated_error(solution.notes, measure)
+                for name in (name for name in FIRST_FAILURE[measure] if name in expected):
+                    self.check(f"{name} of {top}, {setting}", getattr(found, name), expected[name], error)
+            if "causes" in measures and "causes" in expected:
+                self.causes(top, setting, found.causes, stated_error(solution.notes, "causes"))
+            if "unreliability" in measures and "unreliability" not in expected:
+                at_least = np.maximum.accumulate(np.maximum(found.unreliability, expected["probability"]))
+                self.check(f"unreliability of {top} is too low, {setting}", found.unreliability, at_least)
+
+    def causes(self, top, setting, found, error):
+        expected = self.expected[top]["causes"]
+        nothing = np.zeros(len(self.times))
+        first = self.first_causes.setdefault(top, found)
+        for name in sorted({*found, *first, *(cause for cause in expected if isinstance(cause, str))}):
+            what = f"causes.{name} of {top}, {setting}"
+            ours, least = found.get(name, nothing), expected.get(name, nothing)
+            shared = sum(
+                value for group, value in expected.items() if isinstance(group, tuple) and name in group
+            )
+            self.check(what, ours, np.clip(ours, least, least + shared), error)
+            if np.any(shared):
+                self.check(f"{what} against the first setting", ours, first.get(name, nothing), error)
+        total = sum(found.values(), nothing)
+        self.check(f"causes of {top} in sum, {setting}", total, self.expected[top]["unreliability"], error)
+
+    def bounds(self, top, setting):
+        if self.reference.cut_sets(top) is None or not (solution := self.solve(["bounds"], setting, top)):
+            return
+        found = solution.tops[top]
+        singles, pairs = self.reference.bonferroni_sums(top, self.times)
+        self.check(f"upper of {top}, {setting}", found.upper, np.minimum(1, singles))
+        # The lower bound is a difference by definition. Where it cancels, it is held to the digits of its terms.
+        lower = np.maximum(0, singles - pairs)
+        kept = np.where(lower < 1e-3 * singles, 1e-3 * singles, 0)
+        self.check(f"lower of {top}, {setting}", found.lower + kept, lower + kept)
+
+    def given(self, condition, setting):
+        if not (solution := self.solve(["probability"], setting, given=condition)):
+            return
+        reference = self.reference
+        divisor = reference.chance(reference.where(condition), self.times)
+        # A 0 proves the condition impossible only where nothing has had the time to underflow.
+        is_early = [not self.spec.lifetimes and time in (*self.times[:3], "inf") for time in self.times]
+        known = (divisor > 1e-200) | ((divisor == 0) & is_early)
+        for top, found in solution.tops.items():
+            joint = reference.chance(reference.where(top) & reference.where(condition), self.times)
+            theirs = joint / np.where(divisor > 0, divisor, math.nan)
+            self.check(f"given {condition}: {top}, {setting}", found.probability[known], theirs[known])
+
+    def cycles(self, setting):
+        if self.reference.repaired and (solution := self.solve(["cycle"], setting)):
+            for name, theirs in self.reference.cycles().items():
+                # An event with no restorations need not be listed.
+                found = solution.events.get(name)
+                ours = (found.cycle, found.false_share) if found else (math.inf, math.nan)
+                self.check(f"cycle of {name}, {setting}", ours, theirs)
+
+    def importance(self, top):
+        times = [self.times[0], self.times[1]]
+        if not self.reference.chain.timetable.period:
+            times.append("inf")
+        for time in times:
+            ranking = dft.importance(self.model, time, top=top, limits=LIMITS)
+            error = stated_error(ranking.notes, "birnbaum")
+            for event, found in ranking.tops[top].items():
+                if (theirs := self.reference.birnbaum(top, event, time)) is not None:
+                    self.check(f"birnbaum of {event} for {top} at {time}", found.birnbaum, theirs, error)
+
+
+def disagreements(spec, model, reference, settings):
+    comparison = Comparison(spec, model, reference)
+    gates = list(spec.gates)
+    for setting in settings:
+        comparison.momentary(setting)
+        comparison.cycles(setting)
+        comparison.given(gates[len(gates) // 2 - 1], setting)
+        for top in spec.tops:
+            comparison.first_failure(top, setting)
+            comparison.bounds(top, setting)
+    comparison.importance(spec.tops[0])
+    return comparison.faults
+
+
+def compare(spec, model, reference, settings=SETTINGS):
+    faults = disagreements(spec, model, reference, settings)
+    assert not faults, "\n".join([spec.text(), f"-t {','.join(spec.times)}", *faults])
