@@ -37,14 +37,15 @@ FAMILIES = {
     "forgetting": _family("priority share nest trigger restrict link not coverage chain"),
     "shared": _family("share nest trigger"),
     "everything": _family(_CONSTRUCTS),
-    "order": _family("not link mode chain stiff", mostly="priority repair reread"),
+    "order": _family("not link mode chain trigger stiff", mostly="priority repair"),
+    "layers": _family("not link trigger coin coverage", mostly="layers"),
     "waiting": _family("repair priority not stiff", mostly="coverage coin trigger restrict"),
     "calendar": _family(
         "repair instant link not trigger priority coverage restrict stiff", mostly="mode inspection fixed odd"
     ),
     "stiff": _family("repair crew link not coin coverage priority trigger erlang share", mostly="stiff"),
     "lifetimes": _family("repair not coin coverage priority link stiff odd mode fixed", mostly="lifetime"),
-    "mixed": _family(f"{_CONSTRUCTS} stiff odd reread lifetime"),
+    "mixed": _family(f"{_CONSTRUCTS} stiff odd lifetime"),
 }
 
 
@@ -66,7 +67,8 @@ _ODD_CLOCKS = [
 def random_model(family, seed, most=300):
     """A model small enough for the reference: its spec, dftc's reading of it, and the reference."""
     for attempt in count():
-        spec = _Maker(random.Random(f"{family} {seed} {attempt}"), FAMILIES[family]).model()
+        maker = _Maker(random.Random(f"{family} {seed} {attempt}"), FAMILIES[family])
+        spec = maker.layers() if "layers" in maker.features else maker.copies()
         try:
             reference = reference_for(spec, most)
         except TooLarge:
@@ -83,7 +85,29 @@ class _Maker:
         self.spec = Spec(unit=self.clock.unit, times=self.clock.times)
         self.palette = [self.event() for _ in range(rng.randint(2 if self.mostly else 1, 3))]
 
-    def model(self):
+    def layers(self):
+        """Gates that read the same few events again and again, of which only some can come back.
+
+        There an order gate can be settled for good while its neighbours, on the same events, are not.
+        """
+        rng, spec = self.rng, self.spec
+        lasting = [f"E{number}" for number in range(rng.choice([2, 2, 3]))]
+        spec.events = {name: self.event() for name in [*lasting, "Aside"]}
+        spec.events["Mended"] = replace(self.event(), repair=1.5)
+        ordered = self.add_gate(rng.choice(["pand", "por"]), self.some(lasting, 2, 3), rng.random() < 0.2)
+        passing = self.add_gate("not", ["Mended"], 0) if self.uses("not", 0.3) else "Mended"
+        mixed = self.add_gate(rng.choice(["or", "or", "and"]), [*self.some(lasting, 1, 2), passing], 0)
+        joined = self.add_gate(rng.choice(["and", "and", "and", "or"]), [ordered, mixed], 0)
+        if self.uses("link", 0.9):
+            spec.links.append((["Aside"], rng.choice([0, 3]), 1, joined))
+        if rng.random() < 0.3:
+            self.tie(list(spec.events), [*spec.events, *spec.gates])
+        spec.tops.append(self.gate([joined, "Aside"]))
+        if rng.random() < 0.5:
+            spec.tops.append(self.gate(self.some([*spec.events, *spec.gates], 1, 2)))
+        return spec
+
+    def copies(self):
         rng, spec = self.rng, self.spec
         has_lifetimes = "lifetime" in self.mostly or self.uses("lifetime", 0.3)
         copies = 1 if has_lifetimes else rng.choice([1, 1, 1, 2] if self.mostly else [1, 1, 2, 2, 3])
@@ -138,7 +162,7 @@ class _Maker:
     def event(self):
         rng = self.rng
         event = Event(self.rate(0.3, 0.7, 1.2), dormancy=rng.choice([0, 0.4, 1]))
-        if self.uses("repair", 0.4 if "reread" in self.mostly else 0.7):
+        if self.uses("repair", 0.4 if "priority" in self.mostly else 0.7):
             repair = self.rate(1.5, 3) if rng.random() < 0.3 else rng.choice([1.5, 3])
             event = replace(event, repair=repair, repair_phases=1 + self.uses("erlang", 0.15))
             if self.uses("instant", 0.25):
@@ -185,13 +209,13 @@ class _Maker:
         known = [*own, *common]
         while len(pool) > 1 or pool == own:
             self.rng.shuffle(pool)
-            taken = self.rng.randint(1, 2 if "reread" in self.mostly else 3)
+            taken = self.rng.randint(1, 3)
             inputs, pool = pool[:taken], pool[taken:]
             spare = self.rng.random() < (0.1 if self.mostly else 0.4)
             spare = spare and ("nest" in self.features or set(inputs) <= set(own))
             if spare and self.uses("share", 0.7):
                 inputs += self.some(common, 1, 2)
-            elif not spare and (self.rng.random() < 0.4 or self.uses("reread", 0.7)):
+            elif not spare and self.rng.random() < 0.4:
                 inputs += [name for name in self.some(known, 1, 1) if name not in inputs]
             pool.append(self.spare(inputs) if spare else self.gate(list(map(self.aspect, inputs))))
             known.append(pool[-1])
