@@ -90,14 +90,16 @@ class Comparison:
         if not agree(ours, theirs, relative):
             self.faults.append(f"{what}: {np.array(ours).tolist()} for {np.array(theirs).tolist()}")
 
-    def solve(self, measures, setting, top=None, **options):
+    def solve(self, measures, setting, top=None, times=None, **options):
         """None if it is refused."""
         try:
-            return dft.solve(self.model, self.times, measures, top=top, limits=LIMITS, **setting, **options)
+            return dft.solve(
+                self.model, times or self.times, measures, top=top, limits=LIMITS, **setting, **options
+            )
         except (dft.NoExactMethodError, dft.LimitError) as refusal:
             is_listed = may_refuse(self.spec, top, measures[0], setting)
             if not (is_listed and isinstance(refusal, dft.NoExactMethodError)):
-                self.faults.append(f"{measures[0]} of {top or 'all'}, {setting}: refused: {refusal}")
+                self.faults.append(f"{','.join(measures)} of {top or 'all'}, {setting}: refused: {refusal}")
             return None
 
     def momentary(self, setting):
@@ -154,17 +156,37 @@ class Comparison:
         self.check(f"lower of {top}, {setting}", found.lower + kept, lower + kept)
 
     def given(self, condition, setting):
-        if not (solution := self.solve(["probability"], setting, given=condition)):
-            return
         reference = self.reference
-        divisor = reference.chance(reference.where(condition), self.times)
+        divisors = reference.chance(reference.where(condition), self.times)
         # A 0 proves the condition impossible only where nothing has had the time to underflow.
         is_early = [not self.spec.lifetimes and time in (*self.times[:3], "inf") for time in self.times]
-        known = (divisor > 1e-200) | ((divisor == 0) & is_early)
-        for top, found in solution.tops.items():
-            joint = reference.chance(reference.where(top) & reference.where(condition), self.times)
-            theirs = joint / np.where(divisor > 0, divisor, math.nan)
-            self.check(f"given {condition}: {top}, {setting}", found.probability[known], theirs[known])
+        known = (divisors > 1e-200) | ((divisors == 0) & is_early)
+        times = np.array(self.times)[known].tolist()
+        if times and (solution := self.solve(["probability"], setting, times=times, given=condition)):
+            for top, found in solution.tops.items():
+                joint = reference.chance(reference.where(top) & reference.where(condition), times)
+                theirs = joint / np.where(divisors > 0, divisors, math.nan)[known]
+                self.check(f"given {condition}: {top}, {setting}", found.probability, theirs)
+        # With rates alone, a condition that is true in some state is possible at every time after 0.
+        if (
+            not self.spec.lifetimes
+            and not reference.chain.timetable.period
+            and reference.where(condition).any()
+        ):
+            for time in np.array(self.times)[~known].tolist():
+                self.given_what_underflows(condition, time, setting)
+
+    def given_what_underflows(self, condition, time, setting):
+        """Given itself, it is certain."""
+        try:
+            solution = dft.solve(self.model, time, "probability", top=condition, given=condition, **setting)
+        except dft.LimitError as refusal:
+            if "below 1e-290" not in str(refusal):  # The limit on dividing in docs/limits.md.
+                raise
+        else:
+            self.check(
+                f"{condition} given itself at {time}, {setting}", solution.tops[condition].probability, 1
+            )
 
     def cycles(self, setting):
         if self.reference.repaired and (solution := self.solve(["cycle"], setting)):
@@ -175,8 +197,8 @@ class Comparison:
                 self.check(f"cycle of {name}, {setting}", ours, theirs)
 
     def importance(self, top):
-        times = [self.times[0], self.times[1]]
-        if not self.reference.chain.timetable.period:
+        times = self.times[:-1][:2]
+        if not self.reference.chain.timetable.period:  # Else there is no one state in the long run.
             times.append("inf")
         for time in times:
             ranking = dft.importance(self.model, time, top=top, limits=LIMITS)

@@ -43,6 +43,9 @@ FAMILIES = {
     "calendar": _family(
         "repair instant link not trigger priority coverage restrict stiff", mostly="mode inspection fixed odd"
     ),
+    "restarting": _family(
+        "instant crew link not trigger priority coverage stiff odd", mostly="repair restart"
+    ),
     "stiff": _family("repair crew link not coin coverage priority trigger erlang share", mostly="stiff"),
     "lifetimes": _family("repair not coin coverage priority link stiff odd mode fixed", mostly="lifetime"),
     "mixed": _family(f"{_CONSTRUCTS} stiff odd lifetime"),
@@ -131,6 +134,8 @@ class _Maker:
         if rng.random() < 0.35:
             spec.tops.append(self.gate(self.some([*map(self.aspect, names), *self.timeless_gates()], 1, 2)))
         self.choose_times()
+        if "restart" in self.features:
+            self.restarting_inspection()
         return spec
 
     def uses(self, feature, chance):
@@ -301,12 +306,24 @@ class _Maker:
             members = self.some(events if len(events) > 1 and rng.random() < 0.5 else conditions, 2, 3)
             rng.choice([spec.sequences, spec.mutexes]).append(list(map(self.aspect, members)))
         elif kind == "inspection":
-            errors = rng.choice([0, self.chance(0.2)]), rng.choice([0, self.chance(0.3)])
+            errors = self.inspection_errors()
             if self.uses("fixed", 0.9 if "fixed" in self.mostly else 0.7):
                 first = rng.choice([None, None, 0, self.duration()])
                 spec.inspections.append(Inspection(group, self.duration(), True, first, *errors))
             else:
                 spec.inspections.append(Inspection(group, rng.choice([0.5, 1.0]), False, None, *errors))
+
+    def restarting_inspection(self):
+        """It is solved only in the long run, and with no other fixed time."""
+        spec = self.spec
+        name = self.rng.choice(list(spec.events))
+        spec.events[name] = replace(spec.events[name], hidden=self.rate(0.6))
+        errors = self.inspection_errors()
+        spec.inspections.append(Inspection([name], self.duration(), True, None, *errors, restart=True))
+        spec.times = ("inf",)
+
+    def inspection_errors(self):
+        return self.rng.choice([0, self.chance(0.2)]), self.rng.choice([0, self.chance(0.3)])
 
     def could_loop(self, dependent, condition):
         """A loop in zero time needs an instantly repaired event to be set off by itself or a later one."""

@@ -1,16 +1,18 @@
 """A second, slow and literal reading of the language. It shares no code with dftc.
 
-spec       a model as data, and its text
-world      one state, with the gates
-steps      what can happen next
-chain      every state and move, with exact rates
-numerics   time and the long run, with no subtraction
-measures   what `solve` and `importance` report
-lifetimes  the same with Weibull, lognormal and fixed times to failure
+spec        a model as data, and its text
+world       one state, with the gates
+steps       what can happen next
+chain       every state and move, with exact rates
+numerics    time and the long run, with no subtraction
+measures    what `solve` and `importance` report
+lifetimes   the same with Weibull, lognormal and fixed times to failure
+restarting  the same in the long run with a restarting inspection
 """
 
 from reference.lifetimes import LifetimeReference
 from reference.measures import Reference
+from reference.restarting import RestartingReference
 from reference.spec import Event, Inspection, Lifetime, Spec
 from reference.steps import TooLarge
 
@@ -19,4 +21,6 @@ __all__ = ["Event", "Inspection", "Lifetime", "Spec", "TooLarge", "reference_for
 
 def reference_for(spec, most=400):
     """Raises `TooLarge` if the literal chain has more than `most` states."""
+    if any(inspection.restart for inspection in spec.inspections):
+        return RestartingReference(spec, most)
     return (LifetimeReference if spec.lifetimes else Reference)(spec, most)

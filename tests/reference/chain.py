@@ -28,10 +28,11 @@ class Timetable:
             if fixed:
                 period = spec.duration(off) + spec.duration(on)
                 beats += [(spec.duration(off), period, (name, "on")), (period, period, (name, "off"))]
-        for number, (_, every, fixed, first, _, _) in enumerate(spec.inspections):
-            if fixed:
-                first = spec.duration(every if first is None else first)
-                beats.append((first, spec.duration(every), (f"I{number}", number)))
+        for number, inspection in enumerate(spec.inspections):
+            if inspection.fixed:
+                period = spec.duration(inspection.every)
+                first = period if inspection.first is None else spec.duration(inspection.first)
+                beats.append((first, period, (f"I{number}", number)))
         periods = [period for _, period, _ in beats]
         self.settled = max((first for first, _, _ in beats), default=0)
         self.period = 0

@@ -72,6 +72,7 @@ class Inspection(NamedTuple):
     first: float | str | None = None
     false_alarm: float = 0
     miss: float = 0
+    restart: bool = False
 
 
 @dataclass
@@ -134,10 +135,10 @@ class Spec:
         lines += [f"trigger {', '.join(d)} (probability = {p}) when {c}" for d, p, c in self.triggers]
         lines += [f"sequence {', '.join(members)}" for members in self.sequences]
         lines += [f"mutex {', '.join(members)}" for members in self.mutexes]
-        for n, (members, every, fixed, first, alarm, miss) in enumerate(self.inspections):
+        for n, (members, every, fixed, first, alarm, miss, restart) in enumerate(self.inspections):
             when = every if fixed else f"exponential({every}{per})"
             shift = "" if first is None else f", first = {first}"
-            attributes = f"every = {when}{shift}, false_alarm = {alarm}, miss = {miss}"
+            attributes = f"every = {when}{shift}, false_alarm = {alarm}, miss = {miss}, restart = {restart}"
             lines.append(f"inspection I{n} ({attributes}) for {', '.join(members)}")
         return "\n".join(lines) + "\n"
 
