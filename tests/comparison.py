@@ -2,6 +2,7 @@
 
 import math
 import re
+from itertools import product
 
 import numpy as np
 
@@ -58,11 +59,20 @@ def branches(spec, name):
     return [name]
 
 
-def may_refuse(spec, top, measure, setting):
+def ticks_coincide(spec, timetable, with_lifetimes):
+    fixed = [spec.duration(life.arguments[0]) for life in spec.lifetimes.values() if life.law == "fixed"]
+    ticks = [time for time, _ in timetable.up_to(max(fixed, default=0))]
+    is_shared = len({*fixed, *ticks}) < len(fixed) + len(ticks)
+    return any(len(due) > 1 for due in timetable.kinds) or (with_lifetimes and is_shared)
+
+
+def may_refuse(spec, timetable, top, measure, setting):
     """Of all in docs/limits.md, random models have only other lifetimes where the tree is not split."""
     if not spec.lifetimes:
         return False
     if setting in ({"reduce": False}, {"without": "split"}):
+        return True
+    if measure in ("causes", "frequency") and ticks_coincide(spec, timetable, measure == "causes"):
         return True
     if measure not in FIRST_FAILURE or spec.below(top).isdisjoint(spec.lifetimes):
         return False
@@ -97,24 +107,28 @@ class Comparison:
                 self.model, times or self.times, measures, top=top, limits=LIMITS, **setting, **options
             )
         except (dft.NoExactMethodError, dft.LimitError) as refusal:
-            is_listed = may_refuse(self.spec, top, measures[0], setting)
+            is_listed = may_refuse(self.spec, self.reference.chain.timetable, top, measures[0], setting)
             if not (is_listed and isinstance(refusal, dft.NoExactMethodError)):
                 self.faults.append(f"{','.join(measures)} of {top or 'all'}, {setting}: refused: {refusal}")
             return None
 
+    def requests(self, measures):
+        """Where one measure may be refused, it must not take the others with it."""
+        return [[name] for name in measures] if self.spec.lifetimes else [list(measures)]
+
     def momentary(self, setting):
-        if solution := self.solve(MOMENTARY, setting):
-            for top, found in solution.tops.items():
-                for name in MOMENTARY:
-                    ours, theirs = getattr(found, name), self.expected[top][name]
-                    self.check(
-                        f"{name} of {top}, {setting}", ours, theirs, stated_error(solution.notes, name)
-                    )
+        for measures in self.requests(MOMENTARY):
+            if not (solution := self.solve(measures, setting)):
+                continue
+            for (top, found), name in product(solution.tops.items(), measures):
+                error = stated_error(solution.notes, name)
+                self.check(
+                    f"{name} of {top}, {setting}", getattr(found, name), self.expected[top][name], error
+                )
 
     def first_failure(self, top, setting):
         expected = self.expected[top]
-        # Where one measure may be refused, it must not take the others with it.
-        for measures in [[name] for name in FIRST_FAILURE] if self.spec.lifetimes else [list(FIRST_FAILURE)]:
+        for measures in self.requests(FIRST_FAILURE):
             if not (solution := self.solve(measures, setting, top)):
                 continue
             found = solution.tops[top]
@@ -202,10 +216,14 @@ class Comparison:
             times.append("inf")
         for time in times:
             ranking = dft.importance(self.model, time, top=top, limits=LIMITS)
-            error = stated_error(ranking.notes, "birnbaum")
+            note = "".join(note for note in ranking.notes if "birnbaum is exact only to" in note)
+            stated = {event: float(error) for error, event in re.findall(r"±(\S+) for '(\w+)'", note)}
             for event, found in ranking.tops[top].items():
-                if (theirs := self.reference.birnbaum(top, event, time)) is not None:
-                    self.check(f"birnbaum of {event} for {top} at {time}", found.birnbaum, theirs, error)
+                if (theirs := self.reference.birnbaum(top, event, time)) is None:
+                    continue
+                # A stated error has one digit. It must hold, and be no excuse for more than rounding.
+                if not abs(found.birnbaum - theirs) <= 1.5 * stated.get(event, 0) <= RELATIVE:
+                    self.check(f"birnbaum of {event} for {top} at {time}", found.birnbaum, theirs)
 
 
 def disagreements(spec, model, reference, settings):
