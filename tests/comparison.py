@@ -22,16 +22,10 @@ FIRST_FAILURE = {
 }
 
 
-def agree(ours, theirs, relative=RELATIVE):
+def agree(ours, theirs):
     ours, theirs = np.broadcast_arrays(np.asarray(ours, dtype=float), theirs)
-    same = np.isclose(ours, theirs, rtol=relative, atol=0, equal_nan=True)
+    same = np.isclose(ours, theirs, rtol=RELATIVE, atol=0, equal_nan=True)
     return (same | ((abs(ours) < UNDERFLOW) & (abs(theirs) < UNDERFLOW))).all()
-
-
-def stated_error(notes, measure):
-    """The relative error that a note owns up to for a measure, or else the promised one."""
-    owned = [note for note in notes if measure in note.lower() and "error" in note]
-    return max([RELATIVE, *(float(n) for note in owned for n in re.findall(r"\d(?:\.\d+)?e[-+]\d+", note))])
 
 
 def can_turn_false(spec, name):
@@ -96,8 +90,8 @@ class Comparison:
         self.faults = []
         self.first_causes = {}
 
-    def check(self, what, ours, theirs, relative=RELATIVE):
-        if not agree(ours, theirs, relative):
+    def check(self, what, ours, theirs):
+        if not agree(ours, theirs):
             self.faults.append(f"{what}: {np.array(ours).tolist()} for {np.array(theirs).tolist()}")
 
     def solve(self, measures, setting, top=None, times=None, **options):
@@ -121,10 +115,7 @@ class Comparison:
             if not (solution := self.solve(measures, setting)):
                 continue
             for (top, found), name in product(solution.tops.items(), measures):
-                error = stated_error(solution.notes, name)
-                self.check(
-                    f"{name} of {top}, {setting}", getattr(found, name), self.expected[top][name], error
-                )
+                self.check(f"{name} of {top}, {setting}", getattr(found, name), self.expected[top][name])
 
     def first_failure(self, top, setting):
         expected = self.expected[top]
@@ -133,16 +124,15 @@ class Comparison:
                 continue
             found = solution.tops[top]
             for measure in measures:
-                error = stated_error(solution.notes, measure)
                 for name in (name for name in FIRST_FAILURE[measure] if name in expected):
-                    self.check(f"{name} of {top}, {setting}", getattr(found, name), expected[name], error)
+                    self.check(f"{name} of {top}, {setting}", getattr(found, name), expected[name])
             if "causes" in measures and "causes" in expected:
-                self.causes(top, setting, found.causes, stated_error(solution.notes, "causes"))
+                self.causes(top, setting, found.causes)
             if "unreliability" in measures and "unreliability" not in expected:
                 at_least = np.maximum.accumulate(np.maximum(found.unreliability, expected["probability"]))
                 self.check(f"unreliability of {top} is too low, {setting}", found.unreliability, at_least)
 
-    def causes(self, top, setting, found, error):
+    def causes(self, top, setting, found):
         expected = self.expected[top]["causes"]
         nothing = np.zeros(len(self.times))
         first = self.first_causes.setdefault(top, found)
@@ -152,11 +142,11 @@ class Comparison:
             shared = sum(
                 value for group, value in expected.items() if isinstance(group, tuple) and name in group
             )
-            self.check(what, ours, np.clip(ours, least, least + shared), error)
+            self.check(what, ours, np.clip(ours, least, least + shared))
             if np.any(shared):
-                self.check(f"{what} against the first setting", ours, first.get(name, nothing), error)
+                self.check(f"{what} against the first setting", ours, first.get(name, nothing))
         total = sum(found.values(), nothing)
-        self.check(f"causes of {top} in sum, {setting}", total, self.expected[top]["unreliability"], error)
+        self.check(f"causes of {top} in sum, {setting}", total, self.expected[top]["unreliability"])
 
     def bounds(self, top, setting):
         if self.reference.cut_sets(top) is None or not (solution := self.solve(["bounds"], setting, top)):

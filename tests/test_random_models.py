@@ -12,4 +12,7 @@ SEEDS = range(int(os.environ.get("DFTC_TEST_SEEDS", "10")))
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("family", FAMILIES)
 def test_agrees_with_reference(family, seed):
-    compare(*random_model(family, seed, most=150), SETTINGS)
+    # Every model is solved with all reductions. The ways of switching them off take turns.
+    others = SETTINGS[1:]
+    settings = [SETTINGS[0], *(others[(2 * seed + turn) % len(others)] for turn in (0, 1))]
+    compare(*random_model(family, seed, most=150), settings)

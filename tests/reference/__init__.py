@@ -20,7 +20,7 @@ __all__ = ["Event", "Inspection", "Lifetime", "Spec", "TooLarge", "reference_for
 
 
 def reference_for(spec, most=400):
-    """Raises `TooLarge` if the literal chain has more than `most` states."""
+    """Raises `TooLarge` if the literal chain has more than `most` states, or 20 moves for each of those."""
     if any(inspection.restart for inspection in spec.inspections):
         return RestartingReference(spec, most)
     return (LifetimeReference if spec.lifetimes else Reference)(spec, most)

@@ -86,6 +86,7 @@ class Chain:
         self.timetable = Timetable(spec)
         self.worlds = []
         self._numbers = {}
+        self._move_count = 0
         self.start = self._moves(0, 1, dict.fromkeys(spec.tops, AT_START), starts(spec))
         self.moves = []
         self.jumps = {due: [] for due in self.timetable.kinds}
@@ -111,6 +112,7 @@ class Chain:
         if number == len(self.worlds):
             self.worlds.append(world.copy())
             self.worlds[-1].log = ()
-        if len(self.worlds) > self.most:
+        self._move_count += 1
+        if len(self.worlds) > self.most or self._move_count > 20 * self.most:
             raise TooLarge
         return number

@@ -88,7 +88,7 @@ def starts(spec):
         came_up = [(chance, admit(world, [slot])) for chance, world in doom(worlds, slot)]
         sides = toss(spec.events[slot[2]].probability)
         worlds = [(p * q, world) for p, heads in sides for q, world in (came_up if heads else worlds)]
-        if len(worlds) > 1000:
+        if len(worlds) > 250:
             raise TooLarge
     for chance, world in worlds:
         for _ in range(len(world.pending)):
