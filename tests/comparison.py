@@ -164,12 +164,17 @@ class Comparison:
         divisors = reference.chance(reference.where(condition), self.times)
         # A 0 proves the condition impossible only where nothing has had the time to underflow.
         is_early = [not self.spec.lifetimes and time in (*self.times[:3], "inf") for time in self.times]
-        known = (divisors > 1e-200) | ((divisors == 0) & is_early)
+        joints = {
+            top: reference.chance(reference.where(top) & reference.where(condition), self.times)
+            for top in self.spec.tops
+        }
+        # A small divisor would magnify what a joint chance has lost to underflow.
+        is_held = (np.min(list(joints.values()), axis=0) > 1e-200) | (divisors > 1e-10)
+        known = is_held | is_early
         times = np.array(self.times)[known].tolist()
         if times and (solution := self.solve(["probability"], setting, times=times, given=condition)):
             for top, found in solution.tops.items():
-                joint = reference.chance(reference.where(top) & reference.where(condition), times)
-                theirs = joint / np.where(divisors > 0, divisors, math.nan)[known]
+                theirs = (joints[top] / np.where(divisors > 0, divisors, math.nan))[known]
                 self.check(f"given {condition}: {top}, {setting}", found.probability, theirs)
         # With rates alone, a condition that is true in some state is possible at every time after 0.
         if (
