@@ -53,20 +53,14 @@ def branches(spec, name):
     return [name]
 
 
-def ticks_coincide(spec, timetable, with_lifetimes):
-    fixed = [spec.duration(life.arguments[0]) for life in spec.lifetimes.values() if life.law == "fixed"]
-    ticks = [time for time, _ in timetable.up_to(max(fixed, default=0))]
-    is_shared = len({*fixed, *ticks}) < len(fixed) + len(ticks)
-    return any(len(due) > 1 for due in timetable.kinds) or (with_lifetimes and is_shared)
-
-
-def may_refuse(spec, timetable, top, measure, setting):
+def may_refuse(reference, top, measure, setting):
     """Of all in docs/limits.md, random models have only other lifetimes where the tree is not split."""
+    spec = reference.spec
     if not spec.lifetimes:
         return False
     if setting in ({"reduce": False}, {"without": "split"}):
         return True
-    if measure in ("causes", "frequency") and ticks_coincide(spec, timetable, measure == "causes"):
+    if measure in ("causes", "frequency") and reference.ticks_coincide(with_lifetimes=measure == "causes"):
         return True
     if measure not in FIRST_FAILURE or spec.below(top).isdisjoint(spec.lifetimes):
         return False
@@ -101,7 +95,7 @@ class Comparison:
                 self.model, times or self.times, measures, top=top, limits=LIMITS, **setting, **options
             )
         except (dft.NoExactMethodError, dft.LimitError) as refusal:
-            is_listed = may_refuse(self.spec, self.reference.chain.timetable, top, measures[0], setting)
+            is_listed = may_refuse(self.reference, top, measures[0], setting)
             if not (is_listed and isinstance(refusal, dft.NoExactMethodError)):
                 self.faults.append(f"{','.join(measures)} of {top or 'all'}, {setting}: refused: {refusal}")
             return None
@@ -119,8 +113,9 @@ class Comparison:
 
     def first_failure(self, top, setting):
         expected = self.expected[top]
+        times = self.times[: len(expected.get("unreliability", self.times))]  # The reference may lack `inf`.
         for measures in self.requests(FIRST_FAILURE):
-            if not (solution := self.solve(measures, setting, top)):
+            if not (solution := self.solve(measures, setting, top, times)):
                 continue
             found = solution.tops[top]
             for measure in measures:
@@ -134,7 +129,7 @@ class Comparison:
 
     def causes(self, top, setting, found):
         expected = self.expected[top]["causes"]
-        nothing = np.zeros(len(self.times))
+        nothing = np.zeros_like(self.expected[top]["unreliability"])
         first = self.first_causes.setdefault(top, found)
         for name in sorted({*found, *first, *(cause for cause in expected if isinstance(cause, str))}):
             what = f"causes.{name} of {top}, {setting}"

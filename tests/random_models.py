@@ -48,6 +48,7 @@ FAMILIES = {
     ),
     "stiff": _family("repair crew link not coin coverage priority trigger erlang share", mostly="stiff"),
     "lifetimes": _family("repair not coin coverage priority link stiff odd mode fixed", mostly="lifetime"),
+    "lifetimes_on_a_calendar": _family("repair coin link odd inspection", mostly="lifetime mode fixed"),
     "mixed": _family(f"{_CONSTRUCTS} stiff odd lifetime"),
 }
 

@@ -6,7 +6,7 @@ product of closed forms and the chain's distribution, and what builds up over ti
 
 import math
 from decimal import Decimal
-from itertools import combinations, pairwise
+from itertools import chain, combinations, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,10 @@ from reference.spec import exact
 from reference.world import World, static_gate
 
 _SOON = np.array([1e-100, 1e-120])  # Two delays that show the limit from the right.
+
+
+def turns_true(story):
+    return any(story) and not story[0]
 
 
 class Law:
@@ -179,8 +183,10 @@ class LifetimeReference(Reference):
         """The integral of the frequency, which is right if the top turns true once at most. Else nothing.
 
         The chain is stopped where it alone makes the top true, so repair under an `or` is no obstacle.
+        With a timetable, the results end before `inf`.
         """
-        if self.chain.timetable.period:
+        has_ticks = bool(self.chain.timetable.period)
+        if has_ticks and self.ticks_coincide(with_lifetimes=True):
             return {}
 
         def target(move):
@@ -188,8 +194,8 @@ class LifetimeReference(Reference):
             return self.size if decides else move.target
 
         stopped = self.process(self.size + 1, target, lambda _: [])
-        view = self.view(top, stopped, lambda story: any(story) and not story[0])
-        mass = np.outer(self.weights_at(0), stopped.opening.ends[0])
+        view = self.view(top, stopped, turns_true)
+        mass = np.outer(self.weights_at(0), stopped.beginning.ends[0])
         at_start = np.full(len(times), mass[view.true].sum())
         if not mass[~view.true].any():
             certain = {"unreliability": at_start, "density": 0 * at_start, "causes": {AT_START: at_start}}
@@ -197,7 +203,12 @@ class LifetimeReference(Reference):
         been_true = self.after_the_top(top, view, target)
         if been_true is None:
             return {}
-        causes, moment = self.accumulate(view, [*times, math.inf])
+        if has_ticks:
+            finite = [time for time in times if time < math.inf]
+            causes = self.accumulate(top, view, finite)[0] | {AT_START: at_start[: len(finite)]}
+            density = np.array([self.rate_just_after(view, time) for time in finite])
+            return {"unreliability": sum(causes.values()), "density": density, "causes": causes}
+        causes, moment = self.accumulate(top, view, [*times, math.inf])
         causes[AT_START] = np.append(at_start, at_start[0])
         *unreliability, ever = sum(causes.values())
         mean = moment / ever if ever else math.nan
@@ -220,16 +231,18 @@ class LifetimeReference(Reference):
         true = view.true.ravel()
         edges = np.zeros((true.size, true.size), dtype=bool)
         seen = true.copy()
-        can_rise = sum(view.rising.values(), np.zeros(view.true.shape)).ravel() > 0
+        can_rise = np.zeros_like(true)
         for row, failed in enumerate(self.sets):
             for (
                 move
             ) in self.chain.start:  # True before an instant repair at time 0, which nothing here counts.
                 if any(self.story(top, failed, move)[1:]) and not view.true[row, target(move)]:
                     return None
-            for move in self.chain.moves:
+            for move in chain(self.chain.moves, *self.chain.jumps.values()):
+                story = self.story(top, failed, move)
                 edges[number[row, move.source], number[row, target(move)]] = True
-                seen[number[row, target(move)]] |= any(self.story(top, failed, move))
+                seen[number[row, target(move)]] |= any(story)
+                can_rise[number[row, move.source]] |= turns_true(story)
             for name in self.laws.keys() - failed:
                 later = number[self.sets.index(failed | {name})]
                 edges[number[row], later] = True
@@ -237,23 +250,50 @@ class LifetimeReference(Reference):
         seen = reachable(edges, seen)
         return None if (seen & can_rise).any() else seen.reshape(view.true.shape)
 
-    def accumulate(self, view, times):
+    def accumulate(self, top, view, times):
         """Each cause's share up to each time, and the mean of the time of failure times its chance."""
-        names = [*view.rising, *self.laws]
+        timetable = self.chain.timetable
+        flowing = [*view.rising, *self.laws]
+        names = [*flowing, *dict.fromkeys(due[0][0] for due in timetable.kinds)]
 
         def rates(start, delays):
-            shares = np.array(list(self.rates(view, start, delays)[1].values()))
+            shares = np.zeros((len(names), len(delays)))
+            shares[: len(flowing)] = list(self.rates(view, start, delays)[1].values())
             return np.vstack([shares, (float(start) + delays) * shares.sum(axis=0)])
 
-        cuts = sorted({0, *times, *(law.begins for law in self.laws.values())})
-        totals = {0: np.zeros(len(names) + 1)}
-        for start, end in pairwise(cuts):
-            totals[end] = totals[start] + self.integral(rates, start, end, view.process)
-            for name, chance in self.fixed_failures(view, end):
-                totals[end][names.index(name)] += chance
-                totals[end][-1] += chance * float(end)
+        ticks = dict(timetable.up_to(times[-1]))
+        cuts = {0, *times, *ticks, *(law.begins for law in self.laws.values() if law.begins <= times[-1])}
+        total = np.zeros(len(names) + 1)
+        totals = {}
+        for start, end in pairwise([0, *sorted(cuts)]):
+            if end > start:
+                total = total + self.integral(rates, start, end, view.process)
+            jumps = list(self.fixed_failures(view, end))
+            if end in ticks:
+                before = view.process.up_to(start) if end else view.process.beginning
+                mass = before.then(view.process.flow(end - start)).ends[0]
+                jumps.append((ticks[end][0][0], self.rise_at_tick(top, ticks[end], end, mass)))
+            for name, chance in jumps:
+                total[names.index(name)] += chance
+                total[-1] += chance * float(end)
+            totals[end] = total
         shares = np.array([totals[time][:-1] for time in times]).T
-        return dict(zip(names, shares, strict=True)), totals[math.inf][-1]
+        return dict(zip(names, shares, strict=True)), total[-1]
+
+    def rise_at_tick(self, top, due, time, mass):
+        return sum(
+            weight * mass[move.source] * float(move.weight)
+            for failed, weight in zip(self.sets, self.weights_at(time), strict=True)
+            for move in self.chain.jumps[due]
+            if turns_true(self.story(top, failed, move))
+        )
+
+    def ticks_coincide(self, with_lifetimes):
+        timetable = self.chain.timetable
+        fixed = [law.begins for law in self.laws.values() if law.kind == "fixed"]
+        ticks = [time for time, _ in timetable.up_to(max(fixed, default=0))]
+        is_shared = len({*fixed, *ticks}) < len(fixed) + len(ticks)
+        return any(len(due) > 1 for due in timetable.kinds) or (with_lifetimes and is_shared)
 
     def fixed_failures(self, view, time):
         """Yields (who is blamed, chance) for the ways in which lifetimes that end at `time` make the top true."""
