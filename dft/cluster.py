@@ -12,6 +12,7 @@ from typing import Any
 
 from dft import progress
 from dft.errors import UsageError
+from dft.notes import Code
 from dft.version import __version__
 
 _PATIENCE = 10  # Seconds to wait for a scheduler, and for its first worker.
@@ -64,7 +65,9 @@ def _connect(dask: Any, address: str) -> Any:
 
 
 def _failure(address: str, reason: str) -> UsageError:
-    return UsageError(f"the cluster at '{address}' failed before the work was done: {reason}")
+    return UsageError(
+        f"the cluster at '{address}' failed before the work was done: {reason}", code=Code.WORKERS
+    )
 
 
 def _finds_worker(client: Any, patience: int) -> bool:

@@ -11,6 +11,7 @@ from functools import partial
 from typing import Any
 
 from dft.errors import LimitError
+from dft.notes import Code
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -32,6 +33,7 @@ def processes(count: int) -> Iterator[tuple[Callable[..., Callable[[], Any]], in
                 "a worker process was ended before its work was done, perhaps because the machine's memory "
                 "ran out",
                 "try again with fewer --jobs",
+                Code.WORKERS,
             ) from error
         finally:
             pool.shutdown(kill_workers=True)

@@ -46,13 +46,10 @@ def test_trigger_that_only_static_gates_see_needs_no_joint_chain():
 
 
 def test_equal_parts_are_explored_once(monkeypatch):
-    from dft.analysis import assembly
+    from dft.analysis import parts
 
-    explored = []
-    explore = assembly.explore
-    monkeypatch.setattr(
-        assembly, "explore", lambda part, *rest: explored.append(part) or explore(part, *rest)
-    )
+    explored, explorer = [], parts.Explorer
+    monkeypatch.setattr(parts, "Explorer", lambda part, *rest: explored.append(part) or explorer(part, *rest))
     text = "event A, B, D, C (fail = 1, dormancy = 0)\ntop T = spare(A, B) and spare(C, D)"
     close(top(text, 1, "probability").probability, (1 - 2 / math.e) ** 2)
     assert len(explored) == 1
@@ -141,7 +138,7 @@ def test_memory_limit_gives_advice(dftc):
 @pytest.mark.parametrize("family", ["core", "gates", "time"])
 @pytest.mark.parametrize("seed", range(6))
 def test_bracket_holds_the_exact_value_wherever_it_is_stopped(family, seed, monkeypatch):
-    from dft.analysis import bracket
+    from dft.analysis.methods import bracket
 
     monkeypatch.setattr(bracket, "_FIRST_STATES", 2)
     spec, model, reference = random_model(family, seed)

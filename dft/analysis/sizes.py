@@ -18,7 +18,7 @@ from dft.compiler.reduce.part import Part
 from dft.compiler.reduce.reductions import Reductions
 from dft.compiler.reduce.symmetry import Blocks, orbits
 from dft.limits import Limits
-from dft.model.behaviour import INSTANT, Erlang, Event, has_coin
+from dft.model.behaviour import INSTANT, Erlang, Event, has_coin, plain_rate
 from dft.model.relevance import has_queue
 from dft.model.system import FALSE, NONE, TRUE, Crew, Inspection, Link, Node, Op, Restriction, System, Trigger
 
@@ -59,7 +59,8 @@ def at_least(part: Part, reductions: Reductions, symmetries: list[Blocks]) -> Si
     found = [Size(max(1, 2 ** len(coins & firsts) * (not part.stops)))]
     for events, swaps in choices:
         counts = _Counts(part, events)
-        found.append(Size(counts.sets() // swaps, counts.failures() if not symmetries else 0))
+        ways = 2 if all(_is_repaired_at_once(system, item) for item in events) else 1
+        found.append(Size(counts.sets() // swaps, 0 if symmetries else ways * counts.failures()))
         for crew in filter(has_queue, system.crews):
             served = crew.size if reductions.forget else 1  # Their order is not kept.
             by_size = _Counts(
@@ -68,6 +69,14 @@ def at_least(part: Part, reductions: Reductions, symmetries: list[Blocks]) -> Si
             orders = sum(sets * math.perm(size, max(0, size - served)) for size, sets in enumerate(by_size))
             found.append(Size(orders // swaps))
     return Size(*(min(max(column), _HUGE) for column in zip(*found, strict=True)))
+
+
+def _is_repaired_at_once(system: System, item: int) -> bool:
+    """Whether its repair is a transition in every state in which it has failed."""
+    event = system.items[item].behaviour
+    assert isinstance(event, Event)
+    is_mended = event.repairable and bool(plain_rate(event.stages[0].repair))
+    return is_mended and _queues(system, item) and item not in system.ties_of
 
 
 def _queues(system: System, item: int) -> bool:

@@ -73,8 +73,8 @@ class Conditional(TopMethod):
         if chances[0] > _HARMLESS_DIVISOR:
             return np.asarray(chances[1:] / chances[0])
         raise LimitError(
-            f"at t = {instant.times[0]:g}, '{self.task.request.given}' is possible, but its probability is below "
-            f"{RELIABLE:g}, and too small to divide by here",
+            f"at t = {instant.times[0]:g}, '{self.task.request.given}' is possible, but its probability, "
+            f"or that of the top with it, is below {RELIABLE:g}, and too small to divide by here",
             "choose another time or a likelier condition",
             Code.OUT_OF_RANGE,
         )
