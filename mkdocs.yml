@@ -16,6 +16,7 @@ nav:
   - examples.md
   - mathematics.md
   - limits.md
+  - diagnostics.md
   - performance.md
   - architecture.md
 validation:

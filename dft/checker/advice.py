@@ -2,28 +2,32 @@
 
 from collections.abc import Iterator, Mapping
 from itertools import islice
+from typing import assert_never
 
+from dft import limits
 from dft.errors import listing
-from dft.model.behaviour import Event, UserChain, dormancy_of
+from dft.model.behaviour import Event, Mode, UserChain, dormancy_of
+from dft.model.local_states import fewest_local_states, phases
 from dft.model.model import Model
 from dft.model.races import Racer, find_races
 from dft.model.relevance import influence
-from dft.model.system import NONE, Crew, Inspection, Link, Op, Tie, Trigger
+from dft.model.system import NONE, Crew, Inspection, Link, Restriction, Tie, Trigger
+from dft.syntax.problems import Problem
 from dft.syntax.source import Findings, Place
 
 Ties = list[tuple[Tie, Place]]
-Advice = Iterator[tuple[Place, str, str]]
+Advice = Iterator[tuple[Problem, Place, str, str]]
 _RACES_SHOWN = 5
 
 
 def advise(model: Model, places: Mapping[int, Place], ties: Ties, findings: Findings) -> None:
     nodes, items = influence(model.system, model.terminals.values())
-    advice = [_unused(model, items), _races(model, nodes, items, places, ties)]
+    advice = [_too_large(model, ties), _unused(model, items), _races(model, nodes, items, places, ties)]
     if model.format == "dft":  # Files of other tools give every event every attribute.
         advice += [_idle_attributes(model, items), _never_true(model, nodes), _idle_ties(model, ties)]
     for warnings in advice:
-        for place, message, hint in warnings:
-            findings.warn(place, message, hint)
+        for code, place, message, hint in warnings:
+            findings.warn(code, place, message, hint)
 
 
 def _by_declaration(model: Model, items: list[int]) -> Iterator[tuple[Place, str]]:
@@ -39,70 +43,138 @@ def _by_declaration(model: Model, items: list[int]) -> Iterator[tuple[Place, str
 def _unused(model: Model, used: set[int]) -> Advice:
     unused = [item for item in range(len(model.system.items)) if item not in used]
     for place, names in _by_declaration(model, unused):
-        yield place, f"unused: no top depends on {names}", "use it in a gate, or remove it"
+        yield Problem.UNUSED, place, f"unused: no top depends on {names}", "use it in a gate, or remove it"
+
+
+def _too_large(model: Model, ties: Ties) -> Advice:
+    """Only a warning, since such a model can still be drawn and converted."""
+    items = []
+    last = None
+    too_large = False
+    for index, item in enumerate(model.system.items):
+        if item.behaviour is not last:  # The members of an array mostly share one.
+            last = item.behaviour
+            too_large = fewest_local_states(last) > limits.LOCAL_STATES
+        if too_large:
+            items.append(index)
+    found = list(_by_declaration(model, items))
+    for tie, place in ties:
+        if isinstance(tie, Inspection) and phases(tie.every) > limits.LOCAL_STATES:
+            found.append((place, f"'{tie.name}'"))
+    for place, names in found:
+        message = f"no chain can hold {names}: that takes more than the limit of {limits.LOCAL_STATES:,} local states"
+        yield Problem.INPUT_LIMIT, place, message, "give it fewer phases or restorations"
 
 
 def _idle_attributes(model: Model, used: set[int]) -> Advice:
     system = model.system
     triggered = {item for trigger in system.triggers for item in trigger.items}
     inspected = {item for inspection in system.inspections for item in inspection.items}
-    found: dict[tuple[str, str], list[int]] = {}
+    found: dict[tuple[Problem, str, str], list[int]] = {}
+
+    def note(item: int, code: Problem, template: str, hint: str) -> None:
+        found.setdefault((code, template, hint), []).append(item)
+
     for index in sorted(used):
-        item, behaviour = system.items[index], system.items[index].behaviour
-        problems = []
-        if dormancy_of(behaviour) != 1 and item.module == NONE:
+        _, behaviour, module = system.items[index]
+        if dormancy_of(behaviour) != 1 and module == NONE:
             hint = "only an input of a spare gate is ever dormant"
-            problems.append(("the dormancy of {} has no effect", hint))
-        if isinstance(behaviour, Event):
-            first = behaviour.stages[0]
-            if not (first.fail or behaviour.hidden or behaviour.probability or index in triggered):
-                problems.append(("{} can never fail", "give it a fail rate or a probability"))
-            if behaviour.restorations and not first.repair:
-                problems.append(("the restorations of {} have no effect", "give it a repair time"))
-            if behaviour.hidden and first.repair and not first.fail and index not in inspected:
-                problems.append(("a hidden failure of {} is never found", "add an inspection"))
-        read_whole = any(
-            system.parents[leaf] and not system.nodes[leaf].state for leaf in system.leaves[index]
-        )
-        if isinstance(behaviour, UserChain) and not behaviour.down and read_whole:
-            problems.append(("{} is never true", "list its failed states in down = {…}"))
-        for problem in problems:
-            found.setdefault(problem, []).append(index)
-    for (message, hint), items in found.items():
+            note(index, Problem.NO_EFFECT, "the dormancy of {} has no effect", hint)
+        match behaviour:
+            case Event():
+                first = behaviour.stages[0]
+                if not (first.fail or behaviour.hidden or behaviour.probability or index in triggered):
+                    note(
+                        index, Problem.NEVER_TRUE, "{} can never fail", "give it a fail rate or a probability"
+                    )
+                if behaviour.restorations and not first.repair:
+                    note(
+                        index,
+                        Problem.NO_EFFECT,
+                        "the restorations of {} have no effect",
+                        "give it a repair time",
+                    )
+                if behaviour.hidden and first.repair and not first.fail and index not in inspected:
+                    note(
+                        index,
+                        Problem.NEVER_REPAIRED,
+                        "a hidden failure of {} is never found",
+                        "add an inspection",
+                    )
+            case UserChain():
+                leaves = system.leaves[index]
+                read_whole = any(system.parents[leaf] and not system.nodes[leaf].state for leaf in leaves)
+                if read_whole and not behaviour.down:
+                    note(
+                        index, Problem.NEVER_TRUE, "{} is never true", "list its failed states in down = {…}"
+                    )
+            case Mode():
+                pass
+            case _:
+                assert_never(behaviour)
+    for (code, template, hint), items in found.items():
         for place, names in _by_declaration(model, items):
-            yield place, message.format(names), hint
+            yield code, place, template.format(names), hint
 
 
 def _never_true(model: Model, used: set[int]) -> Advice:
     system = model.system
+    leaves = [system.nodes[index] for index in sorted(used) if system.nodes[index].state]
     for state, attribute in (("hidden", "hidden"), ("unsafe", "coverage"), ("exhausted", "restorations")):
         items = []
-        for node in (system.nodes[index] for index in sorted(used)):
-            event = system.items[node.item].behaviour if node.op is Op.LEAF and node.state == state else None
-            if (
-                isinstance(event, Event)
-                and not {
-                    "hidden": event.hidden is not None,
-                    "unsafe": event.endless_ageing is not None or any(s.coverage != 1 for s in event.stages),
-                    "exhausted": event.restorations is not None,
-                }[state]
-            ):
-                items.append(node.item)
+        for leaf in leaves:
+            event = system.items[leaf.item].behaviour
+            if leaf.state == state and isinstance(event, Event) and not _can_reach(event, state):
+                items.append(leaf.item)
         for place, names in _by_declaration(model, items):
-            yield place, f"the state '{state}' of {names} is never true", f"it needs '{attribute}'"
+            yield (
+                Problem.NEVER_TRUE,
+                place,
+                f"the state '{state}' of {names} is never true",
+                f"it needs '{attribute}'",
+            )
+
+
+def _can_reach(event: Event, state: str) -> bool:
+    if state == "hidden":
+        return event.hidden is not None
+    if state == "unsafe":
+        return event.endless_ageing is not None or any(stage.coverage != 1 for stage in event.stages)
+    return event.restorations is not None
 
 
 def _idle_ties(model: Model, ties: Ties) -> Advice:
     for tie, place in ties:
-        if isinstance(tie, Crew | Inspection | Link):
-            listed = [model.system.items[item] for item in tie.items]
-            events = [(name, event) for name, event, _ in listed if isinstance(event, Event)]
-            unrepaired = listing(f"'{name}'" for name, event in events if not event.stages[0].repair)
-            if unrepaired and (not isinstance(tie, Link) or tie.repair != 1):
-                yield place, f"{unrepaired} can never be repaired", "give it a repair time"
-            open_failures = listing(f"'{name}'" for name, event in events if not event.hidden)
-            if isinstance(tie, Inspection) and open_failures and not tie.false_alarm:
-                yield place, f"there is nothing to find in {open_failures}", "give it a hidden failure"
+        match tie:
+            case Crew():
+                yield from _unrepaired(model, tie.items, place)
+            case Link():
+                if tie.repair != 1:
+                    yield from _unrepaired(model, tie.items, place)
+            case Inspection():
+                yield from _unrepaired(model, tie.items, place)
+                names = listing(f"'{name}'" for name, event in _events(model, tie.items) if not event.hidden)
+                if names and not tie.false_alarm:
+                    yield (
+                        Problem.NO_EFFECT,
+                        place,
+                        f"there is nothing to find in {names}",
+                        "give it a hidden failure",
+                    )
+            case Trigger() | Restriction():
+                pass
+            case _:
+                assert_never(tie)
+
+
+def _unrepaired(model: Model, items: tuple[int, ...], place: Place) -> Advice:
+    if names := listing(f"'{name}'" for name, event in _events(model, items) if not event.stages[0].repair):
+        yield Problem.NEVER_REPAIRED, place, f"{names} can never be repaired", "give it a repair time"
+
+
+def _events(model: Model, items: tuple[int, ...]) -> list[tuple[str, Event]]:
+    listed = (model.system.items[item] for item in items)
+    return [(name, event) for name, event, _ in listed if isinstance(event, Event)]
 
 
 def _races(model: Model, nodes: set[int], items: set[int], places: Mapping[int, Place], ties: Ties) -> Advice:
@@ -129,4 +201,9 @@ def _races(model: Model, nodes: set[int], items: set[int], places: Mapping[int, 
             message = f"race: '{name(first)}' and '{name(second)}' can reach {over} in the same step"
         if count == _RACES_SHOWN:
             message += "; there may be more races than those shown"
-        yield place, message, f"'{name(first)}' goes first, as written; another order could change a result"
+        yield (
+            Problem.RACE,
+            place,
+            message,
+            f"'{name(first)}' goes first, as written; another order could change a result",
+        )

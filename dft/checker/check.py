@@ -1,251 +1,187 @@
 """Checks a text in our language, and builds its model."""
 
 from dataclasses import replace
+from functools import partial
+from typing import assert_never
 
-from dft import limits
-from dft.checker.attributes import EVENT_ATTRIBUTES, Given, Reader, truth
-from dft.checker.conditions import Conditions, Symbol, with_article
+from dft.checker.attributes import Reader
+from dft.checker.behaviours import Behaviours
+from dft.checker.conditions import Conditions, Meaning
 from dft.checker.draft import Draft
-from dft.checker.numbers import SECONDS, Scope, unit_named
+from dft.checker.numbers import SECONDS, UNITS, Scope, unit_named
 from dft.checker.parameters import evaluate_parameters
-from dft.checker.times import period
+from dft.checker.sizes import check_sizes, indices_of
+from dft.checker.ties import Ties
 from dft.errors import suggestion
-from dft.exact import ONE, ZERO, rounded
-from dft.model.behaviour import Behaviour, Fixed, Law
-from dft.model.model import Model, Origin, Overrides
-from dft.model.system import Crew, Inspection, Link, Restriction, Trigger
-from dft.syntax import tree
+from dft.exact import rounded
+from dft.model.behaviour import Behaviour
+from dft.model.model import Model, Overrides
+from dft.syntax import statements, tree
+from dft.syntax.document import Document
 from dft.syntax.parser import parse
-from dft.syntax.source import Findings, Mistake, Source, Span, over_limit
-
-_COMPONENT_ATTRIBUTES = {
-    "event": EVENT_ATTRIBUTES,
-    "mode": ("off", "on", "start"),
-    "chain": ("start", "down", "dormancy"),
-}
+from dft.syntax.problems import Problem
+from dft.syntax.source import Findings, Source, Span
+from dft.syntax.statements import Statement
 
 
 def check(source: Source, overrides: Overrides, findings: Findings) -> Model:
     """Return the model, or raise `ModelError` with every mistake in it."""
-    parsed = parse(source, findings)
-    return _Checker(source, findings, parsed.statements, parsed.unreadable_names, overrides).model()
+    return check_document(parse(source, partial(findings.record, source)), overrides, findings)
+
+
+def check_document(document: Document, overrides: Overrides, findings: Findings) -> Model:
+    """The mistakes of its broken statements must be among the findings already."""
+    return _Checker(document, overrides, findings).model()
 
 
 class _Checker:
-    def __init__(
-        self,
-        source: Source,
-        findings: Findings,
-        statements: list[tree.Statement],
-        unreadable: set[str],
-        overrides: Overrides,
-    ) -> None:
-        self.reader, self.draft = Reader(source, findings), Draft(findings)
-        self.statements, self.unreadable, self.overrides = statements, unreadable, overrides
-        self.symbols = self._declare_names()
+    def __init__(self, document: Document, overrides: Overrides, findings: Findings) -> None:
+        self.source = document.source
+        self.statements = document.statements
+        self.overrides = overrides
+        self.reader = Reader(self.source, findings)
+        self.draft = Draft(findings)
+        self.unreadable = document.unreadable_names()
+        self.meanings = self._declare_names()
         self.scope = self._parameters()
-        self.conditions = Conditions(self.reader, self.draft, self.scope, self.symbols, unreadable)
-        self.crew_of: dict[int, str] = {}
+        self.behaviours = Behaviours(self.reader)
+        self.conditions = Conditions(self.reader, self.draft, self.scope, self.meanings, self.unreadable)
+        self.ties = Ties(self.reader, self.draft, self.scope, self.conditions)
 
     def model(self) -> Model:
+        check_sizes(self.source, self.statements, self.scope)
+        # Components come first and ties last, so that statements may stand in any order.
         for statement in self.statements:
-            if statement.keyword in _COMPONENT_ATTRIBUTES:
+            if isinstance(statement, statements.Component):
                 self._components(statement)
-        gates = [(self._reserve(s), s.value) for s in self.statements if s.keyword in ("gate", "top")]
-        for gate, condition in gates:
-            assert condition is not None
-            self.conditions.define(gate, condition)
-        ties = {
-            "link": self._link,
-            "trigger": self._trigger,
-            "crew": self._crew,
-            "inspection": self._inspection,
-            "sequence": self._restriction,
-            "mutex": self._restriction,
-        }
+        gates = [s for s in self.statements if isinstance(s, statements.Gate | statements.Top)]
+        for node, gate in zip([self._reserve(gate) for gate in gates], gates, strict=True):
+            self.conditions.define(node, gate.condition)
         for statement in self.statements:
-            if statement.keyword in ties:
-                ties[statement.keyword](statement)
-        source = self.reader.source
+            self._tie(statement)
         if not self.draft.terminals and not self.unreadable:
-            end = len(source.text.rstrip())
-            self.reader.error(Span(end, end), "the model has no top", "add a terminal, like: top T = A or B")
-        params = {name: rounded(known.value) for name, known in self.scope.values.items() if known}
-        powers = {name: known.power for name, known in self.scope.values.items() if known}
-        model = self.draft.finish((source,), "dft")
+            end = len(self.source.text.rstrip())
+            hint = "add a terminal, like: top T = A or B"
+            self.reader.error(Problem.NO_TOP, Span(end, end), "the model has no top", hint)
+        known = {name: quantity for name, quantity in self.scope.values.items() if quantity}
         return replace(
-            model, params=params, overrides=dict(self.overrides), unit=self.scope.unit, time_powers=powers
+            self.draft.finish((self.source,), "dft"),
+            params={name: rounded(quantity.value) for name, quantity in known.items()},
+            overrides=dict(self.overrides),
+            unit=self.scope.unit,
+            time_powers={name: quantity.power for name, quantity in known.items()},
         )
 
-    def _declare_names(self) -> dict[str, Symbol]:
-        symbols: dict[str, Symbol] = {}
+    def _tie(self, statement: Statement) -> None:
+        match statement:
+            case (
+                statements.Event()
+                | statements.Mode()
+                | statements.Chain()
+                | statements.Gate()
+                | statements.Top()
+            ):
+                pass  # They are in the draft already.
+            case statements.Param() | statements.Unit():
+                pass  # They are in the scope.
+            case statements.Link():
+                self.ties.link(statement)
+            case statements.Trigger():
+                self.ties.trigger(statement)
+            case statements.Crew():
+                self.ties.crew(statement)
+            case statements.Inspection():
+                self.ties.inspection(statement)
+            case statements.Sequence() | statements.Mutex():
+                self.ties.restriction(statement)
+            case _:
+                assert_never(statement)
+
+    def _declare_names(self) -> dict[str, Meaning]:
+        meanings: dict[str, Meaning] = {}
         for statement in self.statements:
-            for declared in statement.declared if statement.keyword != "unit" else ():
-                name, span = declared.name.text, declared.name.span
-                if name in symbols:
-                    line = self.reader.source.line_of(symbols[name].span.start)
-                    hint = f"it is already {with_article(symbols[name].kind)}, on line {line}; rename one"
-                    self.reader.error(span, f"'{name}' is declared twice", hint)
+            for declared in statements.declared_by(statement):
+                assert isinstance(statement, statements.Declaring)
+                name = declared.name
+                if earlier := meanings.get(name.text):
+                    line = self.source.line_of(earlier.span.start)
+                    hint = f"it is already {earlier.statement.noun}, on line {line}; rename one"
+                    self.reader.error(
+                        Problem.DECLARED_TWICE, name.span, f"'{name.text}' is declared twice", hint
+                    )
                 else:
-                    symbols[name] = Symbol(statement.keyword, span)
-                if declared.range and statement.keyword not in _COMPONENT_ATTRIBUTES:
-                    message = f"{with_article(statement.keyword)} cannot be an array"
-                    self.reader.error(declared.range.span, message, "only events, modes and chains can")
-        return symbols
+                    meanings[name.text] = Meaning(statement, name.span)
+                if declared.range and not isinstance(statement, statements.Component):
+                    message = f"{statement.noun} cannot be an array"
+                    hint = "only events, modes and chains can"
+                    self.reader.error(Problem.BAD_INDEX, declared.range.span, message, hint)
+        return meanings
 
     def _unit(self) -> str | None:
         unit = None
-        for name in (s.declared[0].name for s in self.statements if s.keyword == "unit"):
+        for name in [s.name for s in self.statements if isinstance(s, statements.Unit)]:
             if unit:
-                self.reader.error(name.span, "the model has a unit already", "keep one 'unit' line")
-            elif unit_named(name.text) not in SECONDS:
+                hint = "keep one 'unit' line"
+                self.reader.error(Problem.DECLARED_TWICE, name.span, "the model has a unit already", hint)
+                continue
+            unit = unit_named(name.text)
+            if unit not in SECONDS:
                 hint = suggestion(name.text, SECONDS) or f"choose from {', '.join(SECONDS)}"
-                self.reader.error(name.span, f"'{name.text}' is not a time unit", hint)
-            unit = unit or (unit_named(name.text) if unit_named(name.text) in SECONDS else "h")
+                self.reader.error(Problem.UNITS, name.span, f"'{name.text}' is not a time unit", hint)
+                unit = "h"
         return unit
 
     def _parameters(self) -> Scope:
         unit = self._unit()
         declared: dict[str, tuple[Span, tree.Expression]] = {}
-        for statement in self.statements:
-            if statement.keyword == "param" and statement.value:
-                name = statement.declared[0].name
-                declared.setdefault(name.text, (name.span, statement.value))
-                if unit and name.text in (*SECONDS, "FIT"):
-                    self.reader.error(name.span, f"'{name.text}' is a unit in this model", "rename it")
-                elif name.text in ("index", "repairs"):
-                    hint = f"inside attributes '{name.text}' has a meaning of its own; rename the parameter"
-                    self.reader.findings.warn(self.reader.place(name.span), "this name is ambiguous", hint)
-        others = {name: with_article(symbol.kind) for name, symbol in self.symbols.items()}
-        scope = Scope(
-            self.reader.source.text, dict.fromkeys(self.unreadable), unit, others, guards=self.draft.guards
-        )
+        for param in [s for s in self.statements if isinstance(s, statements.Param)]:
+            name = param.declared.name
+            declared.setdefault(name.text, (name.span, param.value))
+            if unit and name.text in UNITS:
+                message = f"'{name.text}' is a unit in this model"
+                self.reader.error(Problem.DECLARED_TWICE, name.span, message, "rename it")
+            elif name.text in ("index", "repairs"):
+                hint = f"inside attributes '{name.text}' has a meaning of its own; rename the parameter"
+                place = self.reader.place(name.span)
+                self.reader.findings.warn(Problem.AMBIGUOUS, place, "this name is ambiguous", hint)
+        nouns = {name: meaning.statement.noun for name, meaning in self.meanings.items()}
+        scope = Scope(self.source.text, dict.fromkeys(self.unreadable), unit, nouns, guards=self.draft.guards)
         return evaluate_parameters(declared, self.overrides, scope, self.reader)
 
-    def _components(self, statement: tree.Statement) -> None:
-        kind = statement.keyword
-        given = self.reader.attributes(statement.arguments, _COMPONENT_ATTRIBUTES[kind], with_article(kind))
-        rates = [keyword.value for edge in statement.edges for keyword in edge.arguments.keywords]
-        names = (name for value in (*given.values(), *rates) for name in tree.names_in(value))
+    def _components(self, statement: statements.Component) -> None:
+        errors = self.reader.findings.errors
+        read = self.behaviours.reading(statement)
+        has_arrays = any(declared.range for declared in statement.declarations)
+        varies = has_arrays and tree.mentions(statements.values_of(statement), "index")
         shared: Behaviour | None = None
-        varies = any(d.range for d in statement.declared) and any(n.text.lower() == "index" for n in names)
-        for declared in statement.declared:
-            name, symbol = declared.name.text, self.symbols[declared.name.text]
-            indices = self.reader.attempt(lambda: self._indices(declared), None)  # noqa: B023 (called at once)
+        for declared in statement.declarations:
+            indices = self.reader.attempt(partial(indices_of, declared, self.scope), None)
             if indices is None:
                 continue
-            members, errors = [], len(self.reader.findings.errors)
-            origin = Origin(self.reader.place(declared.name.span), declared.label)
+            name = declared.name.text
+            origin = self.reader.origin(declared)
+            errors_before = len(errors)
+            members = []
             for index in indices:
-                if shared is None or (varies and len(self.reader.findings.errors) == errors):
-                    scope = self.scope.having(index=index) if declared.range else self.scope
-                    shared = self._behaviour(statement, given, scope)
+                if shared is None or (varies and len(errors) == errors_before):
+                    shared = read(self.scope.having(index=index) if declared.range else self.scope)
                 member = f"{name}[{index}]" if declared.range else name
-                if declared.range and member in self.symbols:
-                    self.reader.error(self.symbols[member].span, f"'{member}' is also an array's member")
+                if declared.range and member in self.meanings:
+                    message = f"'{member}' is also an array's member"
+                    self.reader.error(Problem.DECLARED_TWICE, self.meanings[member].span, message)
                 members.append(self.draft.item(member, shared, origin))
             if not indices and not varies:
-                self._behaviour(statement, given, self.scope)  # An empty array's mistakes are still mistakes.
-            if symbol.span == declared.name.span:
-                symbol.members, symbol.first_index = members, indices.start if declared.range else None
+                read(self.scope)  # An empty array's mistakes are still mistakes.
+            meaning = self.meanings[name]
+            if meaning.span == declared.name.span:
+                meaning.members = members
+                meaning.first_index = indices.start if declared.range else None
 
-    def _indices(self, declared: tree.Declared) -> range:
-        if declared.range is None:
-            return range(1)
-        first, last = (
-            self.scope.whole(end, "an index") for end in (declared.range.first, declared.range.last)
-        )
-        if last < first - 1:
-            hint = f"an empty array is written [{first}..{first - 1}]"
-            raise Mistake(declared.range.span, f"this range runs backwards, from {first:g} to {last:g}", hint)
-        if len(self.draft.items) + last - first >= limits.EVENTS:
-            message = f"this array takes the model over the limit of {limits.EVENTS:,} events"
-            raise over_limit(self.reader.place(declared.range.span), message)
-        return range(first, last + 1)
-
-    def _behaviour(self, statement: tree.Statement, given: Given, scope: Scope) -> Behaviour:
-        if statement.keyword == "event":
-            return self.reader.event(given, scope)
-        if statement.keyword == "mode":
-            return self.reader.mode(given, scope, statement.declared[0].name.span)
-        return self.reader.chain(statement, given, scope)
-
-    def _reserve(self, statement: tree.Statement) -> int:
-        name, origin = self._named(statement)
-        gate = self.draft.reserve(name, origin)
-        if self.symbols[name].span == origin.place.span:
-            self.symbols[name].members = [gate]
-        if statement.keyword == "top":
-            self.draft.terminals[name] = gate
+    def _reserve(self, statement: statements.Gate | statements.Top) -> int:
+        name = statement.declared.name
+        gate = self.draft.reserve(name.text, self.reader.origin(statement.declared))
+        if self.meanings[name.text].span == name.span:
+            self.meanings[name.text].members = [gate]
+        if isinstance(statement, statements.Top):
+            self.draft.terminals[name.text] = gate
         return gate
-
-    def _named(self, statement: tree.Statement) -> tuple[str, Origin]:
-        (declared,) = statement.declared
-        return declared.name.text, Origin(self.reader.place(declared.name.span), declared.label)
-
-    def _link(self, statement: tree.Statement) -> None:
-        assert statement.value is not None
-        given = self.reader.attributes(statement.arguments, ("load", "repair"), "a link")
-        if not statement.arguments.keywords and not statement.arguments.positional:
-            self.reader.error(statement.span, "this link changes nothing", "add (load = …) or (repair = …)")
-        load, repair = (
-            self.reader.optional(given, key, self.scope.factor, 1.0) for key in ("load", "repair")
-        )
-        items = self.conditions.items(statement.members, ("event", "chain"), "a link")
-        link = Link(items, self.conditions.node(statement.value), load, repair)
-        self.draft.tie(link, self.reader.place(statement.span))
-
-    def _trigger(self, statement: tree.Statement) -> None:
-        assert statement.value is not None
-        given = self.reader.attributes(statement.arguments, ("probability",), "a trigger")
-        probability = self.reader.optional(given, "probability", self.scope.fraction, ONE)
-        items = self.conditions.items(statement.members, ("event",), "a trigger")
-        trigger = Trigger(items, self.conditions.node(statement.value), probability)
-        self.draft.tie(trigger, self.reader.place(statement.span))
-
-    def _crew(self, statement: tree.Statement) -> None:
-        name, origin = self._named(statement)
-        given = self.reader.attributes(statement.arguments, ("size",), "a crew")
-        size = self.reader.optional(given, "size", lambda value, what: self.scope.whole(value, what, 1), 1)
-        items = self.conditions.items(statement.members, ("event",), "a crew")
-        for item in items:
-            if self.crew_of.setdefault(item, name) != name:
-                message = f"'{self.draft.items[item].name}' already has the crew '{self.crew_of[item]}'"
-                self.reader.error(origin.place.span, message, "an event has at most one crew")
-                break
-        self.draft.origins[name] = origin
-        self.draft.tie(Crew(items, size, name), origin.place)
-
-    def _inspection(self, statement: tree.Statement) -> None:
-        name, origin = self._named(statement)
-        allowed = ("every", "first", "false_alarm", "miss", "restart")
-        given, optional = (
-            self.reader.attributes(statement.arguments, allowed, "an inspection"),
-            self.reader.optional,
-        )
-        if "every" not in given:
-            self.reader.error(origin.place.span, "this inspection has no period", "add (every = …)")
-        items = self.conditions.items(statement.members, ("event",), "an inspection")
-        restart = optional(given, "restart", truth, False)
-        if restart and len(items) > 1:
-            message = "an inspection that restarts can serve one event only"
-            self.reader.error(given["restart"].span, message, "write one inspection for each event")
-        stand_in: Law = Fixed(ONE)
-        every: Law = optional(given, "every", lambda value, what: period(value, what, self.scope), stand_in)
-        inspection = Inspection(
-            items,
-            every,
-            name,
-            optional(given, "first", self.scope.duration, None),
-            optional(given, "false_alarm", self.scope.fraction, ZERO),
-            optional(given, "miss", self.scope.fraction, ZERO),
-            restart,
-        )
-        self.draft.origins[name] = origin
-        self.draft.tie(inspection, origin.place)
-
-    def _restriction(self, statement: tree.Statement) -> None:
-        members = tuple(self.conditions.nodes(statement.members))
-        if len(set(members)) < len(members):
-            self.reader.error(statement.span, f"this {statement.keyword} lists a member twice")
-        self.draft.tie(Restriction(members, statement.keyword == "mutex"), self.reader.place(statement.span))

@@ -1,38 +1,44 @@
 """Resolves names, and turns conditions into gates."""
 
 from dataclasses import dataclass
+from functools import partial
+from typing import assert_never
 
 from dft.checker.attributes import Reader, truth
 from dft.checker.draft import Draft
 from dft.checker.numbers import Scope
 from dft.errors import suggestion
-from dft.model.behaviour import EVENT_STATES, Event, UserChain
+from dft.model.behaviour import EVENT_STATES, Event, Mode, UserChain
 from dft.model.system import FALSE, TRUE, Node, Op
-from dft.syntax import tree
+from dft.syntax import statements, tree
+from dft.syntax.name_hints import name_hint
+from dft.syntax.problems import Problem
 from dft.syntax.source import AlreadyReported, Mistake, Span
+from dft.syntax.statements import Statement
 
 _GATES = ("any", "all", "spare", "pand", "por", "cutsets")
 _PLAIN = {"or": Op.OR, "and": Op.AND, "xor": Op.XOR, "any": Op.OR, "all": Op.AND}
 
 
 @dataclass
-class Symbol:
-    kind: str  # The keyword that declared it.
+class Meaning:
+    """What a declared name stands for in the draft."""
+
+    statement: statements.Declaring
     span: Span
     members: list[int] | None = None  # Items, or a gate's node. None if its declaration is broken.
     first_index: int | None = None  # Set for an array.
 
 
-def with_article(kind: str) -> str:
-    return {"event": "an event", "inspection": "an inspection", "param": "a parameter"}.get(kind, f"a {kind}")
-
-
 class Conditions:
     def __init__(
-        self, reader: Reader, draft: Draft, scope: Scope, symbols: dict[str, Symbol], unreadable: set[str]
+        self, reader: Reader, draft: Draft, scope: Scope, meanings: dict[str, Meaning], unreadable: set[str]
     ) -> None:
-        self.reader, self.draft, self.scope = reader, draft, scope
-        self.symbols, self.unreadable = symbols, unreadable
+        self.reader = reader
+        self.draft = draft
+        self.scope = scope
+        self.meanings = meanings
+        self.unreadable = unreadable
 
     def define(self, gate: int, expression: tree.Expression) -> None:
         self.draft.define(gate, self.reader.attempt(lambda: self._gate(expression), FALSE))
@@ -43,7 +49,12 @@ class Conditions:
         if isinstance(expression, tree.Reference) and self._is_array(expression):
             name = expression.name.text
             hint = f"write any({name}), all({name}), or one member such as {name}[1]"
-            self.reader.error(expression.span, f"'{name}' is an array, but one condition belongs here", hint)
+            self.reader.error(
+                Problem.BAD_INDEX,
+                expression.span,
+                f"'{name}' is an array, but one condition belongs here",
+                hint,
+            )
         return nodes[0] if nodes else self.draft.stand_in()
 
     def nodes(self, expressions: list[tree.Expression]) -> list[int]:
@@ -63,24 +74,30 @@ class Conditions:
             found.append(self.draft.stand_in())
         return found
 
-    def items(self, references: list[tree.Expression], kinds: tuple[str, ...], owner: str) -> tuple[int, ...]:
+    def items(
+        self, references: list[tree.Reference], kinds: tuple[type[Statement], ...], owner: str
+    ) -> tuple[int, ...]:
         """The components that a link, crew, trigger or inspection acts on."""
         found: dict[int, None] = {}
 
-        def add(reference: tree.Expression) -> None:
-            assert isinstance(reference, tree.Reference)
-            kind, name = self._symbol(reference.name).kind, reference.name.text
-            if kind not in kinds or reference.state:
-                what = "a state of one" if kind in kinds else with_article(kind)
-                message = f"{owner} acts on {' and '.join(k + 's' for k in kinds)}, but '{name}' is {what}"
-                raise Mistake(reference.span, message, "name the events themselves")
+        def add(reference: tree.Reference) -> None:
+            statement = self._meaning(reference.name).statement
+            if not isinstance(statement, kinds) or reference.state:
+                what = "a state of one" if isinstance(statement, kinds) else statement.noun
+                wanted = " and ".join(f"{kind.keyword}s" for kind in kinds)
+                message = f"{owner} acts on {wanted}, but '{reference.name.text}' is {what}"
+                raise Mistake(Problem.WRONG_KIND, reference.span, message, "name the events themselves")
             for item in self._members(reference):
                 if item in found:
-                    raise Mistake(reference.span, f"'{self.draft.items[item].name}' is listed twice")
+                    raise Mistake(
+                        Problem.LISTED_TWICE,
+                        reference.span,
+                        f"'{self.draft.items[item].name}' is listed twice",
+                    )
                 found[item] = None
 
         for reference in references:
-            self.reader.attempt(lambda: add(reference), None)  # noqa: B023 (called at once)
+            self.reader.attempt(partial(add, reference), None)
         return tuple(found)
 
     def _gate(self, expression: tree.Expression) -> Node:
@@ -100,15 +117,24 @@ class Conditions:
             case tree.Call():
                 return self._call(expression)
             case tree.Group():
-                raise Mistake(expression.span, "a set belongs inside cutsets(…)", "or write all(…)")
-        hint = "combine conditions with 'and' and 'or'" if isinstance(expression, tree.Operation) else ""
-        raise Mistake(expression.span, "a condition belongs here, but this is a number", hint)
+                raise Mistake(
+                    Problem.WRONG_KIND, expression.span, "a set belongs inside cutsets(…)", "or write all(…)"
+                )
+            case tree.Number() | tree.Prefix() | tree.Operation():
+                hint = (
+                    "combine conditions with 'and' and 'or'" if isinstance(expression, tree.Operation) else ""
+                )
+                message = "a condition belongs here, but this is a number"
+                raise Mistake(Problem.NOT_A_CONDITION, expression.span, message, hint)
+            case _:
+                assert_never(expression)
 
     def _call(self, call: tree.Call) -> Node:
-        name, listed = call.name.text.lower(), call.arguments.positional
+        name = call.name.text.lower()
+        listed = call.arguments.positional
         if name not in _GATES:
             hint = suggestion(name, _GATES) or f"the gates are {', '.join(_GATES)} and k of (…)"
-            raise Mistake(call.name.span, f"there is no gate '{call.name.text}'", hint)
+            raise Mistake(Problem.UNKNOWN_WORD, call.name.span, f"there is no gate '{call.name.text}'", hint)
         allowed = {"spare": ("need",), "pand": ("strict",), "por": ("strict",)}.get(name, ())
         given = self.reader.keywords(call.arguments, allowed, f"'{name}'")
         if name == "cutsets":
@@ -117,7 +143,7 @@ class Conditions:
             return Node(_PLAIN[name], tuple(self.nodes(listed)))
         inputs = self._distinct(listed)
         if not inputs:
-            raise Mistake(call.span, f"this {name} gate has no inputs")
+            raise Mistake(Problem.MISSING, call.span, f"this {name} gate has no inputs")
         if name == "spare":
             need = self._count(given["need"], "need", inputs, least=1) if given else 1
             return Node(Op.SPARE, inputs, need)
@@ -125,7 +151,12 @@ class Conditions:
 
     def _cut_set(self, expression: tree.Expression) -> int:
         if not isinstance(expression, tree.Group):
-            raise Mistake(expression.span, "cutsets takes sets in braces", "write cutsets({A}, {B, C})")
+            raise Mistake(
+                Problem.WRONG_KIND,
+                expression.span,
+                "cutsets takes sets in braces",
+                "write cutsets({A}, {B, C})",
+            )
         members = tuple(self.nodes(expression.members))
         if len(members) == 1:
             return members[0]
@@ -137,7 +168,7 @@ class Conditions:
             for node in self.nodes([expression]):
                 if node in found and isinstance(expression, tree.Reference):
                     message = f"'{expression.name.text}' is an input of this gate twice"
-                    raise Mistake(expression.span, message, "list each input once")
+                    raise Mistake(Problem.LISTED_TWICE, expression.span, message, "list each input once")
                 found[self.draft.copy(node) if node in found else node] = None
         return tuple(found)
 
@@ -147,61 +178,78 @@ class Conditions:
             if any(map(self.draft.is_stand_in, inputs)):
                 raise AlreadyReported
             message = f"{what} asks for {count:g} inputs, but there are only {len(inputs)}"
-            raise Mistake(expression.span, message, "lower the number, or add inputs")
+            raise Mistake(Problem.BAD_VALUE, expression.span, message, "lower the number, or add inputs")
         return count
 
-    def _symbol(self, name: tree.Name) -> Symbol:
-        if name.text in self.symbols:
-            return self.symbols[name.text]
+    def _meaning(self, name: tree.Name) -> Meaning:
+        if name.text in self.meanings:
+            return self.meanings[name.text]
         if name.text in self.unreadable:
             raise AlreadyReported
-        hint = suggestion(name.text, self.symbols) or "declare it as an event or a gate"
-        raise Mistake(name.span, f"'{name.text}' is never declared", hint)
+        hint = name_hint(name.text, self.meanings) or "declare it as an event or a gate"
+        raise Mistake(Problem.UNKNOWN_NAME, name.span, f"'{name.text}' is never declared", hint)
 
     def _is_array(self, reference: tree.Reference) -> bool:
-        symbol = self.symbols.get(reference.name.text)
+        meaning = self.meanings.get(reference.name.text)
         whole = reference.index is None or isinstance(reference.index, tree.Range)
-        return symbol is not None and symbol.first_index is not None and whole
+        return meaning is not None and meaning.first_index is not None and whole
 
     def _members(self, reference: tree.Reference) -> list[int]:
-        symbol, index, name = self._symbol(reference.name), reference.index, reference.name.text
-        if symbol.members is None:
+        meaning = self._meaning(reference.name)
+        index = reference.index
+        name = reference.name.text
+        if meaning.members is None:
             raise AlreadyReported
         if index is None:
-            return symbol.members
-        if symbol.first_index is None:
-            raise Mistake(reference.span, f"'{name}' is not an array", f"write just {name}")
-        ends = (index.first, index.last) if isinstance(index, tree.Range) else (index, index)
-        first, last = (self.scope.whole(end, "an index") - symbol.first_index for end in ends)
+            return meaning.members
+        if meaning.first_index is None:
+            raise Mistake(
+                Problem.BAD_INDEX, reference.span, f"'{name}' is not an array", f"write just {name}"
+            )
+        positions = [self.scope.whole(end, "an index") - meaning.first_index for end in tree.ends_of(index)]
+        first, last = positions[0], positions[-1]
         if first > last:
             return []
-        if first < 0 or last >= len(symbol.members):
-            top = symbol.first_index + len(symbol.members) - 1
-            hint = f"its members are {symbol.first_index} to {top}" if symbol.members else "it is empty"
-            missing = (first if first < 0 else last) + symbol.first_index
-            raise Mistake(index.span, f"'{name}' has no member {missing:g}", hint)
-        return symbol.members[first : last + 1]
+        if first < 0 or last >= len(meaning.members):
+            top = meaning.first_index + len(meaning.members) - 1
+            hint = f"its members are {meaning.first_index} to {top}" if meaning.members else "it is empty"
+            missing = (first if first < 0 else last) + meaning.first_index
+            raise Mistake(Problem.BAD_INDEX, index.span, f"'{name}' has no member {missing:g}", hint)
+        return meaning.members[first : last + 1]
 
     def _referenced(self, reference: tree.Reference) -> list[int]:
-        kind, name = self._symbol(reference.name).kind, reference.name.text
-        if kind in ("param", "crew", "inspection"):
-            raise Mistake(reference.span, f"a condition belongs here, but '{name}' is {with_article(kind)}")
-        members = self._members(reference)
-        if kind in ("gate", "top"):
-            if reference.state:
-                raise Mistake(reference.state.span, f"'{name}' is a gate, and gates have no states")
-            return members
-        self.draft.count_inputs(len(members), self.reader.place(reference.span))
-        state = self._state(members[0], reference.state) if reference.state and members else ""
-        return [self.draft.leaf(item, state) for item in members]
+        statement = self._meaning(reference.name).statement
+        name = reference.name.text
+        match statement:
+            case statements.Event() | statements.Mode() | statements.Chain():
+                members = self._members(reference)
+                state = self._state(members[0], reference.state) if reference.state and members else ""
+                return self.draft.leaves(members, state)
+            case statements.Gate() | statements.Top():
+                members = self._members(reference)
+                if reference.state:
+                    message = f"'{name}' is a gate, and gates have no states"
+                    raise Mistake(Problem.UNKNOWN_NAME, reference.state.span, message)
+                return members
+            case statements.Param() | statements.Crew() | statements.Inspection():
+                message = f"a condition belongs here, but '{name}' is {statement.noun}"
+                raise Mistake(Problem.NOT_A_CONDITION, reference.span, message)
+            case _:
+                assert_never(statement)
 
     def _state(self, item: int, state: tree.Name) -> str:
         name, behaviour, _ = self.draft.items[item]
-        if isinstance(behaviour, UserChain):
-            known, wanted = behaviour.states, state.text
-        else:
-            known, wanted = EVENT_STATES if isinstance(behaviour, Event) else (), state.text.lower()
+        wanted = state.text if isinstance(behaviour, UserChain) else state.text.lower()
+        match behaviour:
+            case UserChain():
+                known = behaviour.states
+            case Event():
+                known = EVENT_STATES
+            case Mode():
+                known = ()
+            case _:
+                assert_never(behaviour)
         if wanted not in known:
-            hint = suggestion(wanted, known) or (f"it has {', '.join(known)}" if known else "write it alone")
-            raise Mistake(state.span, f"'{name}' has no state '{state.text}'", hint)
+            hint = name_hint(wanted, known) or (f"it has {', '.join(known)}" if known else "write it alone")
+            raise Mistake(Problem.UNKNOWN_NAME, state.span, f"'{name}' has no state '{state.text}'", hint)
         return wanted

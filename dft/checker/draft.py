@@ -1,19 +1,21 @@
 """A model under construction. The readers of all formats fill one in, and it does the common checks."""
 
-import heapq
 from collections.abc import Callable
 from dataclasses import replace
+from typing import assert_never
 
-from dft import limits
 from dft.checker.advice import advise
+from dft.checker.guards import Guards
+from dft.checker.settling import settling_order
 from dft.model.behaviour import Behaviour, Event
 from dft.model.binding import bound
 from dft.model.model import Model, Origin
-from dft.model.modules import Membership, assign_modules, behind_aliases, members_below
+from dft.model.modules import Membership, assign_modules, members_below
 from dft.model.system import (
     DYNAMIC,
     FALSE,
     Crew,
+    Inspection,
     Item,
     Link,
     Node,
@@ -23,8 +25,8 @@ from dft.model.system import (
     Tie,
     Trigger,
 )
-from dft.model.terms import Guard
-from dft.syntax.source import Findings, Place, Source, over_limit
+from dft.syntax.problems import Problem
+from dft.syntax.source import Findings, Place, Source
 
 
 class Draft:
@@ -34,21 +36,27 @@ class Draft:
         self.nodes: list[Node] = []  # In any order.
         self.terminals: dict[str, int] = {}
         self.origins: dict[str, Origin] = {}
-        self.guards: dict[Guard, None] = {}
+        self.guards = Guards()
         self._places: dict[int, Place] = {}
         self._ties: list[tuple[Tie, Place]] = []
         self._shared: dict[Node, int] = {}
         self._stand_ins: set[int] = set()
-        self._inputs = 0
+        self._whole_leaves: list[int] = []  # For each item.
 
     def item(self, name: str, behaviour: Behaviour, origin: Origin) -> int:
         self.origins.setdefault(name, origin)
+        item = len(self.items)
         self.items.append(Item(name, behaviour))
-        self.leaf(len(self.items) - 1)
-        return len(self.items) - 1
+        self._whole_leaves.append(self._append(Node(Op.LEAF, item=item)))
+        return item
 
-    def leaf(self, item: int, state: str = "") -> int:
-        return self._share(Node(Op.LEAF, item=item, state=state))
+    def leaf(self, item: int) -> int:
+        return self._whole_leaves[item]
+
+    def leaves(self, items: list[int], state: str) -> list[int]:
+        if not state:
+            return [self._whole_leaves[item] for item in items]
+        return [self._share(Node(Op.LEAF, item=item, state=state)) for item in items]
 
     def gate(self, node: Node, place: Place) -> int:
         """Add a gate with no name. Static ones that are written alike are one gate."""
@@ -80,18 +88,13 @@ class Draft:
     def tie(self, tie: Tie, place: Place) -> None:
         self._ties.append((tie, place))
 
-    def count_inputs(self, count: int, place: Place) -> None:
-        self._inputs += count
-        if self._inputs > limits.GATE_INPUTS:
-            raise over_limit(place, f"the gates have more than the limit of {limits.GATE_INPUTS:,} inputs")
-
     def finish(
         self,
         sources: tuple[Source, ...],
         format: str,
         membership: Callable[[System, list[int]], Membership] = members_below,
     ) -> Model:
-        order = self._settling_order()
+        order = settling_order(self.nodes, self._places)
         if len(order) < len(self.nodes):
             self._report_cycles(set(range(len(self.nodes))) - set(order))
             self.findings.raise_errors()
@@ -107,8 +110,8 @@ class Draft:
         system = assign_modules(system, members, places, self.findings)
         self.findings.raise_errors()
         model = Model(system, terminals, self.origins, sources, format)
-        if self.guards:
-            model = replace(model, system=bound(system, ()), formulas=system, guards=tuple(self.guards))
+        if guards := tuple(self.guards):
+            model = replace(model, system=bound(system, ()), formulas=system, guards=guards)
         advise(model, places, ties, self.findings)
         return replace(model, warnings=self.findings.sorted_warnings())
 
@@ -127,52 +130,6 @@ class Draft:
         behaviours = ((item, self.items[item].behaviour) for item in crew.items)
         return crew._replace(items=tuple(i for i, b in behaviours if isinstance(b, Event) and b.repairable))
 
-    def _settling_order(self) -> list[int]:
-        """Inputs first; and of spare gates that share an input, the one written first if it can."""
-        parents: list[list[int]] = [[] for _ in self.nodes]
-        for index, node in enumerate(self.nodes):
-            for child in node.inputs:
-                parents[child].append(index)
-        missing = [len(node.inputs) for node in self.nodes]
-        spares = [index for index, node in enumerate(self.nodes) if node.op is Op.SPARE]
-        spares.sort(key=lambda gate: self._places[gate].span.start if gate in self._places else 0)
-        rank = {gate: position for position, gate in enumerate(spares)}
-        unsettled: dict[int, list[int]] = {}
-        for gate in spares:
-            for child in self.nodes[gate].inputs:
-                unsettled.setdefault(behind_aliases(self.nodes, child), []).append(gate)
-        order = [index for index, count in enumerate(missing) if count == 0]
-        ready: list[int] = []
-        done = 0
-        while done < len(order) or ready:
-            if done == len(order):
-                order.append(self._next_spare(ready, spares, unsettled))
-            for parent in parents[order[done]]:
-                missing[parent] -= 1
-                if missing[parent] == 0 and parent in rank:
-                    heapq.heappush(ready, rank[parent])
-                elif missing[parent] == 0:
-                    order.append(parent)
-            done += 1
-        return order
-
-    def _next_spare(self, ready: list[int], spares: list[int], unsettled: dict[int, list[int]]) -> int:
-        def queues(rank: int) -> list[list[int]]:
-            return [unsettled[behind_aliases(self.nodes, child)] for child in self.nodes[spares[rank]].inputs]
-
-        def has_its_turn(rank: int) -> bool:
-            return all(queue[0] == spares[rank] for queue in queues(rank))
-
-        if has_its_turn(ready[0]):
-            rank = heapq.heappop(ready)
-        else:
-            ready.sort()
-            rank = next(filter(has_its_turn, ready), ready[0])
-            ready.remove(rank)
-        for queue in queues(rank):
-            queue.remove(spares[rank])
-        return spares[rank]
-
     def _report_cycles(self, stuck: set[int]) -> None:
         import networkx as nx
 
@@ -185,12 +142,18 @@ class Draft:
                 names = [self.nodes[gate].name for gate in (*named, named[0])]
                 path = " -> ".join(names if len(names) < 20 else [*names[:10], "…", *names[-3:]])
                 hint = "a gate cannot depend on itself; for a failure that spreads, use a trigger"
-                self.findings.error(self._places[named[0]], f"these gates form a cycle: {path}", hint)
+                self.findings.error(
+                    Problem.CYCLE, self._places[named[0]], f"these gates form a cycle: {path}", hint
+                )
 
 
 def _renumbered(tie: Tie, number: dict[int, int]) -> Tie:
-    if isinstance(tie, Link | Trigger):
-        return tie._replace(condition=number[tie.condition])
-    if isinstance(tie, Restriction):
-        return tie._replace(members=tuple(number[member] for member in tie.members))
-    return tie
+    match tie:
+        case Link() | Trigger():
+            return tie._replace(condition=number[tie.condition])
+        case Restriction():
+            return tie._replace(members=tuple(number[member] for member in tie.members))
+        case Crew() | Inspection():
+            return tie
+        case _:
+            assert_never(tie)

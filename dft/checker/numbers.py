@@ -5,13 +5,15 @@ import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
 from dft import exact
+from dft.checker.guards import Guards
 from dft.errors import suggestion
-from dft.model.terms import Amount, Formula, Guard, Range, Share, Term, apply, as_amount
-from dft.model.values import LEAST, MOST
+from dft.model.terms import Amount, Formula, Share, Term, apply
 from dft.syntax import tree
+from dft.syntax.name_hints import name_hint
+from dft.syntax.problems import Problem
 from dft.syntax.source import AlreadyReported, Mistake, Span, decimal_comma_hint
 
 SECONDS = {"s": 1, "min": 60, "h": 3600, "day": 86_400, "year": 8760 * 3600}
@@ -31,6 +33,7 @@ _SPELLINGS = {
 _UNARY = ("exp", "ln", "sqrt")
 FUNCTIONS = (*_UNARY, "min", "max")
 _SMALLEST = 2.3e-308  # Below this a float loses digits.
+_SAFELY_FINITE = 1e308
 _LARGEST = Fraction(sys.float_info.max)
 
 
@@ -64,7 +67,8 @@ class Scope:
     unit: str | None = None
     other_names: Mapping[str, str] = field(default_factory=dict)  # What each is instead of a number.
     local: Mapping[str, int] = field(default_factory=dict)
-    guards: dict[Guard, None] = field(default_factory=dict)  # It grows with each use of a term.
+    guards: Guards = field(default_factory=Guards)
+    declaration: str = "param {name} = …"  # How the file's format declares a parameter.
 
     def having(self, **local: int) -> "Scope":
         return replace(self, local={**self.local, **local})
@@ -73,35 +77,27 @@ class Scope:
         try:
             result = self._evaluate(expression)
         except ZeroDivisionError:
-            raise Mistake(expression.span, "this divides by zero") from None
+            raise Mistake(Problem.ARITHMETIC, expression.span, "this divides by zero") from None
         except ValueError:
-            raise Mistake(expression.span, "this has no real value", "check the signs in it") from None
+            raise Mistake(
+                Problem.ARITHMETIC, expression.span, "this has no real value", "check the signs in it"
+            ) from None
         except OverflowError:
             raise _too_large(expression.span) from None
         if result.value.numerator.bit_length() > 1000 and abs(result.value) > _LARGEST:
             raise _too_large(expression.span)
         return result
 
-    def fixed(self, quantity: Quantity) -> Fraction:
-        """For a number that decides the model's structure."""
-        self.kept(quantity, Range.STRUCTURE, inside=False)
-        return quantity.value
-
-    def kept(self, quantity: Quantity, range: Range, inside: bool = True) -> Formula:
-        """Its term, if it is `inside` the range of its use; else a constant, since it then decides the structure."""
-        if not isinstance(quantity.formula, Term):
-            return quantity.formula
-        self.guards[
-            Guard(quantity.formula, range if inside or range is Range.STRUCTURE else Range.SPECIAL)
-        ] = None
-        return quantity.formula if inside else quantity.value
-
     def whole(self, expression: tree.Expression, what: str, least: int | None = None) -> int:
-        value = float(self.fixed(self._bare(expression, what)))
+        value = float(self.guards.fixed(self._bare(expression, what).formula))
         if abs(value - round(value)) > 1e-12 * abs(value):
-            raise Mistake(expression.span, f"{what} must be a whole number, but is {value:.15g}")
+            raise Mistake(
+                Problem.BAD_VALUE, expression.span, f"{what} must be a whole number, but is {value:.15g}"
+            )
         if least is not None and round(value) < least:
-            raise Mistake(expression.span, f"{what} must be at least {least}, but is {value:g}")
+            raise Mistake(
+                Problem.BAD_VALUE, expression.span, f"{what} must be at least {least}, but is {value:g}"
+            )
         return round(value)
 
     def fraction(self, expression: tree.Expression, what: str) -> Share:
@@ -110,57 +106,58 @@ class Scope:
             value = exact.rounded(quantity.value)
             shown = f"{value:.15g}" if f"{value:.15g}" != "1" else "just above 1"
             hint = f"for {value:g}%, write {value / 100:g}" if 2 < value <= 100 else ""
-            raise Mistake(expression.span, f"{what} must be between 0 and 1, but is {shown}", hint)
-        return self.share(quantity)
-
-    def share(self, quantity: Quantity) -> Share:
-        if not isinstance(quantity.formula, Term):
-            return quantity.formula
-        return self.kept(
-            quantity, Range.SHARE, min(float(quantity.value), float(1 - quantity.value)) >= LEAST
-        )
-
-    def amount(self, quantity: Quantity, range: Range = Range.POSITIVE) -> Amount:
-        value = float(quantity.value)
-        inside = LEAST <= value <= MOST and (range is not Range.FACTOR or value != 1)
-        return as_amount(self.kept(quantity, range, inside))
+            raise Mistake(
+                Problem.BAD_VALUE, expression.span, f"{what} must be between 0 and 1, but is {shown}", hint
+            )
+        return self.guards.share(quantity.formula)
 
     def logarithm(self, expression: tree.Expression, what: str) -> Amount:
-        quantity = self._bare(expression, what)
-        return as_amount(self.kept(quantity, Range.LOGARITHM, abs(quantity.value) <= 599))
+        return self.guards.logarithm(self._bare(expression, what).formula)
 
     def factor(self, expression: tree.Expression, what: str) -> Amount:
-        return self.amount(_not_negative(self._bare(expression, what), expression.span, what), Range.FACTOR)
+        return self.guards.factor(_not_negative(self._bare(expression, what), expression.span, what))
 
     def rate(self, expression: tree.Expression, what: str) -> Amount:
+        # Most rates are bare literals, and the float nearest to one needs no fraction.
+        if isinstance(expression, tree.Number) and expression.unit is None:
+            literal = float(expression.text)
+            if _SMALLEST <= literal < _SAFELY_FINITE:
+                return literal
         quantity = self.evaluate(expression)
         if quantity.power not in (0, -1):
             written = self.text[expression.span.start : expression.span.end]
             hint = f"for a mean time, write exponential(mean = {written})"
             kind = "a duration" if quantity.power == 1 else "not one"
-            raise Mistake(expression.span, f"{what} takes a rate, but this is {kind}", hint)
-        return self.amount(_not_negative(quantity, expression.span, what))
+            raise Mistake(Problem.UNITS, expression.span, f"{what} takes a rate, but this is {kind}", hint)
+        return self.guards.amount(_not_negative(quantity, expression.span, what))
 
     def duration(self, expression: tree.Expression, what: str) -> Fraction:
         """One that fixes an instant."""
-        return exact.simplified(self.fixed(self._duration(expression, what)))
+        return exact.simplified(self.guards.fixed(self._duration(expression, what)))
 
     def time_scale(self, expression: tree.Expression, what: str) -> Amount:
         """A duration that only scales a random time."""
-        return self.amount(self._duration(expression, what))
+        return self.guards.amount(self._duration(expression, what))
 
     def _bare(self, expression: tree.Expression, what: str) -> Quantity:
         quantity = self.evaluate(expression)
         if quantity.power:
             hint = "give a unit to every rate and duration in it, so that they cancel"
-            raise Mistake(expression.span, f"{what} takes a plain number, but this has a time unit", hint)
+            raise Mistake(
+                Problem.UNITS, expression.span, f"{what} takes a plain number, but this has a time unit", hint
+            )
         return quantity
 
-    def _duration(self, expression: tree.Expression, what: str) -> Quantity:
+    def _duration(self, expression: tree.Expression, what: str) -> Formula:
         quantity = self.evaluate(expression)
         if quantity.power not in (0, 1):
             kind = "a rate" if quantity.power == -1 else "not one"
-            raise Mistake(expression.span, f"{what} takes a duration, but this is {kind}", "write 1 / rate")
+            raise Mistake(
+                Problem.UNITS,
+                expression.span,
+                f"{what} takes a duration, but this is {kind}",
+                "write 1 / rate",
+            )
         return _not_negative(quantity, expression.span, what)
 
     def _evaluate(self, expression: tree.Expression) -> Quantity:
@@ -181,12 +178,25 @@ class Scope:
                 return result
             case tree.Call():
                 return self._call(expression)
-        raise Mistake(expression.span, "a number belongs here, but this is a condition")
+            case (
+                tree.Reference()
+                | tree.Prefix()
+                | tree.Operation()
+                | tree.Truth()
+                | tree.Vote()
+                | tree.Group()
+            ):
+                message = "a number belongs here, but this is a condition"
+                raise Mistake(Problem.NOT_A_NUMBER, expression.span, message)
+            case _:
+                assert_never(expression)
 
     def _number(self, number: tree.Number) -> Quantity:
         value = float(number.text)
         if value < _SMALLEST and number.text.lower().partition("e")[0].strip("0."):
-            raise Mistake(number.span, "this number is too small", "the limit is about 1e-307")
+            raise Mistake(
+                Problem.ARITHMETIC, number.span, "this number is too small", "the limit is about 1e-307"
+            )
         if math.isinf(value):
             raise _too_large(number.span)
         amount = exact.from_text(number.text) if value else exact.ZERO
@@ -195,7 +205,7 @@ class Scope:
         given = unit_named(number.unit.text)
         if given is None:
             hint = f"units are {', '.join(UNITS)}; to multiply, write {number.text} * {number.unit.text}"
-            raise Mistake(number.unit.span, f"'{number.unit.text}' is not a unit", hint)
+            raise Mistake(Problem.UNITS, number.unit.span, f"'{number.unit.text}' is not a unit", hint)
         if self.unit is None:
             raise _needs_unit(number.unit.span)
         return in_unit(amount, given, self.unit)
@@ -216,7 +226,7 @@ class Scope:
             return in_unit(Fraction(1), given, self.unit)
         if name.text in self.other_names:
             message = f"a number belongs here, but '{name.text}' is {self.other_names[name.text]}"
-            raise Mistake(name.span, message)
+            raise Mistake(Problem.NOT_A_NUMBER, name.span, message)
         if given and len(word) > 1:
             raise _needs_unit(name.span)
         hint = {
@@ -224,31 +234,39 @@ class Scope:
             "repairs": "'repairs' is known only inside an event's fail, repair and coverage",
             "inf": "numbers must be finite; for no delay, write repair = instant",
             "nan": "numbers must be finite",
-        }.get(word) or suggestion(name.text, self.values)
-        hint = hint or f"declare it: param {name.text} = …"
-        raise Mistake(name.span, f"there is no parameter '{name.text}'", hint)
+        }.get(word) or name_hint(name.text, self.values)
+        hint = hint or f"declare it: {self.declaration.format(name=name.text)}"
+        raise Mistake(Problem.UNKNOWN_NAME, name.span, f"there is no parameter '{name.text}'", hint)
 
     def _call(self, call: tree.Call) -> Quantity:
-        name, given = call.name.text.lower(), call.arguments.positional
+        name = call.name.text.lower()
+        given = call.arguments.positional
         if name not in FUNCTIONS:
             hint = suggestion(name, FUNCTIONS) or f"the functions are {', '.join(FUNCTIONS)}"
-            raise Mistake(call.name.span, f"'{call.name.text}' is not a function of numbers", hint)
+            raise Mistake(
+                Problem.UNKNOWN_WORD, call.name.span, f"'{call.name.text}' is not a function of numbers", hint
+            )
         if call.arguments.keywords or not given or (name in _UNARY and len(given) > 1):
             takes = "one number" if name in _UNARY else "a list of numbers"
-            raise Mistake(call.span, f"{name} takes {takes}", decimal_comma_hint(self.text, call.span))
+            raise Mistake(
+                Problem.ARGUMENTS,
+                call.span,
+                f"{name} takes {takes}",
+                decimal_comma_hint(self.text, call.span),
+            )
         values = [self.evaluate(argument) for argument in given]
         if name in _UNARY:
             formula, power = values[0]  # The logarithm of a time is taken in the model's unit.
             if name == "exp" and power:
-                raise Mistake(call.span, "exp takes a plain number, but this has a time unit")
+                raise Mistake(Problem.UNITS, call.span, "exp takes a plain number, but this has a time unit")
             return Quantity(apply(name, formula), power / 2 if name == "sqrt" else 0)
         return Quantity(apply(name, *(formula for formula, _ in values)), _common_power(values, call.span))
 
     def _combine(self, operator: str, left: Quantity, right: Quantity, span: Span) -> Quantity:
         if operator == "^":
             if right.power:
-                raise Mistake(span, "an exponent cannot have a time unit")
-            power = left.power * float(self.fixed(right)) if left.power else 0
+                raise Mistake(Problem.UNITS, span, "an exponent cannot have a time unit")
+            power = left.power * float(self.guards.fixed(right.formula)) if left.power else 0
         elif operator in "*/":
             power = left.power + (right.power if operator == "*" else -right.power)
         else:
@@ -257,21 +275,25 @@ class Scope:
 
 
 def _needs_unit(span: Span) -> Mistake:
-    return Mistake(span, "numbers can carry units only if the model has one", "add a line: unit h")
+    return Mistake(
+        Problem.UNITS, span, "numbers can carry units only if the model has one", "add a line: unit h"
+    )
 
 
 def _too_large(span: Span) -> Mistake:
-    return Mistake(span, "this number is too large", "the limit is about 1e308")
+    return Mistake(Problem.ARITHMETIC, span, "this number is too large", "the limit is about 1e308")
 
 
-def _not_negative(quantity: Quantity, span: Span, what: str) -> Quantity:
+def _not_negative(quantity: Quantity, span: Span, what: str) -> Formula:
     if quantity.value.numerator < 0:
-        raise Mistake(span, f"{what} cannot be negative, but is {exact.rounded(quantity.value):g}")
-    return quantity
+        raise Mistake(
+            Problem.BAD_VALUE, span, f"{what} cannot be negative, but is {exact.rounded(quantity.value):g}"
+        )
+    return quantity.formula
 
 
 def _common_power(quantities: list[Quantity], span: Span) -> float:
     powers = {power for _, power in quantities if power}
     if len(powers) > 1:
-        raise Mistake(span, "this mixes a rate and a duration")
+        raise Mistake(Problem.UNITS, span, "this mixes a rate and a duration")
     return powers.pop() if powers else 0

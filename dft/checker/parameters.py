@@ -8,12 +8,12 @@ from numbers import Real
 
 from dft.checker.attributes import Reader
 from dft.checker.numbers import Quantity, Scope
-from dft.errors import DftError, UsageError, unknown_choice
+from dft.errors import UsageError, unknown_choice
 from dft.exact import exact, exact_text
 from dft.model.model import Overrides
-from dft.model.terms import Range, parameter
 from dft.syntax import tree
 from dft.syntax.parser import parse_expression
+from dft.syntax.problems import Problem
 from dft.syntax.source import AlreadyReported, Mistake, Span, decimal_comma_hint
 
 
@@ -27,7 +27,8 @@ def evaluate_parameters(
     formulas = {name: formula for name, (_, formula) in declared.items()}
     formulas |= {name: _override(name, value) for name, value in overrides.items() if name in declared}
     uses = {
-        name: {used.text for used in tree.names_in(formulas[name])} & formulas.keys() for name in formulas
+        name: {used.name.text for used in tree.references_in([formulas[name]])} & formulas.keys()
+        for name in formulas
     }
     values: dict[str, Quantity | None] = {**scope.values, **dict.fromkeys(declared)}
     scope = replace(scope, values=values)
@@ -40,13 +41,12 @@ def evaluate_parameters(
             message = f"these parameters are defined by each other, in a cycle: {' -> '.join(cycle)}"
             if any(name in overrides for name in cycle):
                 raise UsageError(message) from None
-            reader.error(declared[cycle[0]][0], message, "give one of them a plain value")
+            reader.error(Problem.CYCLE, declared[cycle[0]][0], message, "give one of them a plain value")
             uses |= {name: set() for name in cycle}
     for name in order:
         try:
             formula, power = scope.evaluate(formulas[name])
-            values[name] = quantity = Quantity(parameter(name, formula), power)
-            scope.kept(quantity, Range.FINITE)
+            values[name] = Quantity(scope.guards.parameter(name, formula), power)
         except Mistake as mistake:
             if name in overrides:
                 raise _bad_override(name, overrides[name], mistake.message) from None
@@ -78,10 +78,7 @@ def _override(name: str, value: float | str) -> tree.Expression:
     if not isinstance(value, str) and not (isinstance(value, Real) and math.isfinite(value)):
         raise _bad_override(name, value, "it is not a finite number")
     text = value if isinstance(value, str) else exact_text(exact(value))
-    try:
-        expression = parse_expression(text)
-    except DftError:
-        expression = None
+    expression = parse_expression(text)
     if expression is None:
         raise _bad_override(name, value, decimal_comma_hint(text, Span(0, len(text))) or "it is not a number")
     return expression

@@ -8,6 +8,7 @@ from dft.exact import ZERO
 from dft.model.behaviour import INSTANT, Erlang, Fixed, Law, Lognormal, Weibull, exponential
 from dft.model.terms import Amount
 from dft.syntax import tree
+from dft.syntax.problems import Problem
 from dft.syntax.source import Mistake, decimal_comma_hint
 
 _LAWS = {
@@ -21,22 +22,25 @@ _LAWS = {
 
 def time_law(value: tree.Expression, what: str, scope: Scope) -> Law | None:
     """A bare number is a rate."""
-    if is_word(value, "instant") and "instant" not in scope.values:
-        return INSTANT
-    if is_word(value, "never") and "never" not in scope.values:
-        return None
+    if isinstance(value, tree.Reference):
+        if is_word(value, "instant") and "instant" not in scope.values:
+            return INSTANT
+        if is_word(value, "never") and "never" not in scope.values:
+            return None
     if not isinstance(value, tree.Call) or not is_law(value):
         return exponential(scope.rate(value, what))
     name = value.name.text.lower()
     if name not in _LAWS:
         hint = suggestion(name, _LAWS) or f"the distributions are {', '.join(_LAWS)}"
-        raise Mistake(value.name.span, f"there is no distribution '{value.name.text}'", hint)
+        raise Mistake(
+            Problem.UNKNOWN_WORD, value.name.span, f"there is no distribution '{value.name.text}'", hint
+        )
     given = _law_arguments(value, name, scope.text)
 
     def positive(key: str, read: Callable[[tree.Expression, str], Amount]) -> Amount:
         number = read(given[key], f"the {key}")
         if float(number) < 1e-300:
-            raise Mistake(given[key].span, f"the {key} must be above 0")
+            raise Mistake(Problem.BAD_VALUE, given[key].span, f"the {key} must be above 0")
         return number
 
     if name == "exponential":
@@ -45,10 +49,8 @@ def time_law(value: tree.Expression, what: str, scope: Scope) -> Law | None:
             1 / positive("mean", scope.time_scale) if mean else scope.rate(given["rate"], what)
         )
     if name == "erlang":
-        phases, rate = (
-            scope.whole(given["phases"], "the number of phases", 1),
-            scope.rate(given["rate"], what),
-        )
+        phases = scope.whole(given["phases"], "the number of phases", 1)
+        rate = scope.rate(given["rate"], what)
         return Erlang(phases, rate) if rate else None
     if name == "weibull":
         shift = scope.duration(given["shift"], "the shift") if "shift" in given else ZERO
@@ -57,8 +59,14 @@ def time_law(value: tree.Expression, what: str, scope: Scope) -> Law | None:
         mu = scope.logarithm(given["mu"], "mu")
         if abs(float(mu)) > 600:
             hint = "mu is the mean of the logarithm: write ln(median)"
-            raise Mistake(given["mu"].span, f"a mu of {float(mu):g} puts the times out of range", hint)
+            raise Mistake(
+                Problem.BAD_VALUE,
+                given["mu"].span,
+                f"a mu of {float(mu):g} puts the times out of range",
+                hint,
+            )
         return Lognormal(mu, positive("sigma", scope.factor))
+    assert name == "fixed"
     return Fixed(scope.duration(given["duration"], "fixed"))
 
 
@@ -67,9 +75,16 @@ def period(value: tree.Expression, what: str, scope: Scope) -> Law:
     named = is_law(value) or is_word(value, "instant")
     law = time_law(value, what, scope) if named else Fixed(scope.duration(value, what))
     if law is None:
-        raise Mistake(value.span, "this inspection would never happen", "give it a rate above 0")
+        raise Mistake(
+            Problem.BAD_VALUE, value.span, "this inspection would never happen", "give it a rate above 0"
+        )
     if law == INSTANT:
-        raise Mistake(value.span, "inspections would repeat for ever in zero time", "give a period above 0")
+        raise Mistake(
+            Problem.ZERO_TIME_LOOP,
+            value.span,
+            "inspections would repeat for ever in zero time",
+            "give a period above 0",
+        )
     return law
 
 
@@ -80,15 +95,17 @@ def _law_arguments(call: tree.Call, name: str, text: str) -> dict[str, tree.Expr
     form = f"the form is {form or name + '(' + ', '.join(keys[:required]) + ')'}"
     if len(call.arguments.positional) > required:
         hint = decimal_comma_hint(text, call.arguments.positional[-1].span) or form
-        raise Mistake(call.span, f"{name} has too many values", hint)
+        raise Mistake(Problem.ARGUMENTS, call.span, f"{name} has too many values", hint)
     given = dict(zip(keys, call.arguments.positional, strict=False))
     for keyword in call.arguments.keywords:
         key = keyword.name.text.lower()
         if key not in keys or key in given or (name == "exponential" and given):
-            raise Mistake(keyword.name.span, f"{name} cannot take '{keyword.name.text}' here", form)
+            raise Mistake(
+                Problem.ARGUMENTS, keyword.name.span, f"{name} cannot take '{keyword.name.text}' here", form
+            )
         given[key] = keyword.value
     if not (given if name == "exponential" else all(key in given for key in keys[:required])):
-        raise Mistake(call.span, f"{name} has too few values", form)
+        raise Mistake(Problem.ARGUMENTS, call.span, f"{name} has too few values", form)
     return given
 
 

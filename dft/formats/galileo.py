@@ -7,10 +7,12 @@ from typing import Any, cast
 from lark import Lark, Token, Transformer, UnexpectedInput
 
 from dft.errors import suggestion
-from dft.formats.elements import ATTRIBUTES, SPARES, TIES, Description, Element, Word, build
+from dft.formats.description import ATTRIBUTES, SPARES, TIES, Description, Element, Word
+from dft.formats.elements import build
 from dft.model.model import Model, Overrides
 from dft.resources import bundled
 from dft.syntax.complaints import describe
+from dft.syntax.problems import Problem
 from dft.syntax.source import Findings, Mistake, Source, Span
 
 _GATES = ("and", "or", "pand", "por", *SPARES, *TIES)
@@ -53,16 +55,23 @@ def _statements(source: Source, findings: Findings) -> list[list[Token]]:
         return [tokens for tokens in cast(list[list[Token]], _parser().parse(source.text)) if tokens]
     except UnexpectedInput as error:
         at = error.pos_in_stream or 0
-        character, span = source.text[at], Span(at, at + 1)
+        character = source.text[at]
+        span = Span(at, at + 1)
         if character == "/":
-            findings.record(source, Mistake(span, "this comment is never closed", "end it with */"))
+            findings.record(
+                source, Mistake(Problem.SYNTAX, span, "this comment is never closed", "end it with */")
+            )
         elif character in '"“”„':
             findings.record(
-                source, Mistake(span, "this name is never closed", 'end it with " on the same line')
+                source,
+                Mistake(Problem.SYNTAX, span, "this name is never closed", 'end it with " on the same line'),
             )
         else:
             findings.record(
-                source, Mistake(span, f"{describe(character)} does not belong in a model", "remove it")
+                source,
+                Mistake(
+                    Problem.SYNTAX, span, f"{describe(character)} does not belong in a model", "remove it"
+                ),
             )
         findings.raise_errors()
         raise
@@ -74,24 +83,36 @@ def _word(token: Token) -> Word:
 
 
 def _attribute(token: Token) -> tuple[Word, Word]:
-    start, (key, _, value) = token.start_pos or 0, token.partition("=")
-    key, value, end = key.rstrip(), value.lstrip(), start + len(token)
-    return Word(key.lower(), Span(start, start + len(key))), Word(
-        value.strip('"'), Span(end - len(value), end)
-    )
+    start = token.start_pos or 0
+    end = start + len(token)
+    key, _, value = token.partition("=")
+    key = key.rstrip()
+    value = value.lstrip()
+    key_word = Word(key.lower(), Span(start, start + len(key)))
+    return key_word, Word(value.strip('"'), Span(end - len(value), end))
 
 
 def _add(described: Description, tokens: list[Token], source: Source) -> None:
     name = _word(tokens[0])
     keyword = name.text.lower() if tokens[0].type == "WORD" else ""
     if tokens[0].type == "ATTRIBUTE" or len(tokens) == 1:
-        raise Mistake(name.span, "this statement is incomplete", 'write "G" or "A" "B"; or "A" lambda=1e-3;')
+        raise Mistake(
+            Problem.SYNTAX,
+            name.span,
+            "this statement is incomplete",
+            'write "G" or "A" "B"; or "A" lambda=1e-3;',
+        )
     if keyword in ("toplevel", "param") and tokens[1].type != "ATTRIBUTE":
         _no_more(tokens, 2, source)
         if keyword == "param":
             described.params.append(_word(tokens[1]))
         elif described.top is not None:
-            raise Mistake(name.span, "the model has a toplevel already", "choose among gates with --top")
+            raise Mistake(
+                Problem.DECLARED_TWICE,
+                name.span,
+                "the model has a toplevel already",
+                "choose among gates with --top",
+            )
         else:
             described.top = _word(tokens[1])
     elif _is_event(tokens, source):
@@ -103,8 +124,11 @@ def _add(described: Description, tokens: list[Token], source: Source) -> None:
         element = Element(name, "event")
         for key, value in map(_attribute, tokens[1:]):
             if key.text in element.values:
-                raise Mistake(key.span, f"'{key.text}' is given twice", "keep one of them")
-            element.values[key.text], element.keys[key.text] = value, key.span
+                raise Mistake(
+                    Problem.LISTED_TWICE, key.span, f"'{key.text}' is given twice", "keep one of them"
+                )
+            element.values[key.text] = value
+            element.keys[key.text] = key.span
         described.elements.append(element)
     else:
         _check_kind(tokens[1])
@@ -127,10 +151,15 @@ def _is_event(tokens: list[Token], source: Source) -> bool:
 
 def _no_more(tokens: list[Token], count: int, source: Source) -> None:
     if len(tokens) > count:
-        end, stray = _word(tokens[count - 1]).span.end, _word(tokens[count])
+        end = _word(tokens[count - 1]).span.end
+        stray = _word(tokens[count])
         if source.line_of(end) < source.line_of(stray.span.start):
-            raise Mistake(Span(end, end + 1), "this statement has no ';' at its end", "add it")
-        raise Mistake(stray.span, f"'{stray.text[:40]}' is out of place", "is a ';' or an '=' missing?")
+            raise Mistake(
+                Problem.SYNTAX, Span(end, end + 1), "this statement has no ';' at its end", "add it"
+            )
+        raise Mistake(
+            Problem.SYNTAX, stray.span, f"'{stray.text[:40]}' is out of place", "is a ';' or an '=' missing?"
+        )
 
 
 def _kind(token: Token) -> tuple[Word, Word | None]:
@@ -144,15 +173,15 @@ def _check_kind(token: Token) -> None:
     if known and (value is None or word == "pdep"):
         return
     if word in ATTRIBUTES:
-        raise Mistake(kind.span, f"'{kind.text}' has no value", f"write {word}=…")
+        raise Mistake(Problem.MISSING, kind.span, f"'{kind.text}' has no value", f"write {word}=…")
     choices = f"the gates are {', '.join(_GATES)}, KofN and votK"
     if token.type == "QUOTED":
-        raise Mistake(kind.span, "the kind of gate is missing before this name", choices)
+        raise Mistake(Problem.SYNTAX, kind.span, "the kind of gate is missing before this name", choices)
     hint = suggestion(word, _GATES) or choices
     for pattern, instead in _REFUSED.items():
         if re.fullmatch(pattern, word):
             hint = f"in dftc's language, write: {instead}"
-    raise Mistake(kind.span, f"the gate '{token.value[:40]}' is not supported", hint)
+    raise Mistake(Problem.UNSUPPORTED, kind.span, f"the gate '{token.value[:40]}' is not supported", hint)
 
 
 def _gate(name: Word, token: Token, inputs: list[Word]) -> Element:
@@ -160,14 +189,17 @@ def _gate(name: Word, token: Token, inputs: list[Word]) -> Element:
     word = kind.text.lower()
     if word == "pdep":
         if value is None:
-            raise Mistake(kind.span, "a pdep needs its probability", "write pdep=0.3")
+            raise Mistake(Problem.MISSING, kind.span, "a pdep needs its probability", "write pdep=0.3")
         return Element(name, word, inputs, {"pdep": value})
     if priority := _PRIORITY.fullmatch(word):
         return Element(name, priority[1], inputs, strict=bool(priority[2]))
     if vote := _VOTE.fullmatch(word):
         if vote[2] and int(vote[2]) != len(inputs):
             raise Mistake(
-                kind.span, f"'{kind.text}' has {len(inputs)} inputs", f"write {vote[1]}of{len(inputs)}"
+                Problem.BAD_VALUE,
+                kind.span,
+                f"'{kind.text}' has {len(inputs)} inputs",
+                f"write {vote[1]}of{len(inputs)}",
             )
         return Element(name, "vot", inputs, k=int(vote[1] or vote[3]))
     return Element(name, word, inputs)

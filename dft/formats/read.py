@@ -7,7 +7,8 @@ from collections.abc import Sequence
 from dft.errors import LimitError, ModelError, UsageError
 from dft.model.model import Model, Overrides
 from dft.syntax.foreign import refuse_foreign
-from dft.syntax.name_hints import with_joiner_hint, with_tag_hint
+from dft.syntax.name_hints import with_tag_hint
+from dft.syntax.problems import Problem
 from dft.syntax.source import Findings, Place, Source, Span
 
 _COMMENT_OR_TEXT = re.compile(r'(//|#)[^\n]*|/\*.*?(?:\*/|\Z)|"[^"\n]*"|“[^”\n]*”|`[^`\n]*`', re.DOTALL)
@@ -47,7 +48,7 @@ def read_model(sources: Sequence[Source], overrides: Overrides) -> Model:
 def _explained(error: ModelError, sources: Sequence[Source]) -> ModelError:
     for source in sources:
         refuse_foreign(source.text, source.name, len(error.diagnostics))
-    diagnostics = [with_joiner_hint(found) for found in error.diagnostics]
+    diagnostics = list(error.diagnostics)
     if format_of(sources[0]) == "dft":
         diagnostics = [with_tag_hint(found, sources[0].text) for found in diagnostics]
     return ModelError(diagnostics)
@@ -63,7 +64,7 @@ def _read(sources: Sequence[Source], overrides: Overrides) -> Model:
             at = next((offset for offset, letter in enumerate(source.text) if not letter.isascii()), 0)
             message = f"this file is not UTF-8, and was read as {source.guessed_encoding}"
             hint = "if its letters look wrong, save it as UTF-8 or name its encoding with --encoding"
-            findings.warn(Place(source, Span(at, at + 1)), message, hint)
+            findings.warn(Problem.ENCODING, Place(source, Span(at, at + 1)), message, hint)
     # Each reader is imported only when it is needed, which keeps the start quick.
     if formats[0] == "openpsa":
         from dft.formats.openpsa import read_openpsa

@@ -5,9 +5,11 @@ import re
 from typing import Any
 
 from dft.errors import listing, suggestion
-from dft.formats.elements import TIES, Description, Element, Word, build
+from dft.formats.description import TIES, Description, Element, Word
+from dft.formats.elements import build
 from dft.model.model import Model, Overrides
 from dft.syntax.decoding import from_text
+from dft.syntax.problems import Problem
 from dft.syntax.source import Findings, Mistake, Place, Source, Span, decimal_comma_hint, over_limit
 
 _GATES = ("and", "or", "vot", "pand", "por", "spare", *TIES)
@@ -57,7 +59,12 @@ def _parsed(source: Source) -> Any:
         if len(found) < len(pairs):
             key = next(key for at, (key, _) in enumerate(pairs) if key in dict(pairs[:at]))
             at = max(0, source.text.find(json.dumps(found.get("name", key))))
-            raise Mistake(Span(at, at + 1), f"'{key}' is given twice in one object", "keep one of them")
+            raise Mistake(
+                Problem.LISTED_TWICE,
+                Span(at, at + 1),
+                f"'{key}' is given twice in one object",
+                "keep one of them",
+            )
         return found
 
     # Outside strings these spaces can only be layout; inside, they would be a slip in a name.
@@ -72,7 +79,9 @@ def _parsed(source: Source) -> Any:
     except json.JSONDecodeError as error:
         span = Span(min(error.pos, len(text)), min(error.pos, len(text)) + 1)
         hint = decimal_comma_hint(text, span) or "look for a missing or extra comma, quote or bracket"
-        raise Mistake(span, f"this is not valid JSON: {error.msg[0].lower()}{error.msg[1:]}", hint) from None
+        raise Mistake(
+            Problem.SYNTAX, span, f"this is not valid JSON: {error.msg[0].lower()}{error.msg[1:]}", hint
+        ) from None
     except RecursionError:
         raise over_limit(Place(source, _START), "this JSON is nested deeper than the limit") from None
 
@@ -92,7 +101,10 @@ class _Reader:
         nodes = document.get("nodes") if isinstance(document, dict) else None
         if not isinstance(nodes, list) or "toplevel" not in document:
             raise Mistake(
-                _START, "this JSON is not a fault tree of Storm's", "it needs 'toplevel' and a list 'nodes'"
+                Problem.FOREIGN_FILE,
+                _START,
+                "this JSON is not a fault tree of Storm's",
+                "it needs 'toplevel' and a list 'nodes'",
             )
         listed = [node.get("data") if isinstance(node, dict) else None for node in nodes]
         words = [self._name(data, position) for position, data in enumerate(listed, 1)]
@@ -128,7 +140,7 @@ class _Reader:
                 hint = "remove it, or choose the 'type' or 'distribution' that it belongs to"
             else:
                 hint = suggestion(key, _KNOWN)
-            self.findings.warn(Place(self.source, names[0].span), message, hint)
+            self.findings.warn(Problem.IGNORED, Place(self.source, names[0].span), message, hint)
 
     def _key(self, key: str) -> Span:
         at = max(0, self.source.text.find(f'"{key}"'))
@@ -139,7 +151,9 @@ class _Reader:
             isinstance(data.get(key), str) for key in ("id", "name", "type")
         ):
             raise Mistake(
-                self._key("nodes"), f"node {position} needs 'data' with an 'id', a 'name' and a 'type'"
+                Problem.MISSING,
+                self._key("nodes"),
+                f"node {position} needs 'data' with an 'id', a 'name' and a 'type'",
             )
         spans = (
             self.spans.get(data["name"])
@@ -148,17 +162,18 @@ class _Reader:
         )
         span = spans.pop(0) if len(spans) > 1 else spans[0]
         if data["id"] in self.names:
-            raise Mistake(span, f"the id '{data['id']}' is used twice")
+            raise Mistake(Problem.DECLARED_TWICE, span, f"the id '{data['id']}' is used twice")
         self.names[data["id"]] = name = from_text(data["name"], "").text
         return Word(name, span)
 
     def _reference(self, identifier: Any, span: Span) -> Word:
         if _text(identifier, span, "an id") not in self.names:
-            raise Mistake(span, f"no node has the id '{identifier}'")
+            raise Mistake(Problem.UNKNOWN_NAME, span, f"no node has the id '{identifier}'")
         return Word(self.names[identifier], span)
 
     def _elements(self, data: dict[str, Any], name: Word) -> list[Element]:
-        kind, span = data["type"].lower(), name.span
+        kind = data["type"].lower()
+        span = name.span
         given = {key: value for key, value in data.items() if key not in _STRUCTURE | _FOR_THE_EDITOR}
         inputs = [self._reference(child, span) for child in _list(data.get("children", []), span, "children")]
         if kind == "compound":  # A frame in the editor.
@@ -166,7 +181,12 @@ class _Reader:
         if kind in ("be", "be_exp") and not inputs:
             return [Element(name, "event", values=self._event_values(given, name))]
         if kind not in _GATES:
-            raise Mistake(span, f"the type '{data['type']}' is not supported here", suggestion(kind, _GATES))
+            raise Mistake(
+                Problem.UNSUPPORTED,
+                span,
+                f"the type '{data['type']}' is not supported here",
+                suggestion(kind, _GATES),
+            )
         unread = {key: given.pop(key) for key in list(given) if key not in _SETTINGS.get(kind, ())}
         self._ignore(unread, name, f"the type '{kind}'")
         element = Element(
@@ -175,7 +195,9 @@ class _Reader:
         if kind == "vot":
             threshold = _text(given.get("voting"), span, "'voting'")
             if not re.fullmatch("[0-9]{1,9}", threshold):
-                raise Mistake(span, f"'voting' must be a whole number, but is '{threshold[:20]}'")
+                raise Mistake(
+                    Problem.BAD_VALUE, span, f"'voting' must be a whole number, but is '{threshold[:20]}'"
+                )
             element.k = int(threshold)
         elif kind == "pdep":
             element.values["pdep"] = Word(_text(given.get("probability"), span, "'probability'"), span)
@@ -189,15 +211,15 @@ class _Reader:
         distribution = _text(given.pop("distribution", _implied(given)), span, "'distribution'").lower()
         if distribution not in _DISTRIBUTIONS:
             message = f"the distribution '{distribution}' is not supported"
-            raise Mistake(span, message, suggestion(distribution, _DISTRIBUTIONS))
+            raise Mistake(Problem.UNSUPPORTED, span, message, suggestion(distribution, _DISTRIBUTIONS))
         needed = _DISTRIBUTIONS[distribution]
         for key in needed:
             if key not in given:
                 message = f"the distribution '{distribution}' needs '{key}'"
-                raise Mistake(span, message, "add it, or name another 'distribution'")
+                raise Mistake(Problem.MISSING, span, message, "add it, or name another 'distribution'")
         if _flag(given.pop("transient", False), span, "transient"):
             message = "a 'transient' event is not supported"
-            raise Mistake(span, message, "in dftc's language, write repair = instant")
+            raise Mistake(Problem.UNSUPPORTED, span, message, "in dftc's language, write repair = instant")
         values = {key: given.pop(key) for key in (*needed, *_AS_IN_GALILEO) if key in given}
         self._ignore(given, name, f"the distribution '{distribution}'")
         if distribution == "const":
@@ -227,17 +249,17 @@ def _is_idle(key: str, value: Any) -> bool:
 
 def _text(value: Any, span: Span, what: str) -> str:
     if not isinstance(value, str):
-        raise Mistake(span, f"{what} is missing here, or is not a number or a string")
+        raise Mistake(Problem.MISSING, span, f"{what} is missing here, or is not a number or a string")
     return value
 
 
 def _list(value: Any, span: Span, what: str) -> list[Any]:
     if not isinstance(value, list):
-        raise Mistake(span, f"'{what}' must be a list")
+        raise Mistake(Problem.SYNTAX, span, f"'{what}' must be a list")
     return value
 
 
 def _flag(value: Any, span: Span, what: str) -> bool:
     if not isinstance(value, bool):
-        raise Mistake(span, f"'{what}' must be true or false")
+        raise Mistake(Problem.BAD_VALUE, span, f"'{what}' must be true or false")
     return value

@@ -1,8 +1,9 @@
 """Numbers and times as our language writes them."""
 
 import re
+from typing import assert_never
 
-from dft.model.behaviour import INSTANT, Erlang, Fixed, Law, Weibull
+from dft.model.behaviour import INSTANT, Erlang, Fixed, Law, Lognormal, Weibull
 from dft.model.terms import Formula, plain
 
 
@@ -12,7 +13,8 @@ def number_text(value: float | Formula, digits: int | None = None) -> str:
     text = repr(float(value if digits is None else f"{value:.{digits}g}")).removesuffix(".0")
     if small := re.fullmatch(r"(-?)0\.(0{2,})(\d)(\d*)", text):
         sign, zeros, first, rest = small.groups()
-        return f"{sign}{first}{'.' * bool(rest)}{rest}e-{len(zeros) + 1}"
+        digits_shown = f"{first}.{rest}" if rest else first
+        return f"{sign}{digits_shown}e-{len(zeros) + 1}"
     return re.sub(r"e\+?(-?)0*", r"e\1", text)
 
 
@@ -22,14 +24,18 @@ def law_text(law: Law | None, digits: int | None = None, named: bool = False) ->
     def call(name: str, *values: float | Formula) -> str:
         return f"{name}({', '.join(number_text(value, digits) for value in values)})"
 
-    if law is None or (isinstance(law, Erlang) and law.phases == 1):
-        rate = law.rate if law else 0
-        return call("exponential", rate) if named else number_text(rate, digits)
-    if isinstance(law, Erlang):
-        return call("erlang", law.phases, law.rate)
-    if isinstance(law, Fixed):
-        return "instant" if law == INSTANT else call("fixed", law.duration)
-    if isinstance(law, Weibull):
-        shift = f", shift = {number_text(law.shift, digits)})" if law.shift else ")"
-        return call("weibull", law.shape, law.scale)[:-1] + shift
-    return call("lognormal", law.mu, law.sigma)
+    match law:
+        case None | Erlang(phases=1):
+            rate = law.rate if law else 0
+            return call("exponential", rate) if named else number_text(rate, digits)
+        case Erlang():
+            return call("erlang", law.phases, law.rate)
+        case Fixed():
+            return "instant" if law == INSTANT else call("fixed", law.duration)
+        case Weibull():
+            shift = f", shift = {number_text(law.shift, digits)}" if law.shift else ""
+            return f"weibull({number_text(law.shape, digits)}, {number_text(law.scale, digits)}{shift})"
+        case Lognormal():
+            return call("lognormal", law.mu, law.sigma)
+        case _:
+            assert_never(law)

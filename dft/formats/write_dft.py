@@ -5,6 +5,7 @@ import textwrap
 from collections.abc import Mapping
 from fractions import Fraction
 from itertools import groupby
+from typing import assert_never
 
 from dft.exact import exact_text
 from dft.formats.read import read_model
@@ -12,12 +13,12 @@ from dft.formats.words import law_text, number_text
 from dft.formats.writing import Excerpt
 from dft.model.behaviour import Event, Fixed
 from dft.model.model import Model
-from dft.model.system import NONE, Inspection, Node, Op, Restriction, Trigger
+from dft.model.system import NONE, Crew, Inspection, Link, Node, Op, Restriction, Trigger
 from dft.model.terms import value_of
+from dft.syntax import statements
 from dft.syntax.decoding import from_text
 from dft.syntax.parser import parse
-from dft.syntax.source import Findings
-from dft.syntax.statements import RESERVED, statement_spans
+from dft.syntax.statements import RESERVED
 
 _WIDTH = 100
 _PLAIN_TIE_NAME = re.compile(
@@ -47,6 +48,9 @@ def write_dft(model: Model, tops: Mapping[str, int], whole: bool) -> str:
             return _quoted(names[index])
         return _gate(node, [condition(child) for child in node.inputs], inside)
 
+    def targets(items: tuple[int, ...]) -> str:
+        return ", ".join(condition(system.leaves[item][0]) for item in items)
+
     events = []
     for attributes, items in groupby(excerpt.items, key=lambda item: _attributes(model, item)):
         listed = [declared(system.leaves[item][0]) for item in items]
@@ -68,16 +72,18 @@ def write_dft(model: Model, tops: Mapping[str, int], whole: bool) -> str:
     ]
     ties = []
     for tie in excerpt.ties:
-        if isinstance(tie, Restriction):
-            line = f"{'mutex' if tie.exclusive else 'sequence'} {', '.join(map(condition, tie.members))}"
-        else:
-            members = ", ".join(condition(system.leaves[item][0]) for item in tie.items)
-            if isinstance(tie, Trigger):
+        match tie:
+            case Restriction():
+                line = f"{'mutex' if tie.exclusive else 'sequence'} {', '.join(map(condition, tie.members))}"
+            case Trigger():
                 chance = "" if tie.probability == 1 else f" (probability = {number_text(tie.probability)})"
-                line = f"trigger {members}{chance} when {condition(tie.condition)}"
-            else:
-                assert isinstance(tie, Inspection)
-                line = f"inspection {_quoted(fresh(tie.name))} ({_schedule(tie)}) for {members}"
+                line = f"trigger {targets(tie.items)}{chance} when {condition(tie.condition)}"
+            case Inspection():
+                line = f"inspection {_quoted(fresh(tie.name))} ({_schedule(tie)}) for {targets(tie.items)}"
+            case Link() | Crew():
+                raise AssertionError("no other format has these")
+            case _:
+                assert_never(tie)
         if isinstance(tie, Restriction | Trigger) and not _PLAIN_TIE_NAME.fullmatch(tie.name):
             line += f"    # {' '.join(tie.name.split())}"
         ties.append(line)
@@ -94,19 +100,14 @@ def write_dft(model: Model, tops: Mapping[str, int], whole: bool) -> str:
 def _edited(model: Model, tops: Mapping[str, int]) -> str:
     """A model that is ours already keeps its text, but for what --set and --top change."""
     source = model.sources[0]
-    ends = [span for span, _ in statement_spans(source) if source.text[span.start : span.end].strip()]
     edits = []
-    for statement, span in zip(parse(source, Findings()).statements, ends, strict=True):
-        name = statement.declared[0].name if statement.declared else None
-        if statement.keyword == "param" and name and name.text in model.overrides:
-            end = span.start + len(source.text[span.start : span.end].rstrip())
-            edits.append((source.text.index("=", name.span.end) + 1, end, f" {model.overrides[name.text]}"))
-        elif (
-            statement.keyword in ("gate", "top")
-            and name
-            and (statement.keyword == "top") != (name.text in tops)
-        ):
-            edits.append((*statement.span, "top" if name.text in tops else "gate"))
+    for statement in parse(source, lambda mistake: None).statements:
+        if isinstance(statement, statements.Param) and statement.declared.name.text in model.overrides:
+            edits.append((*statement.value.span, str(model.overrides[statement.declared.name.text])))
+        elif isinstance(statement, statements.Gate | statements.Top):
+            keyword = "top" if statement.declared.name.text in tops else "gate"
+            if keyword != statement.keyword:
+                edits.append((*statement.keyword_span, keyword))
     text = source.text
     for start, end, replacement in reversed(edits):
         text = text[:start] + replacement + text[end:]
@@ -125,14 +126,21 @@ def _quoted(name: str) -> str:
 def _gate(node: Node, inputs: list[str], inside: bool) -> str:
     if not inputs:
         return "true" if node.op is Op.AND else "false"
-    if node.op is Op.NOT:
-        return f"not {inputs[0]}"
-    if node.op in (Op.AND, Op.OR, Op.XOR):
-        text = f" {node.op.value} ".join(inputs)
-        return f"({text})" if inside and len(inputs) > 1 else text
-    word = f"{node.k} of " if node.op is Op.VOTE else node.op.value
-    arguments = [*inputs, "strict = true"] if node.strict else inputs
-    return f"{word}({', '.join(arguments)})"
+    match node.op:
+        case Op.NOT:
+            return f"not {inputs[0]}"
+        case Op.AND | Op.OR | Op.XOR:
+            text = f" {node.op.value} ".join(inputs)
+            return f"({text})" if inside and len(inputs) > 1 else text
+        case Op.VOTE:
+            return f"{node.k} of ({', '.join(inputs)})"
+        case Op.SPARE | Op.PAND | Op.POR:
+            arguments = [*inputs, "strict = true"] if node.strict else inputs
+            return f"{node.op.value}({', '.join(arguments)})"
+        case Op.LEAF:
+            raise AssertionError("a leaf is written as its name")
+        case _:
+            assert_never(node.op)
 
 
 def _wrapped(head: str, condition: str) -> str:

@@ -2,20 +2,22 @@
 
 import re
 from collections.abc import Mapping
+from typing import assert_never
 
 from dft.errors import UsageError, listing, printable
 from dft.formats.read import read_model
 from dft.formats.words import law_text, number_text
 from dft.formats.writing import Excerpt
-from dft.model.behaviour import Erlang, Event, Lognormal, Weibull, plain_rate
+from dft.model.behaviour import Erlang, Event, Fixed, Lognormal, Weibull, plain_rate
 from dft.model.model import Model
-from dft.model.system import NEGATING, NONE, Inspection, Op, Restriction, Trigger
+from dft.model.system import NONE, Crew, Inspection, Link, Op, Restriction, Trigger
 from dft.model.terms import Formula
 from dft.syntax.decoding import from_text
 
 
 def write_galileo(model: Model, tops: Mapping[str, int], whole: bool) -> str:
-    excerpt, system = Excerpt(model, tops, "Galileo", whole), model.system
+    excerpt = Excerpt(model, tops, "Galileo", whole)
+    system = model.system
     events = excerpt.plain_events()
     names, fresh = excerpt.names(_identifier)
 
@@ -39,20 +41,21 @@ def write_galileo(model: Model, tops: Mapping[str, int], whole: bool) -> str:
     ]
     ties = []
     for tie in excerpt.ties:
-        if isinstance(tie, Trigger):
-            kind = "fdep" if tie.probability == 1 else f"pdep={number_text(tie.probability)}"
-            ties.append(
-                statement(
-                    fresh(tie.name or "trigger"),
-                    kind,
-                    [tie.condition, *(system.leaves[i][0] for i in tie.items)],
-                )
-            )
-        elif isinstance(tie, Restriction) and len(tie.members) > 1:
-            kind = "mutex" if tie.exclusive else "seq"
-            ties.append(statement(fresh(tie.name or kind), kind, list(tie.members)))
-        elif isinstance(tie, Inspection):
-            excerpt.refuse(tie.name, f"the inspection '{tie.name}'")
+        match tie:
+            case Trigger():
+                kind = "fdep" if tie.probability == 1 else f"pdep={number_text(tie.probability)}"
+                dependents = [system.leaves[item][0] for item in tie.items]
+                ties.append(statement(fresh(tie.name or "trigger"), kind, [tie.condition, *dependents]))
+            case Restriction():
+                if len(tie.members) > 1:
+                    kind = "mutex" if tie.exclusive else "seq"
+                    ties.append(statement(fresh(tie.name or kind), kind, list(tie.members)))
+            case Inspection():
+                excerpt.refuse(tie.name, f"the inspection '{tie.name}'")
+            case Link() | Crew():
+                pass  # `plain_events` has refused each one that has an effect.
+            case _:
+                assert_never(tie)
     leaves = [
         statement(
             names[system.leaves[item][0]],
@@ -85,30 +88,43 @@ def _identifier(name: str) -> str:
 
 def _kind(excerpt: Excerpt, gate: int) -> str:
     node = excerpt.system.nodes[gate]
-    if node.op in NEGATING:
-        excerpt.refuse_gate(gate, f"'{node.op.value}'")
-    elif node.op is Op.SPARE and node.k > 1:
-        excerpt.refuse_gate(gate, "a spare gate's 'need' above 1")
-    elif not node.inputs:
+    if not node.inputs:
         excerpt.refuse_gate(gate, "'true' or 'false'")
-    if node.op is Op.VOTE:
-        return f"{node.k}of{len(node.inputs)}"
-    if node.op is Op.SPARE:
-        return "wsp"
-    return f"{node.op.value}-excl" if node.strict else node.op.value
+    match node.op:
+        case Op.AND | Op.OR | Op.PAND | Op.POR:
+            return f"{node.op.value}-excl" if node.strict else node.op.value
+        case Op.VOTE:
+            return f"{node.k}of{len(node.inputs)}"
+        case Op.SPARE:
+            if node.k > 1:
+                excerpt.refuse_gate(gate, "a spare gate's 'need' above 1")
+            return "wsp"
+        case Op.NOT | Op.XOR | Op.LEAF:
+            excerpt.refuse_gate(gate, f"'{node.op.value}'")
+            return ""
+        case _:
+            assert_never(node.op)
 
 
 def _attributes(excerpt: Excerpt, item: int, event: Event) -> str:
-    (name, _, module), (fail, repair, _) = excerpt.system.items[item], event.stages[0]
+    name, _, module = excerpt.system.items[item]
+    fail, repair, _ = event.stages[0]
     values: dict[str, float | Formula] = {}
-    if isinstance(fail, Erlang):
-        values = {"lambda": fail.rate, "phases": fail.phases} if fail.phases > 1 else {"lambda": fail.rate}
-    elif isinstance(fail, Weibull) and not fail.shift:
-        values = {"shape": fail.shape, "rate": fail.scale}
-    elif isinstance(fail, Lognormal):
-        values = {"mean": fail.mu, "stddev": fail.sigma}
-    elif fail is not None:
-        excerpt.refuse(name, f"the time {law_text(fail)} of '{name}'")
+    match fail:
+        case None:
+            pass
+        case Erlang():
+            values = (
+                {"lambda": fail.rate, "phases": fail.phases} if fail.phases > 1 else {"lambda": fail.rate}
+            )
+        case Weibull() if not fail.shift:
+            values = {"shape": fail.shape, "rate": fail.scale}
+        case Lognormal():
+            values = {"mean": fail.mu, "stddev": fail.sigma}
+        case Weibull() | Fixed():
+            excerpt.refuse(name, f"the time {law_text(fail)} of '{name}'")
+        case _:
+            assert_never(fail)
     if event.probability and fail is not None:
         excerpt.refuse(
             name,

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from fractions import Fraction
 from pathlib import Path
+from typing import assert_never
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from dft.checker.numbers import SECONDS
@@ -13,7 +14,7 @@ from dft.formats.words import law_text, number_text
 from dft.formats.writing import Excerpt
 from dft.model.behaviour import INSTANT, Event, Weibull, plain_rate
 from dft.model.model import Model
-from dft.model.system import DYNAMIC, Inspection, Op, Restriction, Trigger
+from dft.model.system import Crew, Inspection, Link, Op, Restriction, Trigger
 from dft.model.terms import Formula, plain
 
 
@@ -28,7 +29,9 @@ def _identifier(name: str) -> str:
 
 class _Writer:
     def __init__(self, model: Model, tops: Mapping[str, int], whole: bool) -> None:
-        self.model, self.system, self.tops = model, model.system, tops
+        self.model = model
+        self.system = model.system
+        self.tops = tops
         self.excerpt = Excerpt(model, tops, "Open-PSA", whole)
         self.names, self.fresh = self.excerpt.names(_identifier)
         self.root = Element("opsa-mef")
@@ -43,24 +46,9 @@ class _Writer:
         self.marks_tops = unused != set(tops.values())
 
     def text(self) -> str:
-        excerpt, tests = self.excerpt, dict[int, Inspection]()
+        excerpt = self.excerpt
         events = excerpt.plain_events(allowed=["hidden"])
-        for tie in excerpt.ties:
-            if isinstance(tie, Inspection):
-                if not tie.keeps_calendar or tie.false_alarm or tie.miss or tests.keys() & {*tie.items}:
-                    excerpt.refuse(
-                        tie.name,
-                        f"the inspection '{tie.name}'",
-                        "it has one fixed, faultless test for an event",
-                    )
-                tests |= dict.fromkeys(tie.items, tie)
-            elif isinstance(tie, Trigger):
-                excerpt.refuse(name := self.system.items[tie.items[0]].name, f"the trigger on '{name}'")
-            elif isinstance(tie, Restriction):
-                excerpt.refuse(
-                    name := self.system.describe(tie.members[0]),
-                    f"the {'mutex' if tie.exclusive else 'sequence'} on '{name}'",
-                )
+        tests = self._tests()
         for name, node in self.tops.items():
             if self.system.nodes[node].op is Op.LEAF:
                 self._reference(
@@ -79,6 +67,32 @@ class _Writer:
         excerpt.raise_refusals()
         indent(self.root)
         return '<?xml version="1.0" encoding="UTF-8"?>\n' + tostring(self.root, encoding="unicode") + "\n"
+
+    def _tests(self) -> dict[int, Inspection]:
+        """Each event's inspection. The other ties are refused."""
+        refuse = self.excerpt.refuse
+        tests: dict[int, Inspection] = {}
+        for tie in self.excerpt.ties:
+            match tie:
+                case Inspection():
+                    if not tie.keeps_calendar or tie.false_alarm or tie.miss or tests.keys() & {*tie.items}:
+                        refuse(
+                            tie.name,
+                            f"the inspection '{tie.name}'",
+                            "it has one fixed, faultless test for an event",
+                        )
+                    tests |= dict.fromkeys(tie.items, tie)
+                case Trigger():
+                    name = self.system.items[tie.items[0]].name
+                    refuse(name, f"the trigger on '{name}'")
+                case Restriction():
+                    name = self.system.describe(tie.members[0])
+                    refuse(name, f"the {'mutex' if tie.exclusive else 'sequence'} on '{name}'")
+                case Link() | Crew():
+                    pass  # `plain_events` has refused each one that has an effect.
+                case _:
+                    assert_never(tie)
+        return tests
 
     def _define(
         self, parent: Element, kind: str, identifier: str, name: str, is_top: bool = False
@@ -110,11 +124,20 @@ class _Writer:
 
     def _formula(self, parent: Element, gate: int) -> None:
         node = self.system.nodes[gate]
-        op, inputs = node.op, list(node.inputs)
-        if op in DYNAMIC:
-            self.excerpt.refuse_gate(gate, f"the {op.value} gate")
-        if op is Op.VOTE and node.k in (0, 1, len(inputs)):
-            op, inputs = Op.OR if node.k == 1 else Op.AND, inputs * (node.k > 0)
+        op = node.op
+        inputs = list(node.inputs)
+        match op:
+            case Op.AND | Op.OR | Op.XOR | Op.NOT:
+                pass
+            case Op.VOTE:
+                if node.k == 0:
+                    inputs = []
+                if node.k in (0, 1, len(inputs)):
+                    op = Op.OR if node.k == 1 else Op.AND
+            case Op.SPARE | Op.PAND | Op.POR | Op.LEAF:
+                self.excerpt.refuse_gate(gate, f"the {op.value} gate")
+            case _:
+                assert_never(op)
         if op in (Op.AND, Op.OR, Op.XOR):
             inputs = [child for child in dict.fromkeys(inputs) if op is not Op.XOR or inputs.count(child) % 2]
         while op is Op.XOR and len(inputs) > 2:  # SCRAM's xor takes two.
@@ -137,7 +160,8 @@ class _Writer:
             element.extend(Element("float", value=number_text(value)) for value in values)
             SubElement(element, "system-mission-time")
 
-        (fail, repair, _), hours = event.stages[0], self.hours
+        fail, repair, _ = event.stages[0]
+        hours = self.hours
         rates = [
             None if rate is None else plain(rate) / hours
             for rate in map(plain_rate, (fail, repair, event.hidden))

@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping
+from typing import assert_never
 
 from dft.errors import ModelError
-from dft.model.behaviour import Event, Mode
+from dft.model.behaviour import Event, Mode, UserChain
 from dft.model.model import Model
 from dft.model.relevance import has_queue, influence
-from dft.model.system import Crew, Link, Op, Restriction, Tie
+from dft.model.system import Crew, Inspection, Link, Op, Restriction, Tie, Trigger
+from dft.syntax.problems import Problem
 from dft.syntax.source import Findings, Place, Span
 
 
@@ -15,16 +17,17 @@ class Excerpt:
     """The nodes, items and ties to be written: all of them, or those that some chosen tops depend on."""
 
     def __init__(self, model: Model, tops: Mapping[str, int], target: str, whole: bool) -> None:
-        self.model, self.system, self.tops, self.target = model, model.system, tops, target
-        nodes, items = (
-            (range(len(self.system.nodes)), range(len(self.system.items)))
-            if whole
-            else influence(self.system, tops.values())
-        )
-        self.nodes, self.items = (
-            sorted({*nodes, *(self.system.leaves[item][0] for item in items)}),
-            sorted(items),
-        )
+        self.model = model
+        self.system = model.system
+        self.tops = tops
+        self.target = target
+        if whole:
+            nodes = set(range(len(self.system.nodes)))
+            items = set(range(len(self.system.items)))
+        else:
+            nodes, items = influence(self.system, tops.values())
+        self.nodes = sorted({*nodes, *(self.system.leaves[item][0] for item in items)})
+        self.items = sorted(items)
         self.gates = [index for index in self.nodes if self.system.nodes[index].op is not Op.LEAF]
         self.ties: list[Tie] = []
         for tie, targets in self.system.ties:
@@ -51,10 +54,12 @@ class Excerpt:
 
     def names(self, clean: Callable[[str], str]) -> tuple[dict[int, str], Callable[[str], str]]:
         """A different name for every node, and a way to make more. An unnamed gate is named after its parent."""
-        system, taken = self.system, set[str]()
+        system = self.system
+        taken: set[str] = set()
 
         def fresh(wanted: str) -> str:
-            name, count = clean(wanted), 1
+            name = clean(wanted)
+            count = 1
             while name in taken:
                 count += 1
                 name = f"{clean(wanted)}_{count}"
@@ -80,7 +85,9 @@ class Excerpt:
         """`name` is what the construct belongs to."""
         origin = self.model.origins.get(name)
         place = origin.place if origin else Place(self.model.sources[0], Span(0, 0))
-        self._findings.error(place, f"{self.target} cannot express {construct}", hint)
+        self._findings.error(
+            Problem.NOT_CONVERTIBLE, place, f"{self.target} cannot express {construct}", hint
+        )
 
     def refuse_gate(self, gate: int, construct: str) -> None:
         while not self.system.nodes[gate].name and self.system.parents[gate]:
@@ -89,13 +96,18 @@ class Excerpt:
 
     def plain_events(self, allowed: Iterable[str] = ()) -> dict[int, Event]:
         """Refuse what no other format has, and return the events."""
-        events, nodes = {}, set(self.nodes)
+        events = {}
+        nodes = set(self.nodes)
         for item in self.items:
             name, event, _ = self.system.items[item]
-            if not isinstance(event, Event):
-                self.refuse(name, f"the {'mode' if isinstance(event, Mode) else 'chain'} '{name}'")
-                continue
-            events[item] = event
+            match event:
+                case Event():
+                    events[item] = event
+                case Mode() | UserChain():
+                    self.refuse(name, f"the {'mode' if isinstance(event, Mode) else 'chain'} '{name}'")
+                    continue
+                case _:
+                    assert_never(event)
             states = [self.system.nodes[leaf].state for leaf in self.system.leaves[item] if leaf in nodes]
             for construct, present in {
                 "hidden": event.hidden is not None,
@@ -107,10 +119,17 @@ class Excerpt:
                 if present and construct not in allowed:
                     self.refuse(name, f"{construct} of '{name}'")
         for tie in self.ties:
-            if isinstance(tie, Link):
-                self.refuse(name := self.system.items[tie.items[0]].name, f"the link on '{name}'")
-            elif isinstance(tie, Crew) and has_queue(tie):
-                self.refuse(tie.name, f"the crew '{tie.name}'")
+            match tie:
+                case Link():
+                    name = self.system.items[tie.items[0]].name
+                    self.refuse(name, f"the link on '{name}'")
+                case Crew():
+                    if has_queue(tie):
+                        self.refuse(tie.name, f"the crew '{tie.name}'")
+                case Trigger() | Inspection() | Restriction():
+                    pass  # Some format has each of these.
+                case _:
+                    assert_never(tie)
         return events
 
     def raise_refusals(self) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pyexpat import ErrorString, ExpatError, ParserCreate
 
 from dft import limits
+from dft.syntax.problems import Problem
 from dft.syntax.source import Mistake, Place, Source, Span, over_limit
 
 _ENTITY = re.compile(
@@ -27,18 +28,18 @@ class XmlElement:
 
     def required(self, attribute: str) -> str:
         if not self.attributes.get(attribute):
-            raise self.mistake(f"<{self.tag}> needs the attribute '{attribute}'")
+            raise self.mistake(Problem.MISSING, f"<{self.tag}> needs the attribute '{attribute}'")
         return self.attributes[attribute]
 
-    def mistake(self, message: str, hint: str = "") -> "XmlMistake":
-        return XmlMistake(self.place, message, hint)
+    def mistake(self, code: Problem, message: str, hint: str = "") -> "XmlMistake":
+        return XmlMistake(code, self.place, message, hint)
 
 
 class XmlMistake(Mistake):
     """A mistake that knows its file, since a model may have several."""
 
-    def __init__(self, place: Place, message: str, hint: str = "") -> None:
-        super().__init__(place.span, message, hint)
+    def __init__(self, code: Problem, place: Place, message: str, hint: str = "") -> None:
+        super().__init__(code, place.span, message, hint)
         self.source = place.source
 
 
@@ -66,21 +67,36 @@ def parse_xml(source: Source) -> XmlElement:
             opened[-1].text += text
 
     def entity(name: str, *_: object) -> None:
-        raise XmlMistake(here(), f"the XML entity '{name}' is not followed", "write its text in its place")
+        raise XmlMistake(
+            Problem.UNSUPPORTED,
+            here(),
+            f"the XML entity '{name}' is not followed",
+            "write its text in its place",
+        )
 
     for found in _ENTITY.finditer(source.text) if "&" in source.text else ():
         if found[1]:  # With an external DTD, the parser would drop it from an attribute without a word.
             message = f"the XML entity '{found[1]}' is not followed"
-            raise XmlMistake(Place(source, Span(*found.span())), message, "write its text in its place")
-    parser.StartElementHandler, parser.CharacterDataHandler = start, characters
-    parser.EndElementHandler, parser.EntityDeclHandler = lambda _: opened.pop(), entity
+            raise XmlMistake(
+                Problem.UNSUPPORTED,
+                Place(source, Span(*found.span())),
+                message,
+                "write its text in its place",
+            )
+    parser.StartElementHandler = start
+    parser.CharacterDataHandler = characters
+    parser.EndElementHandler = lambda _: opened.pop()
+    parser.EntityDeclHandler = entity
     try:
         parser.Parse(_tidied(source.text), True)
     except ExpatError as error:
         at = source.offset_of(error.lineno, error.offset + 1)
         hint = "look for a tag or quote left open, or a bare < or &"
         raise XmlMistake(
-            Place(source, Span(at, at + 1)), f"this is not valid XML: {ErrorString(error.code)}", hint
+            Problem.SYNTAX,
+            Place(source, Span(at, at + 1)),
+            f"this is not valid XML: {ErrorString(error.code)}",
+            hint,
         ) from None
     return opened[0].children[0]
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from dft.model.behaviour import dormancy_of, is_memoryless
 from dft.model.system import NONE, Node, Op, System
+from dft.syntax.problems import Problem
 from dft.syntax.source import Findings, Place
 
 Membership = dict[int, set[int]]  # For each input of a spare gate: the leaves and spare gates in its module.
@@ -59,6 +60,7 @@ def assign_modules(
             if owners.setdefault(key, module) != module:
                 names = system.describe(member), system.describe(roots[owners[key]]), system.describe(root)
                 findings.error(
+                    Problem.SPARE_CONFLICT,
                     places[system.claimants[module][0][0]],
                     "'{}' is in two inputs of spare gates, '{}' and '{}'".format(*names),
                     "spare gates may share a whole input, but not a part of one; "
@@ -101,8 +103,15 @@ def _check_starts(system: System, places: Mapping[int, Place], findings: Finding
         name = system.describe(system.nodes[claimants[0][0]].inputs[claimants[0][1]])
         if len(set(gates)) < len(gates):
             twice = next(gate for gate in gates if gates.count(gate) > 1)
-            findings.error(places[twice], f"'{name}' is an input of this spare gate twice")
+            findings.error(
+                Problem.LISTED_TWICE, places[twice], f"'{name}' is an input of this spare gate twice"
+            )
         elif len(starting) > 1:
             first, second = (system.describe(gate) for gate in starting[:2])
             hint = "an input works for one gate at a time; to use one spare gate twice, give it a name"
-            findings.error(places[starting[1]], f"'{first}' and '{second}' both start on '{name}'", hint)
+            findings.error(
+                Problem.SPARE_CONFLICT,
+                places[starting[1]],
+                f"'{first}' and '{second}' both start on '{name}'",
+                hint,
+            )

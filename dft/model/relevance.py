@@ -1,9 +1,10 @@
 """Finds all that can influence some nodes, which is more than what lies below them."""
 
 from collections.abc import Iterable
+from typing import assert_never
 
-from dft.model.behaviour import Event
-from dft.model.system import NONE, Crew, Link, Op, Restriction, System, Tie, Trigger
+from dft.model.behaviour import Behaviour, Event, Mode, UserChain
+from dft.model.system import NONE, Crew, Inspection, Link, Op, Restriction, System, Tie, Trigger
 
 
 def has_queue(crew: Crew) -> bool:
@@ -13,17 +14,27 @@ def has_queue(crew: Crew) -> bool:
 
 def looks_at(tie: Tie) -> tuple[tuple[int, ...], tuple[int, ...]]:
     """The nodes and the items on which a tie's effect depends."""
-    if isinstance(tie, Link | Trigger):
-        return (tie.condition,), ()
-    if isinstance(tie, Restriction):
-        return tie.members, ()
-    return (), tie.items if isinstance(tie, Crew) and has_queue(tie) else ()
+    match tie:
+        case Link() | Trigger():
+            return (tie.condition,), ()
+        case Restriction():
+            return tie.members, ()
+        case Crew():
+            return (), tie.items if has_queue(tie) else ()
+        case Inspection():
+            return (), ()  # One that restarts serves a single event, and any other runs by itself.
+        case _:
+            assert_never(tie)
 
 
 def influence(system: System, roots: Iterable[int], items: Iterable[int] = ()) -> tuple[set[int], set[int]]:
     """Return the nodes and items that the given ones depend on, with those themselves."""
-    seen_nodes, seen_items, seen_ties, seen_modules = set[int](), set[int](), set[int](), {NONE}
-    nodes, waiting = list(roots), list(items)
+    seen_nodes: set[int] = set()
+    seen_items: set[int] = set()
+    seen_ties: set[int] = set()
+    seen_modules = {NONE}
+    nodes = list(roots)
+    waiting = list(items)
 
     def need_holders(module: int) -> None:
         if module not in seen_modules:
@@ -35,11 +46,16 @@ def influence(system: System, roots: Iterable[int], items: Iterable[int] = ()) -
             seen_nodes.add(index)
             node = system.nodes[index]
             nodes += node.inputs
-            if node.op is Op.LEAF:
-                waiting.append(node.item)
-            elif node.op is Op.SPARE:
-                for module in (*node.claims, node.within):
-                    need_holders(module)
+            match node.op:
+                case Op.LEAF:
+                    waiting.append(node.item)
+                case Op.SPARE:
+                    for module in (*node.claims, node.within):
+                        need_holders(module)
+                case Op.AND | Op.OR | Op.NOT | Op.XOR | Op.VOTE | Op.PAND | Op.POR:
+                    pass  # They depend on their inputs alone.
+                case _:
+                    assert_never(node.op)
         if waiting and (item := waiting.pop()) not in seen_items:
             seen_items.add(item)
             need_holders(system.items[item].module)
@@ -59,6 +75,17 @@ def lingering_modules(system: System) -> set[int]:
         for gate, position in system.claimants.get(item.module, ())[:1]:
             root = system.nodes[system.nodes[gate].inputs[position]]
             alone = root.item == index and not root.state
-            if not (alone and isinstance(item.behaviour, Event) and item.behaviour.hidden is None):
+            if not (alone and _stops_wearing(item.behaviour)):
                 found.add(item.module)
     return found & system.claimants.keys()
+
+
+def _stops_wearing(behaviour: Behaviour) -> bool:
+    """Whether nothing in it wears while it is true."""
+    match behaviour:
+        case Event():
+            return behaviour.hidden is None
+        case Mode() | UserChain():
+            return False
+        case _:
+            assert_never(behaviour)

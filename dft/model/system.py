@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from enum import StrEnum
+from enum import Enum, StrEnum, auto
 from fractions import Fraction
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
 from dft.exact import ONE, ZERO, Beat
 from dft.model.behaviour import Behaviour, Fixed, Law, stays_true
@@ -27,9 +27,33 @@ class Op(StrEnum):
     POR = "por"
 
 
-DYNAMIC = frozenset({Op.SPARE, Op.PAND, Op.POR})
-PRIORITY = frozenset({Op.PAND, Op.POR})
-NEGATING = frozenset({Op.NOT, Op.XOR})
+class _Family(Enum):
+    LEAF = auto()
+    MONOTONE = auto()  # Static, and never made false by an input that turns true.
+    NEGATING = auto()
+    SPARE = auto()
+    PRIORITY = auto()
+
+
+def _family(op: Op) -> _Family:
+    match op:
+        case Op.LEAF:
+            return _Family.LEAF
+        case Op.AND | Op.OR | Op.VOTE:
+            return _Family.MONOTONE
+        case Op.NOT | Op.XOR:
+            return _Family.NEGATING
+        case Op.SPARE:
+            return _Family.SPARE
+        case Op.PAND | Op.POR:
+            return _Family.PRIORITY
+        case _:
+            assert_never(op)
+
+
+PRIORITY = frozenset(op for op in Op if _family(op) is _Family.PRIORITY)
+DYNAMIC = PRIORITY | {op for op in Op if _family(op) is _Family.SPARE}
+NEGATING = frozenset(op for op in Op if _family(op) is _Family.NEGATING)
 
 
 class Node(NamedTuple):
@@ -147,10 +171,15 @@ class System:
         """For each node, whether it stays true once it is true."""
         found: list[bool] = []
         for node in self.nodes:
-            if node.op is Op.LEAF:
-                found.append(stays_true(self.items[node.item].behaviour, node.state))
-            else:
-                found.append(node.op not in NEGATING and all(found[child] for child in node.inputs))
+            match node.op:
+                case Op.LEAF:
+                    found.append(stays_true(self.items[node.item].behaviour, node.state))
+                case Op.AND | Op.OR | Op.VOTE | Op.SPARE | Op.PAND | Op.POR:
+                    found.append(all(found[child] for child in node.inputs))
+                case Op.NOT | Op.XOR:
+                    found.append(False)
+                case _:
+                    assert_never(node.op)
         return found
 
     @property
@@ -161,9 +190,19 @@ class System:
     @cached_property
     def ties(self) -> list[tuple[Tie, Sequence[int]]]:
         """Every tie, with the items whose behaviour it changes."""
-        direct: tuple[Acting, ...] = (*self.links, *self.triggers, *self.crews, *self.inspections)
-        restricted = [(rule, sorted(self.items_below(rule.members))) for rule in self.restrictions]
-        return [*((tie, tie.items) for tie in direct), *restricted]
+        return [(tie, self._acted_on(tie)) for tie in self._all_ties()]
+
+    def _all_ties(self) -> tuple[Tie, ...]:
+        return (*self.links, *self.triggers, *self.crews, *self.inspections, *self.restrictions)
+
+    def _acted_on(self, tie: Tie) -> Sequence[int]:
+        match tie:
+            case Link() | Trigger() | Crew() | Inspection():
+                return tie.items
+            case Restriction():
+                return sorted(self.items_below(tie.members))
+            case _:
+                assert_never(tie)
 
     @cached_property
     def ties_of(self) -> dict[int, list[int]]:
@@ -181,21 +220,49 @@ class System:
 
     @classmethod
     def tied(cls, items: Sequence[Item], nodes: Sequence[Node], ties: Sequence[Tie]) -> "System":
-        return cls(
+        links = []
+        triggers = []
+        crews = []
+        inspections = []
+        restrictions = []
+        for tie in ties:
+            match tie:
+                case Link():
+                    links.append(tie)
+                case Trigger():
+                    triggers.append(tie)
+                case Crew():
+                    crews.append(tie)
+                case Inspection():
+                    inspections.append(tie)
+                case Restriction():
+                    restrictions.append(tie)
+                case _:
+                    assert_never(tie)
+        system = cls(
             tuple(items),
             tuple(nodes),
-            tuple([tie for tie in ties if isinstance(tie, Link)]),
-            tuple([tie for tie in ties if isinstance(tie, Trigger)]),
-            tuple([tie for tie in ties if isinstance(tie, Crew)]),
-            tuple([tie for tie in ties if isinstance(tie, Inspection)]),
-            tuple([tie for tie in ties if isinstance(tie, Restriction)]),
+            tuple(links),
+            tuple(triggers),
+            tuple(crews),
+            tuple(inspections),
+            tuple(restrictions),
         )
+        assert len(system._all_ties()) == len(ties)
+        return system
 
     def tie_conditions(self) -> Iterator[int]:
         """The nodes that links, triggers and restrictions look at."""
-        yield from (link.condition for link in self.links)
-        yield from (trigger.condition for trigger in self.triggers)
-        yield from (member for restriction in self.restrictions for member in restriction.members)
+        for tie in self._all_ties():
+            match tie:
+                case Link() | Trigger():
+                    yield tie.condition
+                case Restriction():
+                    yield from tie.members
+                case Crew() | Inspection():
+                    pass
+                case _:
+                    assert_never(tie)
 
     def below(self, roots: Iterable[int], stop_at: frozenset[Op] = frozenset()) -> set[int]:
         """The roots and all nodes under them, not looking inside gates of the kinds `stop_at`."""
@@ -223,6 +290,7 @@ class System:
         if not node.inputs:
             return "true" if node.op is Op.AND else "false"
         inputs = [self.describe(child, depth - 1) for child in node.inputs[:3]] if depth else []
-        inputs += ["…"] * (len(inputs) < len(node.inputs))
+        if len(inputs) < len(node.inputs):
+            inputs.append("…")
         word = {Op.VOTE: f"{node.k} of ", Op.AND: "all", Op.OR: "any"}.get(node.op, node.op.value)
         return f"{word}({', '.join(inputs)})"

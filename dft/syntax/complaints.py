@@ -7,24 +7,10 @@ from lark import UnexpectedCharacters, UnexpectedInput, UnexpectedToken
 
 from dft.errors import JOINERS, suggestion
 from dft.syntax.name_hints import backtick_hint, tag_at
+from dft.syntax.problems import Problem
 from dft.syntax.source import Mistake, Span, decimal_comma_hint
-from dft.syntax.statements import KEYWORDS, RESERVED
+from dft.syntax.statements import KEYWORDS, KINDS, RESERVED
 
-_FORMS = {
-    "param": "param rate = 1e-3",
-    "unit": "unit h",
-    "event": 'event A "label" (fail = 1e-3, repair = 0.1)',
-    "mode": "mode M (off = exponential(mean = 10), on = fixed(1))",
-    "chain": "chain V (start = ok, down = {bad}) { ok -> bad (fail = 1e-3) }",
-    "gate": "gate G = A or B",
-    "top": "top T = A or B",
-    "link": "link A (load = 2) when B",
-    "crew": "crew K (size = 1) for A, B",
-    "inspection": "inspection I (every = 720) for A, B",
-    "trigger": "trigger A, B when C",
-    "sequence": "sequence A, B, C",
-    "mutex": "mutex A, B",
-}
 _INSTEAD = {
     "&": "write 'and'",
     "|": "write 'or'",
@@ -43,32 +29,43 @@ def explain(text: str, statement: Span, error: UnexpectedInput) -> Mistake:
     at = min(statement.start + (error.pos_in_stream or 0), statement.end)
     leading = _LEADING.match(text, statement.start, statement.end)
     keyword = leading[1].lower() if leading else ""
-    form = f"the form is: {_FORMS[keyword]}" if keyword in _FORMS else ""
+    form = f"the form is: {KINDS[keyword].form}" if keyword in KINDS else ""
     before = text[statement.start : at]
     wanted = _wanted(error, in_brackets=sum(map(before.count, "([{")) > sum(map(before.count, ")]}")))
     found = _WORD.search(text, at, statement.end)
     if found is None:
         end = statement.start + len(text[statement.start : statement.end].rstrip())
         more = "to go on over several lines, put the condition in brackets" if wanted == "a value" else form
-        return Mistake(Span(end, end + 1), f"the statement ends where {wanted or 'more'} should follow", more)
-    word, span = found[0], Span(*found.span())
+        return Mistake(
+            Problem.SYNTAX,
+            Span(end, end + 1),
+            f"the statement ends where {wanted or 'more'} should follow",
+            more,
+        )
+    word = found[0]
+    span = Span(*found.span())
     if not word[0].isprintable():
-        return Mistake(span, f"{describe(word[0])} does not belong in a model", "remove it")
-    if keyword not in _FORMS:
+        return Mistake(Problem.SYNTAX, span, f"{describe(word[0])} does not belong in a model", "remove it")
+    if keyword not in KINDS:
         if keyword in RESERVED:
             hint = "to go on over several lines, put the whole condition in brackets"
         else:
             hint = suggestion(word, KEYWORDS) or f"a statement starts with one of: {', '.join(KEYWORDS)}"
-        return Mistake(span, f"a statement cannot start with '{word[:40]}'", hint)
+        return Mistake(Problem.SYNTAX, span, f"a statement cannot start with '{word[:40]}'", hint)
     tag = tag_at(text, span)
     if word.lower() in RESERVED and wanted == "a name" and not tag:
-        return Mistake(span, f"'{word}' is a reserved word", f"to use it as a name, write `{word}`")
+        return Mistake(
+            Problem.SYNTAX, span, f"'{word}' is a reserved word", f"to use it as a name, write `{word}`"
+        )
     hint = decimal_comma_hint(text, span) or (backtick_hint(tag) if tag else _INSTEAD.get(word, form))
     if text[max(at - 1, 0) : at + 1] == "**":
         hint = "write '^' for a power"
     shown = describe(word) if len(word) == 1 and not word.isascii() else f"'{word[:40]}'"
     return Mistake(
-        span, f"expected {wanted}, but found {shown}" if wanted else f"{shown} is out of place", hint
+        Problem.SYNTAX,
+        span,
+        f"expected {wanted}, but found {shown}" if wanted else f"{shown} is out of place",
+        hint,
     )
 
 

@@ -8,7 +8,9 @@ from typing import BinaryIO
 
 from dft import limits
 from dft.errors import DftError, LimitError, ModelError, UsageError
+from dft.notes import Code
 from dft.syntax.foreign import refuse_foreign, refuse_known_binary
+from dft.syntax.problems import Problem
 from dft.syntax.source import Source, Span
 
 _MARKS = (
@@ -51,7 +53,9 @@ def decode(data: bytes, name: str, encoding: str | None = None, path: Path | Non
         readable = Source(name, data[:start].decode(known, "replace"))
         end = Span(len(readable.text), len(readable.text))
         hint = "save the file as UTF-8, or name its encoding with --encoding"
-        raise ModelError([readable.diagnostic("error", end, f"this is not {known} text", hint)]) from error
+        raise ModelError(
+            [readable.diagnostic(Problem.ENCODING, "error", end, f"this is not {known} text", hint)]
+        ) from error
 
 
 def from_text(text: str, name: str, path: Path | None = None, guessed_encoding: str = "") -> Source:
@@ -66,7 +70,8 @@ def from_text(text: str, name: str, path: Path | None = None, guessed_encoding: 
 
 def _check_size(size: int, name: str) -> None:
     if size > limits.FILE_BYTES:
-        raise LimitError(f"'{name}' is over the limit of {limits.FILE_BYTES // 2**20} MB for a model file")
+        message = f"'{name}' is over the limit of {limits.FILE_BYTES // 2**20} MB for a model file"
+        raise LimitError(message, code=Code.INPUT_LIMIT)
 
 
 def _marked_encoding(data: bytes) -> str | None:

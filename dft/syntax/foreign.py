@@ -4,6 +4,7 @@ import re
 from pathlib import PurePath
 
 from dft.errors import Diagnostic, ModelError
+from dft.syntax.problems import Problem
 from dft.syntax.statements import KEYWORDS
 
 _READABLE = "dftc reads its own language, Galileo, Storm's JSON and Open-PSA XML"
@@ -114,4 +115,6 @@ def _is_table(text: str) -> bool:
 
 def _refusal(name: str, kind: str) -> ModelError:
     message = f"this looks like {kind}, which dftc does not read"
-    return ModelError([Diagnostic("error", message, name, 1, 1, hint=_HINTS.get(kind, _CONVERT))])
+    return ModelError(
+        [Diagnostic("error", message, name, 1, 1, hint=_HINTS.get(kind, _CONVERT), code=Problem.FOREIGN_FILE)]
+    )

@@ -1,14 +1,17 @@
 """Advice on names that do not read as they look: plant tags like P-101A, and names with invisible joiners."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 
-from dft.errors import JOINERS, Diagnostic
+from dft.errors import JOINERS, Diagnostic, suggestion
+from dft.syntax.problems import Problem
 from dft.syntax.source import Span
 
 _TEXT_OR_WORD = re.compile(r'"(?:\\.|[^"\\])*"|`[^`]*`|(\w+(?:[-−–/.]\w+)*)')
 _NUMBER = re.compile(r"[0-9.]+[eE][-−–]?[0-9]+\w*|[-−–/.0-9]+")
 _TAG = re.compile(r"[0-9].*|.*[-−–/].*|.*\.[0-9].*")
+_WITHOUT_JOINERS = str.maketrans("", "", JOINERS)
 _REACH = 200  # Characters either side of a mistake, since a line may be a whole model.
 
 
@@ -30,20 +33,16 @@ def backtick_hint(tag: str) -> str:
 def with_tag_hint(error: Diagnostic, text: str) -> Diagnostic:
     """Where a tag is used it parses as arithmetic, and the checker's complaint would mislead."""
     tag = tag_at(error.text, Span(error.column - 1, error.column - 1 + error.length))
-    if tag and (error.message.startswith("a condition belongs here") or f"`{tag}`" in text):
+    if tag and (error.code == Problem.NOT_A_CONDITION or f"`{tag}`" in text):
         return replace(error, hint=backtick_hint(tag))
     return error
 
 
-def with_joiner_hint(error: Diagnostic) -> Diagnostic:
-    """Otherwise the name that is suggested would look just like the one that is unknown."""
-    written = re.search("'([^']+)'", error.message)
-    meant = re.fullmatch(r"did you mean '(.+)'\?", error.hint)
-    if written and meant and _visible(written[1]) == _visible(meant[1]):
-        hint = f"it only looks like '{meant[1]}': they differ by a zero-width joiner or non-joiner"
-        return replace(error, hint=hint)
-    return error
-
-
-def _visible(name: str) -> str:
-    return re.sub(f"[{JOINERS}]", "", name)
+def name_hint(name: str, known: Iterable[str]) -> str:
+    """What an unknown name was probably meant to be. One that looks the same is not simply suggested."""
+    names = list(known)
+    visible = name.translate(_WITHOUT_JOINERS)
+    for other in names:
+        if other != name and other.translate(_WITHOUT_JOINERS) == visible:
+            return f"it only looks like '{other}': they differ by a zero-width joiner or non-joiner"
+    return suggestion(name, names)

@@ -38,7 +38,8 @@ def _climb(rest: list[Piece], loosest: int, depth: int) -> tree.Expression:
         operand = _climb(rest, _NOT if first.text == "not" else _SIGN, depth + 1)
         first = tree.Prefix(Span(first.span.start, operand.span.end), first.text, operand)
     while (level := _next_level(rest)) >= loosest:
-        operands, operators = [first], []
+        operands = [first]
+        operators = []
         while _next_level(rest) == level:
             sign = rest.pop()
             assert isinstance(sign, Sign)

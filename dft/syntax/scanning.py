@@ -26,11 +26,14 @@ class Scanner:
     def parse(self, text: str) -> Any:
         """Raises `UnexpectedInput`, as `Lark.parse` does."""
         parsing: Any = self._parser.parse_interactive("")  # Lark gives its methods no types.
-        state, known, at = parsing.parser_state, self._for_state, 0
+        state = parsing.parser_state
+        stack = state.state_stack
+        known = self._for_state
+        at = 0
         while True:
-            if (pattern := known.get(state.position)) is None:
+            if (pattern := known.get(stack[-1])) is None:
                 choices = frozenset(parsing.choices()).intersection(self._patterns)
-                pattern = known[state.position] = self._for_choices(choices)
+                pattern = known[stack[-1]] = self._for_choices(choices)
             if (found := pattern.match(text, at)) is None:
                 return self._parser.parse(text)
             if (kind := found.lastgroup) is None:

@@ -11,6 +11,7 @@ from typing import Literal, NamedTuple, TypeVar
 from dft import limits
 from dft.errors import Diagnostic, LimitError, ModelError
 from dft.notes import Code
+from dft.syntax.problems import Problem
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -44,14 +45,16 @@ class Source:
         return min(len(self.text), starts[min(max(line, 1), len(starts)) - 1] + max(column, 1) - 1)
 
     def diagnostic(
-        self, severity: Literal["error", "warning"], span: Span, message: str, hint: str = ""
+        self, code: Problem, severity: Literal["error", "warning"], span: Span, message: str, hint: str = ""
     ) -> Diagnostic:
         line = self.line_of(span.start)
         start = self._line_starts[line - 1]
         end = self._line_starts[line] - 1 if line < len(self._line_starts) else len(self.text)
         length = max(1, min(span.end, end) - span.start)
         column = span.start - start + 1
-        return Diagnostic(severity, message, self.name, line, column, length, self.text[start:end], hint)
+        return Diagnostic(
+            severity, message, self.name, line, column, length, self.text[start:end], hint, code
+        )
 
 
 class Place(NamedTuple):
@@ -59,8 +62,8 @@ class Place(NamedTuple):
     span: Span
 
     def __str__(self) -> str:
-        found = self.source.diagnostic("error", self.span, "")
-        return f"{found.file}:{found.line}:{found.column}"
+        column = self.span.start - self.source.offset_of(self.line, 1) + 1
+        return f"{self.source.name}:{self.line}:{column}"
 
     @property
     def line(self) -> int:
@@ -72,9 +75,12 @@ class Mistake(Exception):
 
     source: Source | None = None  # Given only where a model may have several files.
 
-    def __init__(self, span: Span, message: str, hint: str = "") -> None:
-        super().__init__(span, message, hint)
-        self.span, self.message, self.hint = span, message, hint
+    def __init__(self, code: Problem, span: Span, message: str, hint: str = "") -> None:
+        super().__init__(code, span, message, hint)
+        self.code = code
+        self.span = span
+        self.message = message
+        self.hint = hint
 
 
 class AlreadyReported(Exception):
@@ -88,28 +94,32 @@ class Findings:
         self.errors: list[Diagnostic] = []
         self.warnings: list[Diagnostic] = []
 
-    def error(self, place: Place, message: str, hint: str = "") -> None:
+    def error(self, code: Problem, place: Place, message: str, hint: str = "") -> None:
         if len(self.errors) == limits.ERRORS_SHOWN:
-            message, hint = f"stopping here, after {limits.ERRORS_SHOWN} errors", ""
-            last = place.source.diagnostic("error", place.span, message)
-            raise ModelError([*_in_file_order(self.errors), last])
-        self.errors.append(place.source.diagnostic("error", place.span, message, hint))
+            message = f"stopping here, after {limits.ERRORS_SHOWN} errors"
+            last = place.source.diagnostic(Problem.TOO_MANY, "error", place.span, message)
+            raise ModelError([*in_file_order(self.errors), last])
+        self.errors.append(place.source.diagnostic(code, "error", place.span, message, hint))
 
     def record(self, source: Source, mistake: Mistake) -> None:
-        self.error(Place(source, mistake.span), mistake.message, mistake.hint)
+        place = Place(source, mistake.span)
+        if mistake.code is Problem.INPUT_LIMIT:
+            raise over_limit(place, mistake.message, mistake.hint) from None
+        self.error(mistake.code, place, mistake.message, mistake.hint)
 
-    def warn(self, place: Place, message: str, hint: str = "") -> None:
-        if len(self.warnings) == limits.ERRORS_SHOWN:
-            message, hint = f"further warnings are left out, after {limits.ERRORS_SHOWN}", ""
-        if len(self.warnings) <= limits.ERRORS_SHOWN:
-            self.warnings.append(place.source.diagnostic("warning", place.span, message, hint))
+    def warn(self, code: Problem, place: Place, message: str, hint: str = "") -> None:
+        if len(self.warnings) < limits.ERRORS_SHOWN:
+            self.warnings.append(place.source.diagnostic(code, "warning", place.span, message, hint))
+        elif len(self.warnings) == limits.ERRORS_SHOWN:
+            message = f"further warnings are left out, after {limits.ERRORS_SHOWN}"
+            self.warnings.append(place.source.diagnostic(Problem.TOO_MANY, "warning", place.span, message))
 
     def raise_errors(self) -> None:
         if self.errors:
-            raise ModelError(_in_file_order(self.errors))
+            raise ModelError(in_file_order(self.errors))
 
     def sorted_warnings(self) -> tuple[Diagnostic, ...]:
-        return tuple(_in_file_order(self.warnings))
+        return tuple(in_file_order(self.warnings))
 
 
 @dataclass(frozen=True)
@@ -129,13 +139,13 @@ class Attempt:
         return None
 
 
-def _in_file_order(diagnostics: list[Diagnostic]) -> list[Diagnostic]:
+def in_file_order(diagnostics: list[Diagnostic]) -> list[Diagnostic]:
     return sorted(dict.fromkeys(diagnostics), key=lambda found: (found.file, found.line, found.column))
 
 
 def over_limit(place: Place, message: str, hint: str = "") -> LimitError:
     return LimitError(message, hint, Code.INPUT_LIMIT).located(
-        place.source.diagnostic("error", place.span, message, hint)
+        place.source.diagnostic(Problem.INPUT_LIMIT, "error", place.span, message, hint)
     )
 
 

@@ -1,64 +1,226 @@
-"""Finds where each statement ends, so that one broken statement does not hide the others."""
+"""One node for each kind of statement. The keywords, the forms in hints and the tree builder follow from these.
 
-import re
-from collections.abc import Iterator
+A kind's rule in grammar/dft.lark is named like its keyword, and yields the kind's own fields in their order.
+"""
 
-from dft import limits
-from dft.syntax.source import Mistake, Place, Source, Span, over_limit
+from dataclasses import dataclass
+from typing import ClassVar, assert_never, get_args
 
-KEYWORDS = (
-    *("param", "unit", "event", "mode", "chain", "gate", "top"),
-    *("link", "crew", "inspection", "trigger", "sequence", "mutex"),
-)
+from dft.syntax.source import Span
+from dft.syntax.tree import Arguments, Declared, Edge, Expression, Name, Reference
+
+
+@dataclass(slots=True)
+class _Written:
+    keyword: ClassVar[str]
+    form: ClassVar[str]  # An example, for hints.
+    noun: ClassVar[str]  # With its article, for messages.
+
+    span: Span  # All of it, without its terminator and the comment behind it.
+    keyword_span: Span
+
+
+@dataclass(slots=True)
+class Param(_Written):
+    keyword = "param"
+    form = "param rate = 1e-3"
+    noun = "a parameter"
+
+    declared: Declared
+    value: Expression
+
+
+@dataclass(slots=True)
+class Unit(_Written):
+    keyword = "unit"
+    form = "unit h"
+    noun = "a unit"
+
+    name: Name
+
+
+@dataclass(slots=True)
+class Event(_Written):
+    keyword = "event"
+    form = 'event A "label" (fail = 1e-3, repair = 0.1)'
+    noun = "an event"
+
+    declarations: list[Declared]
+    arguments: Arguments
+
+
+@dataclass(slots=True)
+class Mode(_Written):
+    keyword = "mode"
+    form = "mode M (off = exponential(mean = 10), on = fixed(1))"
+    noun = "a mode"
+
+    declarations: list[Declared]
+    arguments: Arguments
+
+
+@dataclass(slots=True)
+class Chain(_Written):
+    keyword = "chain"
+    form = "chain V (start = ok, down = {bad}) { ok -> bad (fail = 1e-3) }"
+    noun = "a chain"
+
+    declarations: list[Declared]
+    arguments: Arguments
+    edges: list[Edge]
+
+
+@dataclass(slots=True)
+class Gate(_Written):
+    keyword = "gate"
+    form = "gate G = A or B"
+    noun = "a gate"
+
+    declared: Declared
+    condition: Expression
+
+
+@dataclass(slots=True)
+class Top(_Written):
+    keyword = "top"
+    form = "top T = A or B"
+    noun = "a top"
+
+    declared: Declared
+    condition: Expression
+
+
+@dataclass(slots=True)
+class Link(_Written):
+    keyword = "link"
+    form = "link A (load = 2) when B"
+    noun = "a link"
+
+    targets: list[Reference]
+    arguments: Arguments
+    condition: Expression
+
+
+@dataclass(slots=True)
+class Crew(_Written):
+    keyword = "crew"
+    form = "crew K (size = 1) for A, B"
+    noun = "a crew"
+
+    declared: Declared
+    arguments: Arguments
+    targets: list[Reference]
+
+
+@dataclass(slots=True)
+class Inspection(_Written):
+    keyword = "inspection"
+    form = "inspection I (every = 720) for A, B"
+    noun = "an inspection"
+
+    declared: Declared
+    arguments: Arguments
+    targets: list[Reference]
+
+
+@dataclass(slots=True)
+class Trigger(_Written):
+    keyword = "trigger"
+    form = "trigger A, B when C"
+    noun = "a trigger"
+
+    targets: list[Reference]
+    arguments: Arguments
+    condition: Expression
+
+
+@dataclass(slots=True)
+class Sequence(_Written):
+    keyword = "sequence"
+    form = "sequence A, B, C"
+    noun = "a sequence"
+
+    members: list[Expression]
+
+
+@dataclass(slots=True)
+class Mutex(_Written):
+    keyword = "mutex"
+    form = "mutex A, B"
+    noun = "a mutex"
+
+    members: list[Expression]
+
+
+@dataclass(slots=True)
+class Broken:
+    """A statement that cannot be read."""
+
+    span: Span
+    text: str
+
+
+Component = Event | Mode | Chain
+Declaring = Param | Component | Gate | Top | Crew | Inspection  # A new name follows the keyword.
+Statement = Param | Unit | Component | Gate | Top | Link | Crew | Inspection | Trigger | Sequence | Mutex
+
+KINDS: dict[str, type[Statement]] = {kind.keyword: kind for kind in get_args(Statement)}
+KEYWORDS = tuple(KINDS)
 RESERVED = ("and", "or", "xor", "not", "of", "true", "false", "when", "for")
 
-_LANDMARK = re.compile(
-    r"""[(\[{)\]};\n]|(?:\#|//)[^\n]*|"(?:\\.|[^"\\\n])*"?|[“”„][^“”"\n]*[“”"]?|`[^`\n]*`?"""
-)
-# Inside brackets a keyword is never followed by a name, so such a line shows a bracket left open.
-_NEW_STATEMENT = re.compile(
-    rf"[^\S\n]*(?:{'|'.join(KEYWORDS)})[^\S\n]+(?!(?:{'|'.join(RESERVED)})\b)(?:[^\W\d]|`)", re.IGNORECASE
-)
-_CLOSING = {"(": ")", "[": "]", "{": "}"}
+
+def declared_by(statement: Statement) -> list[Declared]:
+    match statement:
+        case Event() | Mode() | Chain():
+            return statement.declarations
+        case Gate() | Top() | Param() | Crew() | Inspection():
+            return [statement.declared]
+        case Unit() | Link() | Trigger() | Sequence() | Mutex():
+            return []
+        case _:
+            assert_never(statement)
 
 
-def statement_spans(source: Source) -> Iterator[tuple[Span, Mistake | None]]:
-    """Yield each statement, without its comment or terminator, and any mistake in its brackets."""
-    text = source.text + "\n"
-    start, comment = 0, -1
-    opened: list[int] = []
-    mistake: Mistake | None = None
-    for found in _LANDMARK.finditer(text):
-        mark, at = text[found.start()], found.start()
-        if mark in "([{":
-            opened.append(at)
-            if len(opened) > limits.NESTING:
-                raise too_deep(Place(source, Span(at, at + 1)))
-        elif mark in ")]}":
-            if not opened:
-                mistake = mistake or Mistake(Span(at, at + 1), f"this '{mark}' closes nothing", "remove it")
-            elif _CLOSING[opener := text[opened.pop()]] != mark:
-                message = f"'{opener}' is closed by '{mark}'"
-                mistake = mistake or Mistake(Span(at, at + 1), message, f"write '{_CLOSING[opener]}'")
-        elif mark in "#/":
-            comment = -1 if opened else at
-        elif mark in "\n;":
-            last = found.end() == len(text)
-            if opened and not last and not (mark == "\n" and _NEW_STATEMENT.match(text, at + 1)):
-                continue
-            if opened:
-                opener = text[opened[-1]]
-                hint = f"add the missing '{_CLOSING[opener]}'"
-                here = Span(opened[-1], opened[-1] + 1)
-                mistake = mistake or Mistake(here, f"this '{opener}' is never closed", hint)
-            yield Span(start, comment if comment >= start else at), mistake
-            start, opened, mistake = at + 1, [], None
-        elif found.end() - at < 2 or text[found.end() - 1] not in '"“”`':
-            what, closing = ("name", "`") if mark == "`" else ("label", '"')
-            hint = f"end it with {closing} on the same line"
-            mistake = mistake or Mistake(Span(*found.span()), f"this {what} is never closed", hint)
+def inputs_of(statement: Statement) -> list[Expression]:
+    """Its conditions and the components that it acts on."""
+    match statement:
+        case Event() | Mode() | Chain() | Param() | Unit():
+            return []
+        case Gate() | Top():
+            return [statement.condition]
+        case Link() | Trigger():
+            return [*statement.targets, statement.condition]
+        case Crew() | Inspection():
+            return [*statement.targets]
+        case Sequence() | Mutex():
+            return statement.members
+        case _:
+            assert_never(statement)
 
 
-def too_deep(place: Place) -> Exception:
-    message = f"this expression is nested deeper than the limit of {limits.NESTING} levels"
-    return over_limit(place, message, "give its inner parts names of their own")
+def values_of(statement: Statement) -> list[Expression]:
+    """Its value, or those of its attributes."""
+    match statement:
+        case Event() | Mode() | Link() | Trigger() | Crew() | Inspection():
+            return statement.arguments.values
+        case Chain():
+            return [
+                *statement.arguments.values,
+                *(v for edge in statement.edges for v in edge.arguments.values),
+            ]
+        case Param():
+            return [statement.value]
+        case Gate() | Top() | Unit() | Sequence() | Mutex():
+            return []
+        case _:
+            assert_never(statement)
+
+
+def bounds_of(statement: Statement) -> list[Expression]:
+    """The ends of the ranges that it declares."""
+    ranges = [declared.range for declared in declared_by(statement) if declared.range]
+    return [end for indices in ranges for end in (indices.first, indices.last)]
+
+
+def expressions_of(statement: Statement) -> list[Expression]:
+    return [*bounds_of(statement), *values_of(statement), *inputs_of(statement)]

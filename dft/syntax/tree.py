@@ -1,8 +1,13 @@
-"""The syntax tree of our language. Nothing here is checked yet."""
+"""The parts that statements are made of. Nothing here is checked yet.
+
+The span of an expression takes in any round brackets around it.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import assert_never
 
 from dft.syntax.source import Span
 
@@ -29,15 +34,25 @@ class Truth:
 @dataclass(slots=True)
 class Range:
     span: Span
+    brackets: Span
     first: Expression
     last: Expression
+
+
+@dataclass(slots=True)
+class Position:
+    """The index of one member of an array."""
+
+    span: Span
+    brackets: Span
+    value: Expression
 
 
 @dataclass(slots=True)
 class Reference:
     span: Span
     name: Name
-    index: Expression | Range | None
+    index: Position | Range | None
     state: Name | None
 
 
@@ -65,9 +80,13 @@ class Keyword:
 
 @dataclass(slots=True)
 class Arguments:
-    span: Span
+    span: Span  # With the brackets. Empty if none are written.
     positional: list[Expression]
     keywords: list[Keyword]
+
+    @property
+    def values(self) -> list[Expression]:
+        return self.positional + [keyword.value for keyword in self.keywords]
 
 
 @dataclass(slots=True)
@@ -98,52 +117,54 @@ class Declared:
     name: Name
     range: Range | None
     label: str
+    label_span: Span | None  # With the quotes.
 
 
 @dataclass(slots=True)
 class Edge:
+    span: Span
     source: Name
     target: Name
     arguments: Arguments
 
 
-@dataclass(slots=True)
-class Statement:
-    """Any statement; each kind fills the fields that its form has."""
-
-    keyword: str
-    span: Span  # Of the keyword.
-    declared: list[Declared]
-    arguments: Arguments
-    members: list[Expression]
-    value: Expression | None
-    edges: list[Edge]
+def ends_of(index: Position | Range) -> list[Expression]:
+    """What is written between the square brackets: the first index, and the last if it is another."""
+    return [index.first, index.last] if isinstance(index, Range) else [index.value]
 
 
 def children(expression: Expression) -> list[Expression]:
     match expression:
+        case Number() | Truth():
+            return []
+        case Reference():
+            return ends_of(expression.index) if expression.index else []
         case Operation():
             return expression.operands
         case Prefix():
             return [expression.operand]
         case Group():
             return expression.members
-        case Call() | Vote():
-            arguments = expression.arguments
-            count = [expression.count] if isinstance(expression, Vote) else []
-            return [*count, *arguments.positional, *(keyword.value for keyword in arguments.keywords)]
-        case Reference(index=Range(first=first, last=last)):
-            return [first, last]
-        case Reference(index=index) if index is not None and not isinstance(index, Range):
-            return [index]
-    return []
+        case Call():
+            return expression.arguments.values
+        case Vote():
+            return [expression.count, *expression.arguments.values]
+        case _:
+            assert_never(expression)
 
 
-def names_in(expression: Expression) -> list[Name]:
-    found, waiting = [], [expression]
+def references_in(expressions: Iterable[Expression]) -> list[Reference]:
+    """In the order written."""
+    found = []
+    waiting = list(expressions)[::-1]
     while waiting:
         current = waiting.pop()
         if isinstance(current, Reference):
-            found.append(current.name)
-        waiting.extend(children(current))
+            found.append(current)
+        waiting += children(current)[::-1]
     return found
+
+
+def mentions(expressions: Iterable[Expression], word: str) -> bool:
+    """In any letter case."""
+    return any(reference.name.text.lower() == word for reference in references_in(expressions))

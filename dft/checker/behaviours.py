@@ -1,0 +1,183 @@
+"""Reads what an event, a mode or a user chain does by itself."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import TypeVar, assert_never
+
+from dft.checker.attributes import Given, Reader, choice
+from dft.checker.numbers import Scope
+from dft.checker.sizes import restorations_of
+from dft.checker.times import is_law, is_word, time_law
+from dft.errors import ModelError
+from dft.exact import ONE, ZERO
+from dft.model.behaviour import INSTANT, Behaviour, ChainEdge, Event, Law, Mode, Stage, UserChain, plain_rate
+from dft.model.binding import Binder
+from dft.model.terms import Amount
+from dft.syntax import statements, tree
+from dft.syntax.name_hints import name_hint
+from dft.syntax.problems import Problem
+from dft.syntax.source import AlreadyReported, Findings, Mistake, Source
+
+T = TypeVar("T")
+D = TypeVar("D")
+
+EVENT_ATTRIBUTES = ("fail", "hidden", "repair", "probability", "dormancy", "restorations", "coverage")
+STAGE_ATTRIBUTES = ("fail", "repair", "coverage")  # These may depend on `repairs`.
+
+
+class Behaviours:
+    def __init__(self, reader: Reader) -> None:
+        self.reader = reader
+
+    def reading(self, statement: statements.Component) -> Callable[[Scope], Behaviour]:
+        """Check the names of its attributes, once. What is returned reads their values, for each member."""
+        attributes = self.reader.attributes
+        match statement:
+            case statements.Event():
+                given = attributes(statement.arguments, EVENT_ATTRIBUTES, statement.noun)
+                written = self.reader.written(statement.arguments.span).lower()
+                staged = [given[name] for name in STAGE_ATTRIBUTES if name in given]
+                return partial(self._event, given, "repairs" in written and tree.mentions(staged, "repairs"))
+            case statements.Mode():
+                given = attributes(statement.arguments, ("off", "on", "start"), statement.noun)
+                return partial(self._mode, statement, given)
+            case statements.Chain():
+                given = attributes(statement.arguments, ("start", "down", "dormancy"), statement.noun)
+                return partial(self._chain, statement, given)
+            case _:
+                assert_never(statement)
+
+    def _event(self, given: Given, ages: bool, scope: Scope) -> Event:
+        optional = self.reader.optional
+        restorations = optional(given, "restorations", lambda value, _: restorations_of(value, scope), None)
+        hidden = optional(given, "hidden", lambda value, what: time_law(value, what, scope), None)
+        probability = optional(given, "probability", scope.fraction, ZERO)
+        dormancy = optional(given, "dormancy", scope.factor, 1.0)
+        formula = StageFormula(self.reader.source, given, scope, ages)
+        errors = self.reader.findings.errors
+        errors_before = len(errors)
+        stages = [formula.read(self.reader, 0, can_be_repaired=restorations != 0 or not ages)]
+        ages = ages and stages[0].repair is not None
+        if ages and restorations:
+            for repairs in range(1, restorations + 1):
+                if len(errors) == errors_before:
+                    stages.append(formula.read(self.reader, repairs, can_be_repaired=repairs != restorations))
+        endless = formula if ages and restorations is None else None
+        return Event(tuple(stages), hidden, probability, dormancy, restorations, endless)
+
+    def _mode(self, statement: statements.Mode, given: Given, scope: Scope) -> Mode:
+        reader = self.reader
+        span = statement.declarations[0].name.span
+
+        def phase(value: tree.Expression, what: str) -> Law | None:
+            if not is_law(value) and not is_word(value, "instant") and not is_word(value, "never"):
+                written = reader.written(value.span)
+                hint = f"write fixed({written}) or exponential(mean = {written})"
+                raise Mistake(Problem.WRONG_KIND, value.span, f"'{what}' must name its distribution", hint)
+            return time_law(value, what, scope)
+
+        for name in ("off", "on"):
+            if name not in given:
+                hint = f"add {name} = exponential(mean = …)"
+                reader.error(Problem.MISSING, span, f"this mode has no '{name}' time", hint)
+        off = reader.optional(given, "off", phase, None)
+        on = reader.optional(given, "on", phase, None)
+        if off == on == INSTANT:
+            message = "this mode would switch for ever in zero time"
+            reader.error(Problem.ZERO_TIME_LOOP, span, message, "give one phase a duration")
+        start = reader.optional(given, "start", lambda value, what: choice(value, what, ("off", "on")), "off")
+        return Mode(off, on, start == "on")
+
+    def _chain(self, statement: statements.Chain, given: Given, scope: Scope) -> UserChain:
+        reader = self.reader
+        names = [name.text for edge in statement.edges for name in (edge.source, edge.target)]
+        if not names:
+            hint = "add one like ok -> stuck (fail = 1e-3)"
+            reader.error(Problem.MISSING, statement.keyword_span, "this chain has no edges", hint)
+            return UserChain(("",), frozenset(), ())
+
+        def state(value: tree.Expression, what: str) -> str:
+            if not isinstance(value, tree.Reference) or value.index or value.state:
+                raise Mistake(Problem.WRONG_KIND, value.span, f"'{what}' takes names of the chain's states")
+            if value.name.text not in names:
+                message = f"no edge of this chain has a state '{value.name.text}'"
+                raise Mistake(Problem.UNKNOWN_NAME, value.span, message, name_hint(value.name.text, names))
+            return value.name.text
+
+        def states(value: tree.Expression, what: str) -> list[str]:
+            return [state(one, what) for one in (value.members if isinstance(value, tree.Group) else [value])]
+
+        ordered = tuple(dict.fromkeys([reader.optional(given, "start", state, names[0]), *names]))
+        number = {name: index for index, name in enumerate(ordered)}
+        edges = tuple([self._edge(edge, number, scope) for edge in statement.edges])
+        down = frozenset(number[name] for name in reader.optional(given, "down", states, list[str]()))
+        return UserChain(ordered, down, edges, reader.optional(given, "dormancy", scope.factor, 1.0))
+
+    def _edge(self, edge: tree.Edge, number: dict[str, int], scope: Scope) -> ChainEdge:
+        reader = self.reader
+
+        def rate(value: tree.Expression, what: str) -> Amount:
+            found = plain_rate(time_law(value, what, scope))
+            if found is None:
+                hint = "write phases as states of their own"
+                raise Mistake(Problem.WRONG_KIND, value.span, "an edge of a chain takes a rate", hint)
+            return found
+
+        rates = reader.attributes(edge.arguments, ("fail", "repair"), "an edge")
+        if edge.source.text == edge.target.text:
+            reader.error(
+                Problem.BAD_VALUE, edge.target.span, "this edge leads back to its own state", "remove it"
+            )
+        elif not edge.arguments.values:
+            hint = "write (fail = …) or (repair = …)"
+            reader.error(Problem.MISSING, edge.target.span, "this edge has no rate", hint)
+        fail = reader.optional(rates, "fail", rate, 0.0)
+        repair = reader.optional(rates, "repair", rate, 0.0)
+        return ChainEdge(number[edge.source.text], number[edge.target.text], fail, repair)
+
+
+@dataclass(frozen=True, eq=False)
+class StageFormula:
+    """An event's `fail`, `repair` and `coverage`, as functions of the repair count."""
+
+    source: Source
+    given: Given
+    scope: Scope
+    ages: bool
+
+    def read(self, reader: Reader, repairs: int, can_be_repaired: bool) -> Stage:
+        scope = self.scope.having(repairs=repairs) if self.ages else self.scope
+
+        def value(name: str, read: Callable[[tree.Expression, str, Scope], T], default: D) -> T | D:
+            if name not in self.given:
+                return default
+            try:
+                return read(self.given[name], name, scope)
+            except Mistake as mistake:
+                counted = tree.mentions([self.given[name]], "repairs")
+                reader.findings.record(self.source, _after(repairs, mistake) if counted else mistake)
+            except AlreadyReported:
+                pass
+            return default
+
+        return Stage(
+            value("fail", time_law, None),
+            value("repair", time_law, None) if can_be_repaired else None,
+            value("coverage", lambda expression, what, scope: scope.fraction(expression, what), ONE),
+        )
+
+    def stage(self, repairs: int) -> Stage:
+        findings = Findings()
+        stage = self.read(Reader(self.source, findings), repairs, can_be_repaired=True)
+        if findings.errors:
+            raise ModelError(findings.errors)
+        return Binder().stage(stage)
+
+
+def _after(repairs: int, mistake: Mistake) -> Mistake:
+    message = f"{mistake.message} after {repairs} {'repair' if repairs == 1 else 'repairs'}"
+    hint = (
+        f"set restorations to {repairs - 1} or less, or bound it with min or max" if repairs else mistake.hint
+    )
+    return Mistake(mistake.code, mistake.span, message, hint)

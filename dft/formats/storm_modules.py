@@ -1,0 +1,119 @@
+"""Draws spare modules as Storm does, and warns where another tool would draw them otherwise."""
+
+from collections.abc import Mapping
+
+from dft.checker.draft import Draft
+from dft.errors import listing
+from dft.formats.description import Element
+from dft.model.behaviour import Event
+from dft.model.modules import Membership, members_below, spare_inputs
+from dft.model.system import Op, System
+from dft.syntax.problems import Problem
+
+
+def membership(
+    elements: Mapping[str, Element], draft: Draft, system: System, terminals: list[int]
+) -> Membership:
+    wide = members_around(system, terminals)
+    narrow = members_below(system)
+    assumed = []
+    changed = []
+    for root, members in narrow.items():
+        leaves = [n for n in sorted(members | wide[root]) if system.nodes[n].op is Op.LEAF]
+        resting = any(position for _, position in _uses(system, root))
+        for leaf in leaves:
+            item = system.items[system.nodes[leaf].item]
+            assert isinstance(item.behaviour, Event)
+            if resting and item.behaviour.stages[0].fail and "dorm" not in elements[item.name].values:
+                assumed.append(item.name)
+            if (
+                (leaf in members) != (leaf in wide[root])
+                and item.behaviour.dormancy != 1
+                and (resting or leaf not in members)
+            ):
+                changed.append(item.name)
+        changed += [
+            system.describe(n) for n in members ^ wide[root] if resting and system.nodes[n].op is Op.SPARE
+        ]
+    if assumed:
+        message = (
+            f"'dorm' is left out for the spare {listing(dict.fromkeys(assumed), 3)}, and is taken as 1 (hot)"
+        )
+        draft.findings.warn(
+            Problem.DIALECT,
+            draft.origins[assumed[0]].place,
+            message,
+            "DFTCalc takes 0 (cold); write it out",
+        )
+    if changed:
+        message = (
+            f"{listing(dict.fromkeys(changed), 3)}: gates outside a spare's input decide when this is dormant"
+        )
+        hint = "as in Storm, gates join a spare module upwards too, and one that touches the top is never dormant"
+        draft.findings.warn(Problem.DIALECT, draft.origins[changed[0]].place, message, hint)
+    _warn_of_warm_inputs(elements, draft, system, wide)
+    return wide
+
+
+def _warn_of_warm_inputs(
+    elements: Mapping[str, Element], draft: Draft, system: System, modules: Membership
+) -> None:
+    for node in system.nodes:
+        if node.op is Op.SPARE and elements[node.name].kind == "csp":
+            leaves = [
+                n
+                for child in node.inputs[1:]
+                for n in modules.get(child, ())
+                if system.nodes[n].op is Op.LEAF
+            ]
+            items = (system.items[system.nodes[leaf].item] for leaf in leaves)
+            if warm := [name for name, event, _ in items if isinstance(event, Event) and event.dormancy]:
+                message = f"the csp '{node.name}' has the warm spare {listing(warm, 3)}"
+                hint = "only 'dorm' counts, not the gate's kind; write dorm=0 for a cold spare"
+                draft.findings.warn(Problem.DIALECT, draft.origins[node.name].place, message, hint)
+
+
+def members_around(system: System, terminals: list[int]) -> Membership:
+    """Storm's rule: gate edges join a module upwards too, and one that touches the top's is always active."""
+
+    def joined(start: int) -> set[int]:
+        seen = {start}
+        waiting = [start]
+        while waiting:
+            index = waiting.pop()
+            if system.nodes[index].op is not Op.SPARE:
+                above = [
+                    parent for parent in system.parents[index] if system.nodes[parent].op is not Op.SPARE
+                ]
+                fresh = {*system.nodes[index].inputs, *above} - seen
+                seen |= fresh
+                waiting += fresh
+        return seen
+
+    roots = spare_inputs(system)
+    top = set[int]().union(*map(joined, terminals)) if roots else set()
+    modules = {root: top if root in top else joined(root) for root in roots}
+    return {
+        root: {n for n in members if system.nodes[n].op in (Op.LEAF, Op.SPARE)}
+        if top.isdisjoint(members)
+        else set()
+        for root, members in modules.items()
+    }
+
+
+def _uses(system: System, root: int) -> list[tuple[int, int]]:
+    """The spare gates that have this input, also through aliases, and its position in each."""
+    found = []
+    waiting = [root]
+    while waiting:
+        index = waiting.pop()
+        for parent in system.parents[index]:
+            node = system.nodes[parent]
+            if node.op is Op.SPARE:
+                nested = bool(system.parents[parent]) and any(
+                    system.nodes[p].op is Op.SPARE for p in system.parents[parent]
+                )
+                found.append((parent, node.inputs.index(index) + nested))
+            elif node.op is Op.OR and len(node.inputs) == 1:
+                waiting.append(parent)
+    return found
