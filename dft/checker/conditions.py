@@ -16,7 +16,7 @@ from dft.syntax.problems import Problem
 from dft.syntax.source import AlreadyReported, Mistake, Span
 from dft.syntax.statements import Statement
 
-_GATES = ("any", "all", "spare", "pand", "por", "cutsets")
+GATES = ("any", "all", "spare", "pand", "por", "cutsets")
 _PLAIN = {"or": Op.OR, "and": Op.AND, "xor": Op.XOR, "any": Op.OR, "all": Op.AND}
 
 
@@ -132,8 +132,8 @@ class Conditions:
     def _call(self, call: tree.Call) -> Node:
         name = call.name.text.lower()
         listed = call.arguments.positional
-        if name not in _GATES:
-            hint = suggestion(name, _GATES) or f"the gates are {', '.join(_GATES)} and k of (…)"
+        if name not in GATES:
+            hint = suggestion(name, GATES) or f"the gates are {', '.join(GATES)} and k of (…)"
             raise Mistake(Problem.UNKNOWN_WORD, call.name.span, f"there is no gate '{call.name.text}'", hint)
         allowed = {"spare": ("need",), "pand": ("strict",), "por": ("strict",)}.get(name, ())
         given = self.reader.keywords(call.arguments, allowed, f"'{name}'")

@@ -47,6 +47,10 @@ class Quantity(NamedTuple):
         return formula.value if isinstance(formula, Term) else formula
 
 
+def is_probability(value: Fraction) -> bool:
+    return 0 <= value.numerator <= value.denominator  # Comparing fractions is far slower.
+
+
 def unit_named(word: str) -> str | None:
     return _SPELLINGS.get(word.lower())
 
@@ -102,7 +106,7 @@ class Scope:
 
     def fraction(self, expression: tree.Expression, what: str) -> Share:
         quantity = self._bare(expression, what)
-        if not 0 <= quantity.value.numerator <= quantity.value.denominator:
+        if not is_probability(quantity.value):
             value = exact.rounded(quantity.value)
             shown = f"{value:.15g}" if f"{value:.15g}" != "1" else "just above 1"
             hint = f"for {value:g}%, write {value / 100:g}" if 2 < value <= 100 else ""

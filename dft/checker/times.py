@@ -11,7 +11,7 @@ from dft.syntax import tree
 from dft.syntax.problems import Problem
 from dft.syntax.source import Mistake, decimal_comma_hint
 
-_LAWS = {
+LAWS = {
     "exponential": ("rate", "mean"),
     "erlang": ("phases", "rate"),
     "weibull": ("shape", "scale", "shift"),
@@ -30,8 +30,8 @@ def time_law(value: tree.Expression, what: str, scope: Scope) -> Law | None:
     if not isinstance(value, tree.Call) or not is_law(value):
         return exponential(scope.rate(value, what))
     name = value.name.text.lower()
-    if name not in _LAWS:
-        hint = suggestion(name, _LAWS) or f"the distributions are {', '.join(_LAWS)}"
+    if name not in LAWS:
+        hint = suggestion(name, LAWS) or f"the distributions are {', '.join(LAWS)}"
         raise Mistake(
             Problem.UNKNOWN_WORD, value.name.span, f"there is no distribution '{value.name.text}'", hint
         )
@@ -89,7 +89,7 @@ def period(value: tree.Expression, what: str, scope: Scope) -> Law:
 
 
 def _law_arguments(call: tree.Call, name: str, text: str) -> dict[str, tree.Expression]:
-    keys = _LAWS[name]
+    keys = LAWS[name]
     required = {"exponential": 1, "weibull": 2}.get(name, len(keys))
     form = "exponential(rate) or exponential(mean = m)" if name == "exponential" else ""
     form = f"the form is {form or name + '(' + ', '.join(keys[:required]) + ')'}"

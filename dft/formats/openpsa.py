@@ -5,6 +5,7 @@ from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 
 from dft.checker.draft import Draft
+from dft.checker.numbers import is_probability
 from dft.checker.parameters import override_value
 from dft.errors import Diagnostic, UsageError, unknown_choice
 from dft.exact import ONE, ZERO
@@ -153,7 +154,7 @@ class _Reader:
                 Problem.NO_VALUE, "error", origin.place.span, message, hint
             )
             self.findings.warn(Problem.NO_VALUE, origin.place, message, hint)
-        elif isinstance(value, Formula) and not 0 <= value_of(value) <= 1:
+        elif isinstance(value, Formula) and not is_probability(value_of(value)):
             raise definition.body.mistake(
                 Problem.BAD_VALUE, f"a probability must be between 0 and 1, but this is {plain(value):g}"
             )

@@ -120,13 +120,11 @@ class Names:
                 )
         self.definitions.append(definition)
         if kind in ("parameter", "basic-event"):
-            self.units |= {e.attributes["unit"]: e for e in descendants(element) if "unit" in e.attributes}
-            bare = (
-                e
-                for e in descendants(element)
-                if e.tag == "system-mission-time" and "unit" not in e.attributes
-            )
-            self.units |= dict(zip(["hours"], bare, strict=False))
+            for inner in descendants(element):
+                if "unit" in inner.attributes:
+                    self.units[inner.attributes["unit"]] = inner
+                elif inner.tag == "system-mission-time":
+                    self.units.setdefault("hours", inner)
 
     def unit(self, seen: dict[str, XmlElement]) -> str:
         """The format does not say that units are converted, and other tools do not convert them."""

@@ -53,8 +53,9 @@ def parse_xml(source: Source) -> XmlElement:
         return Place(source, Span(start, start + length))
 
     def start(tag: str, attributes: dict[str, str]) -> None:
-        attributes = {key.lower(): _tidied_value(tag, key, text) for key, text in attributes.items()}
-        element = XmlElement(_CAPITALISED.get(tag.lower(), tag.lower()), attributes, here(len(tag) + 1))
+        word = tag.lower()
+        attributes = {key.lower(): _tidied_value(word, key.lower(), text) for key, text in attributes.items()}
+        element = XmlElement(_CAPITALISED.get(word, word), attributes, here(len(tag) + 1))
         opened[-1].children.append(element)
         opened.append(element)
         if len(opened) > limits.NESTING + 10:
@@ -102,9 +103,9 @@ def parse_xml(source: Source) -> XmlElement:
 
 
 def _tidied_value(tag: str, key: str, text: str) -> str:
-    if (tag.lower(), key.lower()) == ("attribute", "value"):  # Free text, which may hold one of our names.
+    if (tag, key) == ("attribute", "value"):  # Free text, which may hold one of our names.
         return text
-    return text.strip().lower() if key.lower() in _WORDS else text.strip()
+    return text.strip().lower() if key in _WORDS else text.strip()
 
 
 def _tidied(text: str) -> str:
