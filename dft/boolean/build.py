@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import assert_never
 
 from dft.boolean import kernel
 from dft.boolean.manager import Manager, OverBudget
@@ -21,7 +22,9 @@ class Functions:
     """The diagrams of a formula's gates under one order. A gate that is not built yet counts as false."""
 
     def __init__(self, formula: Formula, order: list[int], limits: Limits) -> None:
-        self.formula, self.order, self.manager = formula, order, Manager(len(order), limits)
+        self.formula = formula
+        self.order = order
+        self.manager = Manager(len(order), limits)
         self.of = {variable: self.manager.variable(position) for position, variable in enumerate(order)}
         self.done = 0
         self._gates = list(formula)
@@ -36,35 +39,57 @@ class Functions:
     def settle(self) -> None:
         """Where the gates form a cycle, build them again until nothing is added."""
         for _ in self._gates:
-            before, self.done = dict(self.of), 0
+            before = dict(self.of)
+            self.done = 0
             self.build()
             if self.of == before:
                 return
 
     def _gate(self, index: int, node: Node) -> int:
-        manager, effort = self.manager, self._effort
+        manager = self.manager
+        effort = self._effort
         # Small inputs first, since they often cut the large ones down. Among those, from the bottom up:
         # an input whose variables come before the others' is then added in one step.
         children = sorted(
             node.inputs, key=lambda c: (effort.get(c, 0), -manager.top_variable(self.of.get(c, 0)))
         )
-        inputs, before = [self.of.get(child, 0) for child in children], manager.steps
+        inputs = [self.of.get(child, 0) for child in children]
+        before = manager.steps
         if node.op is Op.VOTE:
-            at_least = [1] + [0] * node.k
-            for seen, operand in enumerate(inputs, 1):
-                for count in range(min(seen, node.k), max(0, node.k - len(inputs) + seen - 1), -1):
-                    with_it = manager.apply(kernel.AND, operand, at_least[count - 1])
-                    at_least[count] = manager.apply(kernel.OR, with_it, at_least[count])
-            result = at_least[node.k]
+            result = self._at_least(node.k, inputs)
         else:
-            operation = {Op.AND: kernel.AND, Op.OR: kernel.OR}.get(node.op, kernel.XOR)
-            result = int(node.op in (Op.AND, Op.NOT))
+            operation, result = _operation_and_start(node.op)
             for operand in inputs:
                 before = manager.steps
                 result = manager.apply(operation, operand, result)
         spent = max([(manager.steps - before) // 2, *(effort.get(child, 0) for child in children)])
         effort[index] = spent if spent > _SMALL else 0
         return result
+
+    def _at_least(self, k: int, inputs: list[int]) -> int:
+        at_least = [1] + [0] * k
+        for seen, operand in enumerate(inputs, 1):
+            for count in range(min(seen, k), max(0, k - len(inputs) + seen - 1), -1):
+                with_it = self.manager.apply(kernel.AND, operand, at_least[count - 1])
+                at_least[count] = self.manager.apply(kernel.OR, with_it, at_least[count])
+        return at_least[k]
+
+
+def _operation_and_start(op: Op) -> tuple[int, int]:
+    """How a gate folds its inputs, and the constant that it starts from."""
+    match op:
+        case Op.AND:
+            return kernel.AND, 1
+        case Op.OR:
+            return kernel.OR, 0
+        case Op.XOR:
+            return kernel.XOR, 0
+        case Op.NOT:
+            return kernel.XOR, 1
+        case Op.LEAF | Op.VOTE | Op.SPARE | Op.PAND | Op.POR:
+            raise AssertionError(f"a {op} is no fold of its inputs")
+        case _:
+            assert_never(op)
 
 
 def build_functions(
@@ -75,8 +100,10 @@ def build_functions(
     So the heuristics race, in rounds that grow, and the one that has built the most gates gets the most
     steps. Raises `OverBudget` when they have together used `budget` steps.
     """
-    waiting, racing = list(HEURISTICS), list[Functions]()
-    allowed, spent = float(_FIRST_STEPS), 0.0
+    waiting = list(HEURISTICS)
+    racing: list[Functions] = []
+    allowed = float(_FIRST_STEPS)
+    spent = 0.0
     while True:
         if waiting:
             racing.append(Functions(formula, grouped(waiting.pop(0)(formula, roots), groups), limits))
@@ -85,10 +112,8 @@ def build_functions(
             manager = contender.manager
             others = sum(other.manager.memory for other in racing if other is not contender)
             manager.limits = replace(limits, memory=max(1, limits.memory - others))
-            before, share = (
-                manager.steps,
-                allowed / _LEADERS_SHARE if place and spent > _EVEN_STEPS else allowed,
-            )
+            before = manager.steps
+            share = allowed / _LEADERS_SHARE if place and spent > _EVEN_STEPS else allowed
             manager.budget = before + min(share, budget - spent)
             try:
                 contender.build()
@@ -101,6 +126,7 @@ def build_functions(
                 racing.pop()  # The one that is furthest behind gives up its memory.
                 break
             else:
-                manager.limits, manager.budget = limits, manager.steps + budget - spent
+                manager.limits = limits
+                manager.budget = manager.steps + budget - spent
                 return contender
         allowed *= 1.6

@@ -35,13 +35,15 @@ class Diagram:
     """Nodes 0 and 1 are false and true. The others are numbered upwards from the lowest level."""
 
     def __init__(self, levels: list[Level], roots: Ints) -> None:
-        self.levels, self.roots = levels, roots
+        self.levels = levels
+        self.roots = roots
         self.size = levels[-1].nodes.stop if levels else 2
 
     @classmethod
     def of(cls, manager: Manager, roots: Sequence[int] | Ints, bits: Sequence[Bit]) -> "Diagram":
         """The bits of one variable must be next to each other."""
-        table, inner = manager.table, manager.reachable(roots)
+        table = manager.table
+        inner = manager.reachable(roots)
         descending = -table[inner, 0]
         entered = None
         if len({bit.variable for bit in bits}) < len(bits):
@@ -50,7 +52,9 @@ class Diagram:
             foreign = owner[np.minimum(table[children, 0], len(bits))] != owner[table[inner, :1]]
             entered = np.zeros(len(table), dtype=np.bool_)
             entered[children[foreign]] = entered[np.asarray(roots)] = True
-        number, levels, size = np.zeros(len(table), dtype=np.int32), [], 2
+        number = np.zeros(len(table), dtype=np.int32)
+        levels = []
+        size = 2
         number[1] = 1
         ends = np.searchsorted(descending, -np.arange(-1, len(bits)), side="left").tolist()
         for variable, group in groupby(reversed(range(len(bits))), key=lambda bit: bits[bit].variable):
@@ -74,7 +78,8 @@ class Diagram:
     @classmethod
     def of_list(cls, bits: Sequence[Bit], deciding: bool) -> "Diagram":
         """An `or` (true decides) or an `and` (false decides) of different variables."""
-        levels, rest = [], int(not deciding)
+        levels = []
+        rest = int(not deciding)
         for node, bit in enumerate(bits, 2):
             children = np.where(bit.values == deciding, int(deciding), rest)[None, :]
             levels.append(Level(bit.variable, slice(node, node + 1), children))
@@ -136,7 +141,8 @@ class Diagram:
         def known(keys: Ints) -> tuple[Floats, Bools]:
             u, v = keys >> 32, keys & 0xFFFFFFFF
             (u_false, u_true), (v_false, v_true) = chances[u].swapaxes(0, 1), chances[v].swapaxes(0, 1)
-            values, done = u_true * v_false, (u < 2) | (v < 2)
+            values = u_true * v_false
+            done = (u < 2) | (v < 2)
             if nested:
                 scale = np.minimum(u_true, v_false)
                 difference = np.where(u_true < v_false, u_true - v_true, v_false - u_false)

@@ -2,7 +2,7 @@
 
 import heapq
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import count, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,21 +12,49 @@ from dft.boolean import kernel
 from dft.boolean.manager import Manager
 
 
+class _Way(NamedTuple):
+    """A path from the root that is still to be followed."""
+
+    bound: Any  # The least cost of a set that it leads to.
+    turn: int  # Of equal bounds, the one set aside last comes first.
+    spent: Any
+    node: int
+    chosen: list[int]
+
+
 class Row(NamedTuple):
     variable: int
     nodes: slice
 
 
-def _compact(manager: Manager, root: int) -> tuple[list[Row], Ints, Ints, int]:
-    """Number the nodes under a root upwards from the lowest variable: rows, low and high children, root."""
-    table, inner = manager.table, manager.reachable([root])
+class _Compact(NamedTuple):
+    rows: list[Row]
+    low: Ints
+    high: Ints
+    root: int
+
+
+class _Lists(NamedTuple):
+    """One entry for each node. Python reads lists faster than arrays."""
+
+    low: list[int]
+    high: list[int]
+    variable: list[int]
+    fewest: list[int]  # The size of its smallest set.
+
+
+def _compact(manager: Manager, root: int) -> _Compact:
+    """Number the nodes under a root upwards from the lowest variable."""
+    table = manager.table
+    inner = manager.reachable([root])
     number = np.zeros(len(table), dtype=np.int64)
-    number[1], number[inner] = 1, np.arange(2, len(inner) + 2)
+    number[1] = 1
+    number[inner] = np.arange(2, len(inner) + 2)
     variables = table[inner, 0]
     starts = [*np.flatnonzero(np.diff(variables, prepend=-1)).tolist(), len(inner)]
     rows = [Row(int(variables[a]), slice(a + 2, b + 2)) for a, b in pairwise(starts)]
     low, high = (np.concatenate([[0, 1], number[table[inner, side]]]) for side in (1, 2))
-    return rows, low, high, int(number[root])
+    return _Compact(rows, low, high, int(number[root]))
 
 
 def minimal_sets(manager: Manager, function: int, monotone: bool) -> int:
@@ -50,7 +78,8 @@ class Family:
 
     def count_by_size(self) -> list[int]:
         """Exact, however many there are."""
-        largest, estimate = np.zeros(len(self.low), dtype=np.intp), np.zeros(len(self.low))
+        largest = np.zeros(len(self.low), dtype=np.intp)
+        estimate = np.zeros(len(self.low))
         estimate[1] = 1
         for _, nodes in self.rows:
             low, high = self.low[nodes], self.high[nodes]
@@ -63,7 +92,7 @@ class Family:
         for _, nodes in self.rows:
             counts[nodes] = counts[self.low[nodes]]
             counts[nodes, 1:] += counts[self.high[nodes], :-1]
-        return [int(count) for count in counts[self.root]]
+        return [int(number) for number in counts[self.root]]
 
     def cheapest_first(
         self, costs: Sequence[Any], largest: int | None = None
@@ -72,29 +101,31 @@ class Family:
         low, high, variable, fewest = self._as_lists()
         best: list[Any] = [None, 0]
         for node in range(2, len(low)):
-            having, without = best[high[node]] + costs[variable[node]], best[low[node]]
+            having = best[high[node]] + costs[variable[node]]
+            without = best[low[node]]
             best.append(having if without is None or having < without else without)
         room = len(low) if largest is None else largest
-        waiting: list[tuple[Any, int, Any, int, list[int]]] = []
+        waiting: list[_Way] = []
         if self.root and fewest[self.root] <= room:
-            waiting.append((best[self.root], 0, 0, self.root, []))
-        pushed = 0
+            waiting.append(_Way(best[self.root], 0, 0, self.root, []))
+        turns = count(-1, -1)
         while waiting:
             bound, _, spent, node, chosen = heapq.heappop(waiting)
             while node > 1:  # Follow the best way down, and leave each other turn for later.
                 paid = spent + costs[variable[node]]
-                having = (paid + best[high[node]], paid, high[node], [*chosen, variable[node]])
-                ways = [having] if len(chosen) + 1 + fewest[high[node]] <= room else []
+                ways = []
                 if low[node] and len(chosen) + fewest[low[node]] <= room:
-                    without = (spent + best[low[node]], spent, low[node], chosen)
-                    ways.insert(int(bool(ways) and having[0] <= without[0]), without)
-                if largest is None or ways[0][0] <= bound:
-                    _, spent, node, chosen = ways.pop(0)
+                    ways.append(_Way(spent + best[low[node]], 1, spent, low[node], chosen))
+                if len(chosen) + 1 + fewest[high[node]] <= room:
+                    longer = [*chosen, variable[node]]
+                    ways.append(_Way(paid + best[high[node]], 0, paid, high[node], longer))
+                ways.sort()  # At equal bounds, the way with the variable comes first.
+                if largest is None or ways[0].bound <= bound:
+                    _, _, spent, node, chosen = ways.pop(0)
                 else:  # The cheapest way is too long, so the others must be compared again.
                     node = 0
                 for way in ways:
-                    pushed -= 1
-                    heapq.heappush(waiting, (way[0], pushed, way[1], way[2], way[3]))
+                    heapq.heappush(waiting, way._replace(turn=next(turns)))
             if node == 1:
                 yield spent, chosen
 
@@ -113,7 +144,9 @@ class Family:
 
     def sums_with_each(self, factors: Sequence[float]) -> Floats:
         """For each variable, the sum over the sets containing it of the product of their factors."""
-        below, above, sums = np.zeros(len(self.low)), np.zeros(len(self.low)), np.zeros(len(factors))
+        below = np.zeros(len(self.low))
+        above = np.zeros(len(self.low))
+        sums = np.zeros(len(factors))
         below[1] = above[self.root] = 1.0
         with np.errstate(over="ignore", invalid="ignore"):
             for variable, nodes in self.rows:
@@ -126,7 +159,8 @@ class Family:
 
     def unions_with_each(self, variables: int) -> Ints:
         """For each variable, the function that is true when some set containing it is."""
-        manager, size = self.manager, len(self.low)
+        manager = self.manager
+        size = len(self.low)
         manager.limits.check_memory(
             4.0 * size * variables, "the table of cut sets by event", "choose a subtree with --top"
         )
@@ -141,11 +175,13 @@ class Family:
             unions[nodes, variable:] = without
         return unions[self.root, :-1]
 
-    def _as_lists(self) -> tuple[list[int], list[int], list[int], list[int]]:
-        """Each node's low and high child, its variable, and the size of its smallest set."""
-        low, high, variable = self.low.tolist(), self.high.tolist(), [0] * len(self.low)
+    def _as_lists(self) -> _Lists:
+        low = self.low.tolist()
+        high = self.high.tolist()
+        variable = [0] * len(self.low)
         fewest = [len(low), 0] + [0] * (len(low) - 2)
         for index, nodes in self.rows:
             for node in range(nodes.start, nodes.stop):
-                variable[node], fewest[node] = index, min(fewest[low[node]], fewest[high[node]] + 1)
-        return low, high, variable, fewest
+                variable[node] = index
+                fewest[node] = min(fewest[low[node]], fewest[high[node]] + 1)
+        return _Lists(low, high, variable, fewest)

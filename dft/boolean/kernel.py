@@ -6,18 +6,20 @@ and 1 are the constants. Functions (BDDs) and families of sets (ZDDs) share the 
 
 from typing import Any
 
-AND, OR, XOR = 0, 1, 2
+AND = 0
+OR = 1
+XOR = 2
 MINUS = 3  # The sets of a that are not sets of b.
 WITHOUT = 4  # The sets of a that contain no set of b.
-FUNCTION_NODE, FAMILY_NODE = 5, 6
+FUNCTION_NODE = 5
+FAMILY_NODE = 6
 NO_VARIABLE = 2**31 - 1
 COUNT, POSITION, DEPTH, STEPS, VARIABLE = range(5)  # What `registers` holds.
 FRAME = 6  # Operation, a, b, stage, variable, and the first child's result.
-_FIRST, _SECOND, _THIRD = (
-    1_540_483_477,
-    1_327_217_885,
-    1_859_775_393,
-)  # Small enough never to overflow a hash.
+# Small enough never to overflow a hash.
+_FIRST = 1_540_483_477
+_SECOND = 1_327_217_885
+_THIRD = 1_859_775_393
 
 Table = Any  # A NumPy array when compiled, and a memoryview when not.
 
@@ -34,14 +36,27 @@ def run(
     registers: Table,
 ) -> bool:
     """Apply an operation to each pair. Return False, ready to go on, if the steps or the room run out."""
-    count, position, depth, steps = registers[COUNT], registers[POSITION], registers[DEPTH], registers[STEPS]
-    room, unique_mask, cache_mask = len(nodes) // 3, len(unique) - 1, len(cache) // 4 - 1
-    result, finished = 0, True
+    count = registers[COUNT]
+    position = registers[POSITION]
+    depth = registers[DEPTH]
+    steps = registers[STEPS]
+    room = len(nodes) // 3
+    unique_mask = len(unique) - 1
+    cache_mask = len(cache) // 4 - 1
+    result = 0
+    finished = True
     while position < len(left):
         if depth == 0:
-            stack[0], stack[1], stack[2], stack[3], depth = operation, left[position], right[position], 0, 1
+            stack[0] = operation
+            stack[1] = left[position]
+            stack[2] = right[position]
+            stack[3] = 0
+            depth = 1
         frame = (depth - 1) * FRAME
-        op, a, b, stage = stack[frame], stack[frame + 1], stack[frame + 2], stack[frame + 3]
+        op = stack[frame]
+        a = stack[frame + 1]
+        b = stack[frame + 2]
+        stage = stack[frame + 3]
         if stage == 0:
             if steps <= 0 or count + depth >= room:
                 finished = False
@@ -49,10 +64,14 @@ def run(
             steps -= 1
             result = -1
             if op >= FUNCTION_NODE:
-                stack[frame + 4], stack[frame + 5], result, stage = registers[VARIABLE], a, b, 3
+                stack[frame + 4] = registers[VARIABLE]
+                stack[frame + 5] = a
+                result = b
+                stage = 3
             elif op >= MINUS:
                 while a > 1 and nodes[3 * b] < nodes[3 * a]:
-                    b, steps = nodes[3 * b + 1], steps - 1
+                    b = nodes[3 * b + 1]
+                    steps = steps - 1
                 if a == 0 or a == b or (b == 1 and op == WITHOUT):
                     result = 0
                 elif b == 0 or a == 1:  # No set of b is inside another, so only 1 holds the empty set.
@@ -73,18 +92,24 @@ def run(
                     result = cache[line + 3]
                 else:
                     variable = min(nodes[3 * a], nodes[3 * b])
-                    stack[frame + 1], stack[frame + 2], stack[frame + 3], stack[frame + 4] = a, b, 1, variable
+                    stack[frame + 1] = a
+                    stack[frame + 2] = b
+                    stack[frame + 3] = 1
+                    stack[frame + 4] = variable
                     frame += FRAME
-                    stack[frame], stack[frame + 3] = op, 0
+                    stack[frame] = op
+                    stack[frame + 3] = 0
                     stack[frame + 1] = nodes[3 * a + 1] if nodes[3 * a] == variable else a
                     stack[frame + 2] = nodes[3 * b + 1] if nodes[3 * b] == variable else b
                     depth += 1
                     continue
         elif stage == 1:
             variable = stack[frame + 4]
-            stack[frame + 3], stack[frame + 5] = 2, result
+            stack[frame + 3] = 2
+            stack[frame + 5] = result
             frame += FRAME
-            stack[frame], stack[frame + 3] = op, 0
+            stack[frame] = op
+            stack[frame + 3] = 0
             stack[frame + 1] = nodes[3 * a + 2] if nodes[3 * a] == variable else a
             stack[frame + 2] = nodes[3 * b + 2] if nodes[3 * b] == variable else 0 if op == MINUS else b
             depth += 1
@@ -92,16 +117,16 @@ def run(
         elif stage == 2 and op == WITHOUT and nodes[3 * b] == stack[frame + 4]:
             stack[frame + 3] = 3
             frame += FRAME
-            stack[frame], stack[frame + 1], stack[frame + 2], stack[frame + 3] = (
-                op,
-                result,
-                nodes[3 * b + 1],
-                0,
-            )
+            stack[frame] = op
+            stack[frame + 1] = result
+            stack[frame + 2] = nodes[3 * b + 1]
+            stack[frame + 3] = 0
             depth += 1
             continue
         if stage >= 2:
-            variable, low, high = stack[frame + 4], stack[frame + 5], result
+            variable = stack[frame + 4]
+            low = stack[frame + 5]
+            high = result
             if high == (low if op <= XOR or op == FUNCTION_NODE else 0):
                 result = low
             else:
@@ -126,7 +151,10 @@ def run(
         if depth == 0:
             out[position] = result
             position += 1
-    registers[COUNT], registers[POSITION], registers[DEPTH], registers[STEPS] = count, position, depth, steps
+    registers[COUNT] = count
+    registers[POSITION] = position
+    registers[DEPTH] = depth
+    registers[STEPS] = steps
     return finished
 
 

@@ -28,7 +28,9 @@ class Manager:
     _plain_steps_left = _PLAIN_STEPS  # In this process.
 
     def __init__(self, variables: int, limits: Limits) -> None:
-        self.limits, self.budget, self.steps = limits, float("inf"), 0
+        self.limits = limits
+        self.budget = float("inf")
+        self.steps = 0
         self._nodes = np.full(3 * 128, kernel.NO_VARIABLE, dtype=np.int32)
         self._unique = np.zeros(256, dtype=np.int32)
         self._cache = np.full(4 * 128, -1, dtype=np.int32)
@@ -116,12 +118,14 @@ class Manager:
         self._cache_outgrown_at = float("inf") if full else self.steps + 2 * lines
 
     def _grow(self) -> None:
-        count, room = int(self._registers[kernel.COUNT]), len(self._nodes) // 3
+        count = int(self._registers[kernel.COUNT])
+        room = len(self._nodes) // 3
         room *= 4 if room < 2**21 else 2
         self.limits.check_memory(_BYTES_PER_NODE * room, "the decision diagram", _ADVICE)
         nodes = np.empty(3 * room, dtype=np.int32)
         nodes[: 3 * count] = self._nodes[: 3 * count]
-        self._nodes, self._unique = nodes, np.zeros(2 * room, dtype=np.int32)
+        self._nodes = nodes
+        self._unique = np.zeros(2 * room, dtype=np.int32)
         if Manager._plain_steps_left > 0:
             kernel.rehash(nodes.data, count, self._unique.data)
         else:

@@ -1,8 +1,24 @@
 """Finds the gates that share nothing with the rest of a tree, which can each have a diagram of their own."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from dft.model.system import Node, Op
+
+
+class _Visits(NamedTuple):
+    """The times of a depth-first walk. An item's are under the complement of its number."""
+
+    first: dict[int, int]
+    last: dict[int, int]
+    left: dict[int, int]
+    order: list[int]  # In which the nodes were left.
+
+
+class _Overlap(NamedTuple):
+    inputs: list[int]
+    earliest: int
+    latest: int
 
 
 def modularise(skeleton: Sequence[Node], root: int) -> tuple[dict[int, Node], list[int]]:
@@ -12,9 +28,8 @@ def modularise(skeleton: Sequence[Node], root: int) -> tuple[dict[int, Node], li
     with its other inputs are put under a gate of their own, which is then a module.
     """
     first, last, left, order = _visit(skeleton, root)
-    reach: dict[
-        int, tuple[int, int]
-    ] = {}  # The earliest and the latest visit to anything at or below a node.
+    # The earliest and the latest visit to anything at or below a node.
+    reach: dict[int, tuple[int, int]] = {}
     nodes: dict[int, Node] = {}
     modules: list[int] = []
     private: set[int] = set()  # Leaves and modules that are used once.
@@ -27,14 +42,16 @@ def modularise(skeleton: Sequence[Node], root: int) -> tuple[dict[int, Node], li
     for index in order:
         node = skeleton[index]
         if node.op is Op.LEAF:
-            reach[index], nodes[index] = (first[~node.item], last[~node.item]), node
+            reach[index] = (first[~node.item], last[~node.item])
+            nodes[index] = node
             if first[~node.item] == last[~node.item]:
                 private.add(index)
             continue
         earliest = min((reach[child][0] for child in node.inputs), default=first[index])
         latest = max((reach[child][1] for child in node.inputs), default=first[index])
         if node.op in (Op.AND, Op.OR) and not private.issuperset(node.inputs):
-            alone, shared = [child for child in node.inputs if child in private], set()
+            alone = [child for child in node.inputs if child in private]
+            shared = set()
             for group, low, high in _overlapping(
                 [child for child in node.inputs if child not in private], reach
             ):
@@ -54,17 +71,18 @@ def modularise(skeleton: Sequence[Node], root: int) -> tuple[dict[int, Node], li
     return nodes, modules or [root]
 
 
-def _visit(
-    skeleton: Sequence[Node], root: int
-) -> tuple[dict[int, int], dict[int, int], dict[int, int], list[int]]:
+def _visit(skeleton: Sequence[Node], root: int) -> _Visits:
     """Walk depth first, noting when each node is first reached, last reached, and left (Dutuit and Rauzy)."""
     first: dict[int, int] = {}
     last: dict[int, int] = {}
     left: dict[int, int] = {}
-    order, waiting, clock = [], [(root, False)], 0
+    order = []
+    waiting = [(root, False)]
+    clock = 0
     while waiting:
         index, leaving = waiting.pop()
-        node, clock = skeleton[index], clock + 1
+        node = skeleton[index]
+        clock = clock + 1
         if leaving:
             left[index] = clock
             order.append(index)
@@ -76,18 +94,16 @@ def _visit(
         if first.setdefault(index, clock) == clock:
             waiting.append((index, True))
             waiting += [(child, False) for child in reversed(node.inputs)]
-    return first, last, left, order
+    return _Visits(first, last, left, order)
 
 
-def _overlapping(
-    inputs: Sequence[int], reach: dict[int, tuple[int, int]]
-) -> list[tuple[list[int], int, int]]:
-    groups: list[tuple[list[int], int, int]] = []
+def _overlapping(inputs: Sequence[int], reach: dict[int, tuple[int, int]]) -> list[_Overlap]:
+    groups: list[_Overlap] = []
     for child in sorted(set(inputs), key=reach.__getitem__):
         low, high = reach[child]
-        if groups and low <= groups[-1][2]:
-            groups[-1][0].append(child)
-            groups[-1] = groups[-1][0], groups[-1][1], max(high, groups[-1][2])
+        if groups and low <= groups[-1].latest:
+            groups[-1].inputs.append(child)
+            groups[-1] = groups[-1]._replace(latest=max(high, groups[-1].latest))
         else:
-            groups.append(([child], low, high))
+            groups.append(_Overlap([child], low, high))
     return groups

@@ -34,7 +34,8 @@ def fewest_new_first(formula: Formula, roots: Sequence[int]) -> list[int]:
         for child in node.inputs:
             support[index] |= support.get(child, 0)
     seen: dict[int, None] = {}
-    placed, choices = 0, [list(roots)]
+    placed = 0
+    choices = [list(roots)]
     while choices:
         if not choices[-1]:
             choices.pop()
@@ -64,7 +65,8 @@ def heaviest_first(formula: Formula, roots: Sequence[int]) -> list[int]:
         for variable in sorted(left, key=lambda variable: -weight.get(variable, 0.0))[:at_once]:
             order.append(variable)
             del left[variable]
-        previous, gates = gates, {}
+        previous = gates
+        gates = {}
         for index, inputs in previous.items():
             if alive := [child for child in inputs if child in left or child in gates]:
                 gates[index] = alive
