@@ -24,13 +24,13 @@ from dft.compiler.reduce.reductions import Reductions
 from dft.compiler.reduce.simplify import relevant
 from dft.errors import UsageError, unknown_choice
 from dft.files import PathLike, write_file
-from dft.formats.read import read_model
 from dft.limits import Limits
 from dft.markov.instants import Instants
 from dft.measures import MEASURES, SIMULATED, UNRELIABILITY, measures_named
 from dft.model.model import Model, Overrides
 from dft.model.values import ONE_POINT
 from dft.notes import Code, Note
+from dft.reading import read
 from dft.render.picture import FORMATS, Picture, format_of
 from dft.simulation.results import Simulation
 from dft.syntax import decoding
@@ -45,7 +45,7 @@ def load(
 ) -> Model:
     """Read and check a model in any format that dftc knows. Only Open-PSA may come in several files."""
     paths = [path] if isinstance(path, str | os.PathLike) else list(path)
-    return read_model([decoding.read_file(Path(one), encoding) for one in paths], params or {})
+    return read([decoding.read_file(Path(one), encoding) for one in paths], params or {})
 
 
 def loads(
@@ -55,7 +55,7 @@ def loads(
     source = (
         decoding.from_text(text, name) if isinstance(text, str) else decoding.decode(text, name, encoding)
     )
-    return read_model([source], params or {})
+    return read([source], params or {})
 
 
 def compile(
@@ -139,7 +139,7 @@ def sweep(
 
     request = _request(model, times, measures, top, given, states, tolerance, reduce, without, limits)
     dense = dense_times(model, request, swept=True) if for_plot else None
-    return sweep(model, partial(read_model, model.sources), values, request, dense, jobs, scheduler)
+    return sweep(model, partial(read, model.sources), values, request, dense, jobs, scheduler)
 
 
 def simulate(

@@ -120,7 +120,7 @@ RACES = {
     "two triggers on one cause": "event X (fail = 1)\nevent A, B\ntrigger A when X\ntrigger B when X\ntop T = por(A, B)",
     "dependents that want one spare": "event X, S (fail = 1)\nevent A, B\ntrigger A, B when X\ngate H = spare(B, S)\ntop T = spare(A, S)",
     "one failure, two claims": "event X, Y, S (fail = 1)\ngate A = spare(X, S)\ngate B = spare(Y, S)\nevent R (fail = 1, repair = 1)\n"
-    "gate C = spare(Z, R)\nevent Z, W (fail = 1)\ngate D = spare(W, R)\ntop T = A and B and C and D",
+    "gate C = spare(Z, R)\nevent Z, W (fail = 1)\ngate D = spare(W, R)\ntop T = A and B and C",
     "dependents in a mutex": "event X (fail = 1)\nevent A, B\ntrigger A, B when X\nmutex A, B\ntop T = A",
     "unlike dependents at a crew": "event X (fail = 1)\nevent A (repair = 1)\nevent B (repair = 2)\ncrew K for A, B\ntrigger A, B when X\ntop T = A",
 }

@@ -1,7 +1,6 @@
 """Warns of what is allowed, but probably a mistake."""
 
-from collections.abc import Iterator, Mapping
-from itertools import islice
+from collections.abc import Iterator
 from typing import assert_never
 
 from dft import limits
@@ -9,7 +8,6 @@ from dft.errors import listing
 from dft.model.behaviour import Event, Mode, UserChain, dormancy_of
 from dft.model.local_states import fewest_local_states, phases
 from dft.model.model import Model
-from dft.model.races import Racer, find_races
 from dft.model.relevance import influence
 from dft.model.system import NONE, Crew, Inspection, Link, Restriction, Tie, Trigger
 from dft.syntax.problems import Problem
@@ -17,12 +15,11 @@ from dft.syntax.source import Findings, Place
 
 Ties = list[tuple[Tie, Place]]
 Advice = Iterator[tuple[Problem, Place, str, str]]
-_RACES_SHOWN = 5
 
 
-def advise(model: Model, places: Mapping[int, Place], ties: Ties, findings: Findings) -> None:
+def advise(model: Model, ties: Ties, findings: Findings) -> None:
     nodes, items = influence(model.system, model.terminals.values())
-    advice = [_too_large(model, ties), _unused(model, items), _races(model, nodes, items, places, ties)]
+    advice = [_too_large(model, ties), _unused(model, items)]
     if model.format == "dft":  # Files of other tools give every event every attribute.
         advice += [_idle_attributes(model, items), _never_true(model, nodes), _idle_ties(model, ties)]
     for warnings in advice:
@@ -175,35 +172,3 @@ def _unrepaired(model: Model, items: tuple[int, ...], place: Place) -> Advice:
 def _events(model: Model, items: tuple[int, ...]) -> list[tuple[str, Event]]:
     listed = (model.system.items[item] for item in items)
     return [(name, event) for name, event, _ in listed if isinstance(event, Event)]
-
-
-def _races(model: Model, nodes: set[int], items: set[int], places: Mapping[int, Place], ties: Ties) -> Advice:
-    system = model.system
-    triggers = [place for tie, place in ties if isinstance(tie, Trigger)]
-
-    def name(racer: Racer) -> str:
-        return system.describe(racer.number) if racer.kind == "gate" else system.items[racer.number].name
-
-    def matters(racer: Racer) -> bool:
-        return racer.number in (nodes if racer.kind == "gate" else items)
-
-    races = (
-        race
-        for race in find_races(system)
-        if matters(race.first) and matters(race.second) and (race.node < 0 or race.node in nodes)
-    )
-    for count, (first, second, over, _) in enumerate(islice(races, _RACES_SHOWN + 1)):
-        if first.kind == "gate":
-            place = places[first.number]
-            message = f"race: '{name(first)}' and '{name(second)}' can want {over} in the same step"
-        else:
-            place = triggers[first.trigger] if first.trigger >= 0 else model.origins[name(first)].place
-            message = f"race: '{name(first)}' and '{name(second)}' can reach {over} in the same step"
-        if count == _RACES_SHOWN:
-            message += "; there may be more races than those shown"
-        yield (
-            Problem.RACE,
-            place,
-            message,
-            f"'{name(first)}' goes first, as written; another order could change a result",
-        )

@@ -112,7 +112,10 @@ class Draft:
         model = Model(system, terminals, self.origins, sources, format)
         if guards := tuple(self.guards):
             model = replace(model, system=bound(system, ()), formulas=system, guards=guards)
-        advise(model, places, ties, self.findings)
+        advise(model, ties, self.findings)
+        spare_places = {gate: places[gate] for gates in system.claimants.values() for gate, _ in gates}
+        trigger_places = tuple(place for tie, place in ties if isinstance(tie, Trigger))
+        model = replace(model, spare_places=spare_places, trigger_places=trigger_places)
         return replace(model, warnings=self.findings.sorted_warnings())
 
     def _append(self, node: Node) -> int:

@@ -43,6 +43,8 @@ class Model(Displayable):
     formulas: System | None = None  # The same system with terms, if any number depends on a parameter.
     guards: tuple[Guard, ...] = ()  # While all hold, other values of the parameters give the same structure.
     time_powers: Mapping[str, float] = field(default_factory=dict)  # Of each parameter that is kept in terms.
+    spare_places: Mapping[int, Place] = field(default_factory=dict)  # Of each spare gate, by its node.
+    trigger_places: tuple[Place, ...] = ()
 
     @property
     def tops(self) -> tuple[str, ...]:

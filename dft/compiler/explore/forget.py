@@ -8,30 +8,81 @@ undecided node reads, by gates, links, triggers, restrictions and spare modules.
 inputs have been erased, so they say nothing about the latched gate or those above it.
 """
 
+from collections.abc import Iterator, Sequence
+from typing import assert_never
+
 import numpy as np
 
 from dft.arrays import Bools, Ints
 from dft.compiler.machine.components import Component
 from dft.compiler.machine.gates import Gates
-from dft.model.behaviour import Event, UserChain
+from dft.model.behaviour import Behaviour, Event, Mode, UserChain
 from dft.model.relevance import has_queue
-from dft.model.system import NONE, PRIORITY, Link, Op, System, Trigger
+from dft.model.system import NONE, PRIORITY, Crew, Inspection, Link, Op, Restriction, System, Tie, Trigger
 
 
 def forgettable(system: System) -> list[int]:
     """The items that never come back, as far as any gate can tell, and hold nobody up."""
-    busy = {item for crew in system.crews if has_queue(crew) for item in crew.items}
-    busy |= {item for inspection in system.inspections if inspection.restart for item in inspection.items}
+    busy = {item for tie, items in system.ties if _keeps_busy(tie) for item in items}
     return [
         index
         for index, item in enumerate(system.items)
         if index not in busy
-        and (
-            isinstance(item.behaviour, UserChain)
-            or (isinstance(item.behaviour, Event) and not item.behaviour.repairable)
-        )
+        and _can_end(item.behaviour)
         and all(system.permanent[leaf] for leaf in system.leaves[index])
     ]
+
+
+def _keeps_busy(tie: Tie) -> bool:
+    """Whether the state of its items matters to it, even where no gate needs them."""
+    match tie:
+        case Crew():
+            return has_queue(tie)
+        case Inspection():
+            return tie.restart
+        case Link() | Trigger() | Restriction():
+            return False
+        case _:
+            assert_never(tie)
+
+
+def _can_end(behaviour: Behaviour) -> bool:
+    match behaviour:
+        case Event():
+            return not behaviour.repairable
+        case UserChain():
+            return True
+        case Mode():
+            return False
+        case _:
+            assert_never(behaviour)
+
+
+def _needed_by(system: System, tie: Tie) -> Iterator[tuple[Sequence[int], Sequence[int]]]:
+    """Items, and the nodes that are needed while any of them is."""
+    match tie:
+        case Link() | Trigger():
+            yield tie.items, [tie.condition]
+        case Restriction():
+            for position, member in enumerate(tie.members):
+                if tie.exclusive or position:
+                    seen = tie.members if tie.exclusive else tie.members[position - 1 : position + 1]
+                    yield sorted(system.items_below([member])), seen
+        case Crew() | Inspection():  # They read no node.
+            pass
+        case _:
+            assert_never(tie)
+
+
+def _only_counts(op: Op) -> bool:
+    """Whether enough inputs that are true for good make the gate so."""
+    match op:
+        case Op.AND | Op.OR | Op.VOTE:
+            return True
+        case Op.LEAF | Op.NOT | Op.XOR | Op.SPARE | Op.PAND | Op.POR:
+            return False
+        case _:
+            assert_never(op)
 
 
 def _final_state(component: Component, states: list[str]) -> int | None:
@@ -43,8 +94,9 @@ def _final_state(component: Component, states: list[str]) -> int | None:
 
 class Forgetter:
     def __init__(self, gates: Gates) -> None:
-        self.gates, self.layout, self.system = gates, gates.layout, gates.system
-        system, layout = self.system, self.layout
+        self.gates = gates
+        self.layout = layout = gates.layout
+        self.system = system = gates.system
         finals = {
             item: _final_state(layout.components[item], [system.nodes[n].state for n in system.leaves[item]])
             for item in forgettable(system)
@@ -59,21 +111,17 @@ class Forgetter:
         self._mixed = [
             index
             for index in self._gates
-            if system.nodes[index].op in (Op.OR, Op.VOTE, Op.AND) and not system.permanent[index]
+            if _only_counts(system.nodes[index].op) and not system.permanent[index]
         ]
         self._readers = [  # Each item's first leaf, then its second, and so on.
             np.array([(item, leaves[n]) for item, leaves in enumerate(system.leaves) if n < len(leaves)]).T
             for n in range(max(map(len, system.leaves), default=0))
         ]
-        watching: tuple[Link | Trigger, ...] = (*system.links, *system.triggers)
-        self._ties = [(np.array(t.items, dtype=np.intp), [t.condition]) for t in watching]
-        for rule in system.restrictions:
-            for position, member in enumerate(rule.members):
-                if rule.exclusive or position:
-                    seen = rule.members if rule.exclusive else rule.members[position - 1 : position + 1]
-                    self._ties.append(
-                        (np.array(sorted(system.items_below([member])), dtype=np.intp), list(seen))
-                    )
+        self._ties = [
+            (np.array(items, dtype=np.intp), list(nodes))
+            for tie, _ in system.ties
+            for items, nodes in _needed_by(system, tie)
+        ]
         self._sensitive = [
             (index, item.module) for index, item in enumerate(system.items) if item.module != NONE
         ]
@@ -102,11 +150,13 @@ class Forgetter:
 
     def _verdicts(self, state: Ints, values: Bools) -> tuple[Bools, Bools]:
         """The nodes that are true for good, and those that are false for good."""
-        sure, never = values & self._permanent, np.zeros_like(values)
+        sure = values & self._permanent
+        never = np.zeros_like(values)
         for index in self._mixed:
             sure[index] = values[index] & (sure[self._inputs[index]].sum(axis=0) >= self._threshold(index))
         for index, row in self.layout.dead.items():
-            node, inputs = self.system.nodes[index], self._inputs[index]
+            node = self.system.nodes[index]
+            inputs = self._inputs[index]
             if node.op in PRIORITY:
                 bits = state[self.layout.order_bits[index]]
                 late = values[inputs[1:]] > bits if node.strict else bits
@@ -122,7 +172,8 @@ class Forgetter:
 
     def _is_seen_from_outside(self, module: int) -> bool:
         """Whether something in a module may be needed when the module's own gate is not."""
-        system, root = self.system, self.gates.module_roots[module]
+        system = self.system
+        root = self.gates.module_roots[module]
         inside = system.below([root])
         holders = {gate for gate, _ in system.claimants[module]}
         items = {system.nodes[node].item for node in inside} - {NONE}
@@ -138,53 +189,60 @@ class Forgetter:
 class _Needs:
     """Spreads need from the watched nodes downwards and along ties, until nothing more is needed."""
 
-    def __init__(self, plan: Forgetter, state: Ints, values: Bools, decided: Bools) -> None:
-        self.plan, self.state, self.values, self.decided = plan, state, values, decided
-        system, count = plan.system, state.shape[1]
+    def __init__(self, forgetter: Forgetter, state: Ints, values: Bools, decided: Bools) -> None:
+        self.forgetter = forgetter
+        self.values = values
+        self.decided = decided
+        count = state.shape[1]
         self.nodes = np.zeros_like(values)
-        self.nodes[plan.layout.watched] = True
-        self.items = np.zeros((len(system.items), count), dtype=np.bool_)
-        self.holds = {gate: state[rows] > 0 for gate, rows in plan.layout.holds.items()}
-        self.held, self.wanted, self.activation = np.zeros((3, plan.gates.modules + 1, count), dtype=np.bool_)
+        self.nodes[forgetter.layout.watched] = True
+        self.items = np.zeros((len(forgetter.system.items), count), dtype=np.bool_)
+        self.holds = {gate: state[rows] > 0 for gate, rows in forgetter.layout.holds.items()}
+        self.held, self.wanted, self.activation = np.zeros(
+            (3, forgetter.gates.modules + 1, count), dtype=np.bool_
+        )
         for gate, holds in self.holds.items():
-            self.held[plan._claims[gate]] |= holds
+            self.held[forgetter._claims[gate]] |= holds
         self.can_change = np.ones_like(self.items)
-        self.can_change[plan._items] = state[plan._items] != plan._finals
-        self.dormant = plan.gates.active(state) == 0
+        self.can_change[forgetter._items] = state[forgetter._items] != forgetter._finals
+        self.dormant = forgetter.gates.active(state) == 0
         total = -1
         while True:
             self._spread()
-            previous, total = total, sum(map(np.count_nonzero, (self.nodes, self.wanted, self.activation)))
-            if total == previous or not plan._entangled:
+            previous = total
+            total = sum(map(np.count_nonzero, (self.nodes, self.wanted, self.activation)))
+            if total == previous or not forgetter._entangled:
                 break
 
     def _spread(self) -> None:
-        plan, nodes = self.plan, self.nodes
-        for index in reversed(plan._gates):
+        forgetter = self.forgetter
+        nodes = self.nodes
+        for index in reversed(forgetter._gates):
             if index in self.holds:
                 self._spread_from_spare(index)
             else:
-                nodes[plan._inputs[index]] |= nodes[index] > self.decided[index]
-        for items, leaves in plan._readers:
+                nodes[forgetter._inputs[index]] |= nodes[index] > self.decided[index]
+        for items, leaves in forgetter._readers:
             self.items[items] |= nodes[leaves] > self.decided[leaves]
-        self.items[plan._kept] = True
+        self.items[forgetter._kept] = True
         self.items &= self.can_change
-        for items, conditions in plan._ties:
+        for items, conditions in forgetter._ties:
             nodes[conditions] |= self.items[items].any(axis=0)
-        for item, module in plan._sensitive:
+        for item, module in forgetter._sensitive:
             self.activation[module] |= self.items[item]
-        for gate, claims in plan._claims.items():
-            if (within := plan.system.nodes[gate].within) != NONE:
+        for gate, claims in forgetter._claims.items():
+            if (within := forgetter.system.nodes[gate].within) != NONE:
                 self.activation[within] |= self.activation[claims].any(axis=0)
-        if plan._entangled:
-            for module, root in plan.gates.module_roots.items():
+        if forgetter._entangled:
+            for module, root in forgetter.gates.module_roots.items():
                 self.wanted[module] |= self.activation[module] & (self.dormant[module] > self.values[root])
 
     def _spread_from_spare(self, gate: int) -> None:
         """A spare gate matters for its value, or because it may take a module that matters."""
-        claims, inputs = self.plan._claims[gate], self.plan._inputs[gate]
+        claims = self.forgetter._claims[gate]
+        inputs = self.forgetter._inputs[gate]
         reachable = self.holds[gate] >= self.held[claims]
-        if self.plan.system.permanent[gate]:
+        if self.forgetter.system.permanent[gate]:
             alive = (self.nodes[gate] | (self.wanted[claims] & reachable).any(axis=0)) > self.values[gate]
             matters = reachable & alive
         else:

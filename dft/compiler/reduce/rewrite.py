@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
+from typing import assert_never
 
 from dft.compiler.reduce.simplify import Nodes, with_nodes
-from dft.model.behaviour import Event
+from dft.model.behaviour import Behaviour, Event, Mode, UserChain
 from dft.model.modules import interchangeable_runs
-from dft.model.system import DYNAMIC, Item, Node, Op, System
+from dft.model.system import Crew, Inspection, Item, Link, Node, Op, Restriction, System, Trigger
 
 
 def vote_for_hot_spares(system: System) -> System:
@@ -63,23 +64,36 @@ def _building_order(system: System, above: dict[int, list[int]]) -> list[int]:
     for circle in nx.topological_sort(circles):
         members = circles.nodes[circle]["members"]
         conditions = {trigger.condition for trigger in system.triggers} & members
-        order += sorted(members) * (1 + len(conditions) if len(members) > 1 else 1)
+        rounds = 1 + len(conditions) if len(members) > 1 else 1
+        order += sorted(members) * rounds
     return order
 
 
 def _movable_dependents(system: System) -> set[int]:
-    conditions = [link.condition for link in system.links] + [
-        m for r in system.restrictions for m in r.members
-    ]
-    conditions += [index for index, node in enumerate(system.nodes) if node.op in DYNAMIC]
-    barred = system.items_below(conditions) if system.triggers else set()
-    for trigger in system.triggers:
-        for item in trigger.items:
-            event = system.items[item].behaviour
-            plain = isinstance(event, Event) and not event.repairable
-            whole = all(not system.nodes[leaf].state for leaf in system.leaves[item])
-            if not (plain and whole and system.permanent[trigger.condition]):
-                barred.add(item)
+    if not system.triggers:
+        return set()
+    observers = [index for index, node in enumerate(system.nodes) if _sees_order(node.op)]
+    barred: set[int] = set()
+    for tie, items in system.ties:
+        match tie:
+            case Link():
+                observers.append(tie.condition)
+            case Restriction():
+                observers += tie.members
+            case Trigger():
+                for item in items:
+                    whole = all(not system.nodes[leaf].state for leaf in system.leaves[item])
+                    if not (
+                        whole
+                        and _fails_once(system.items[item].behaviour)
+                        and system.permanent[tie.condition]
+                    ):
+                        barred.add(item)
+            case Crew() | Inspection():  # They cannot bring back an event that is never repaired.
+                pass
+            case _:
+                assert_never(tie)
+    barred |= system.items_below(observers)
     while True:
         # A trigger that stays must still see its condition turn true at the same point of a step, and
         # one coin cannot be both in the chain and outside it.
@@ -91,10 +105,31 @@ def _movable_dependents(system: System) -> set[int]:
         barred |= more
 
 
+def _sees_order(op: Op) -> bool:
+    match op:
+        case Op.SPARE | Op.PAND | Op.POR:
+            return True
+        case Op.LEAF | Op.AND | Op.OR | Op.NOT | Op.XOR | Op.VOTE:
+            return False
+        case _:
+            assert_never(op)
+
+
+def _fails_once(behaviour: Behaviour) -> bool:
+    match behaviour:
+        case Event():
+            return not behaviour.repairable
+        case Mode() | UserChain():
+            return False
+        case _:
+            assert_never(behaviour)
+
+
 def _with_ors(
     system: System, roots: Sequence[int], moved: set[int], order: list[int]
 ) -> tuple[System, list[int]]:
-    built, items = Nodes(), list(system.items)
+    built = Nodes()
+    items = list(system.items)
     number = [built.constant(False)] * len(system.nodes)
     causes: dict[int, list[tuple[int, int]]] = {}  # For each moved item: its triggers' conditions and coins.
     for index, trigger in enumerate(system.triggers):

@@ -1,11 +1,28 @@
-"""Rebuilds a system with fewer, flatter gates, and cuts pieces out of it."""
+"""Rebuilds a system with fewer, flatter gates, and cuts pieces out of it.
+
+Sound because only gates that remember nothing are folded or shared, every node that a root or a tie reads
+keeps its value, and each kind of tie is carried over with its nodes and items renumbered.
+"""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from typing import assert_never
 
 from dft.model.behaviour import INSTANT, Event, Fixed
 from dft.model.relevance import has_queue, influence
-from dft.model.system import DYNAMIC, FALSE, NONE, TRUE, Acting, Inspection, Node, Op, System
+from dft.model.system import (
+    FALSE,
+    NONE,
+    TRUE,
+    Crew,
+    Inspection,
+    Link,
+    Node,
+    Op,
+    Restriction,
+    System,
+    Tie,
+    Trigger,
+)
 
 
 class Nodes:
@@ -17,34 +34,57 @@ class Nodes:
 
     def add(self, node: Node) -> int:
         """Return a node that has the same value. Its inputs must be here already."""
-        if node.op in DYNAMIC:
-            self.nodes.append(node)
-            return len(self.nodes) - 1
-        if node.op is Op.LEAF:
-            return self._share((node.item, node.state), node)
-        op, k, inputs = node.op, node.k, [child for child in node.inputs if not self._is_constant(child)]
-        trues = sum(self.nodes[child].op is Op.AND for child in node.inputs if self._is_constant(child))
-        if op is Op.NOT and not inputs:
-            return self.constant(not trues)
-        if op is Op.XOR and trues % 2:
-            return self.add(Node(Op.NOT, (self.add(Node(Op.XOR, tuple(inputs))),), name=node.name))
-        if op in (Op.AND, Op.OR, Op.VOTE):
-            k = {Op.AND: len(node.inputs), Op.OR: 1}.get(op, k) - trues
-            if not 0 < k <= len(inputs):
-                return self.constant(k <= 0)
-            op = Op.OR if k == 1 else Op.AND if k == len(inputs) else Op.VOTE
-            if op is not Op.VOTE:
-                k, inputs = 0, list(dict.fromkeys(inputs))
-        if op is not Op.NOT and len(inputs) < 2:
-            return inputs[0] if inputs else self.constant(False)
-        return self._share((op, k, *sorted(inputs)), Node(op, tuple(inputs), k, name=node.name))
+        match node.op:
+            case Op.LEAF:
+                return self._share((node.item, node.state), node)
+            case Op.AND:
+                return self._at_least(len(node.inputs), node)
+            case Op.OR:
+                return self._at_least(1, node)
+            case Op.VOTE:
+                return self._at_least(node.k, node)
+            case Op.NOT:
+                inputs, trues = self._without_constants(node)
+                return self._static(Op.NOT, inputs, node.name) if inputs else self.constant(not trues)
+            case Op.XOR:
+                inputs, trues = self._without_constants(node)
+                if trues % 2:
+                    return self.add(Node(Op.NOT, (self.add(Node(Op.XOR, tuple(inputs))),), name=node.name))
+                return self._static(Op.XOR, inputs, node.name) if inputs else self.constant(False)
+            case Op.SPARE | Op.PAND | Op.POR:  # Each has a memory of its own.
+                self.nodes.append(node)
+                return len(self.nodes) - 1
+            case _:
+                assert_never(node.op)
 
     def constant(self, value: bool) -> int:
         return self._share((value,), TRUE if value else FALSE)
 
-    def _is_constant(self, index: int) -> bool:
-        node = self.nodes[index]
-        return not node.inputs and node.op is not Op.LEAF
+    def _at_least(self, threshold: int, node: Node) -> int:
+        inputs, trues = self._without_constants(node)
+        missing = threshold - trues
+        if not 0 < missing <= len(inputs):
+            return self.constant(missing <= 0)
+        if 1 < missing < len(inputs):
+            return self._static(Op.VOTE, inputs, node.name, missing)
+        return self._static(Op.OR if missing == 1 else Op.AND, list(dict.fromkeys(inputs)), node.name)
+
+    def _static(self, op: Op, inputs: list[int], name: str, k: int = 0) -> int:
+        if len(inputs) == 1 and op is not Op.NOT:
+            return inputs[0]
+        return self._share((op, k, *sorted(inputs)), Node(op, tuple(inputs), k, name=name))
+
+    def _without_constants(self, node: Node) -> tuple[list[int], int]:
+        """A gate's other inputs, and how many of the constants are true."""
+        inputs = []
+        trues = 0
+        for index in node.inputs:
+            child = self.nodes[index]
+            if child.inputs or child.op is Op.LEAF:
+                inputs.append(index)
+            elif child.op is Op.AND:
+                trues += 1
+        return inputs, trues
 
     def _share(self, key: tuple[object, ...], node: Node) -> int:
         index = self._known.setdefault(key, len(self.nodes))
@@ -55,20 +95,45 @@ class Nodes:
 
 def with_nodes(system: System, nodes: Sequence[Node], number: Sequence[int] | dict[int, int]) -> System:
     """The same system over new nodes; `number` says where each old one has gone."""
-    return System(
-        system.items,
-        tuple(nodes),
-        tuple(link._replace(condition=number[link.condition]) for link in system.links),
-        tuple(trigger._replace(condition=number[trigger.condition]) for trigger in system.triggers),
-        system.crews,
-        system.inspections,
-        tuple(r._replace(members=tuple(number[m] for m in r.members)) for r in system.restrictions),
-    )
+    return System.tied(system.items, nodes, [_reading(tie, number) for tie, _ in system.ties])
+
+
+def _reading(tie: Tie, number: Sequence[int] | dict[int, int]) -> Tie:
+    """The tie over renumbered nodes."""
+    match tie:
+        case Link() | Trigger():
+            return tie._replace(condition=number[tie.condition])
+        case Restriction():
+            return tie._replace(members=tuple(number[member] for member in tie.members))
+        case Crew() | Inspection():
+            return tie
+        case _:
+            assert_never(tie)
+
+
+def _acting_on(tie: Tie, number: dict[int, int]) -> Tie | None:
+    """The tie over renumbered items, some of which may be gone; None if it does nothing."""
+    match tie:
+        case Crew() if not has_queue(tie):
+            return None
+        case Link() | Trigger() | Crew() | Inspection():
+            return tie._replace(items=tuple([number[item] for item in tie.items if item in number]))
+        case Restriction():
+            return tie
+        case _:
+            assert_never(tie)
+
+
+def ties_on(system: System, items: Iterable[int]) -> list[Tie]:
+    """The ties that act on any of the items, in the order written."""
+    found = {index for item in items for index in system.ties_of.get(item, ())}
+    return [system.ties[index][0] for index in sorted(found)]
 
 
 def simplify(system: System, roots: Sequence[int]) -> tuple[System, list[int]]:
     """Fold constants and aliases, share equal gates, and merge an `or` into the only `or` above it."""
-    old, named = system.nodes, {*roots, *system.tie_conditions()}
+    old = system.nodes
+    named = {*roots, *system.tie_conditions()}
     merges = [
         len(parents) == 1
         and node.op in (Op.AND, Op.OR)
@@ -76,18 +141,21 @@ def simplify(system: System, roots: Sequence[int]) -> tuple[System, list[int]]:
         and index not in named
         for index, (node, parents) in enumerate(zip(old, system.parents, strict=True))
     ]
-    built, number = Nodes(), [NONE] * len(old)
+    built = Nodes()
+    number = [NONE] * len(old)
     for index, node in enumerate(old):
         if not merges[index]:
-            inputs, waiting = [], list(node.inputs[::-1])
+            inputs = []
+            waiting = list(node.inputs[::-1])
             while waiting:
                 if merges[child := waiting.pop()]:
                     waiting += old[child].inputs[::-1]
                 else:
                     inputs.append(number[child])
             number[index] = built.add(node._replace(inputs=tuple(inputs)) if inputs else node)
-    system = replace(system, inspections=tuple(_on_calendar(system, check) for check in system.inspections))
-    return with_nodes(system, built.nodes, number), [number[root] for root in roots]
+    ties = [_on_calendar(system, tie) if isinstance(tie, Inspection) else tie for tie, _ in system.ties]
+    simpler = System.tied(system.items, built.nodes, [_reading(tie, number) for tie in ties])
+    return simpler, [number[root] for root in roots]
 
 
 def relevant(system: System, roots: Sequence[int], items: Iterable[int] = ()) -> tuple[System, list[int]]:
@@ -109,28 +177,19 @@ def extract(system: System, nodes: Sequence[int], items: Sequence[int]) -> tuple
     def renumbered(node: Node) -> Node:
         if node.op is Op.LEAF:
             return Node(Op.LEAF, item=item_number[node.item], state=node.state)
-        inputs, claims = (
-            tuple([number[i] for i in node.inputs]),
-            tuple([module_number[m] for m in node.claims]),
-        )
-        return Node(
-            node.op, inputs, node.k, node.strict, NONE, "", claims, module_number[node.within], node.name
+        return node._replace(
+            inputs=tuple([number[child] for child in node.inputs]),
+            claims=tuple([module_number[module] for module in node.claims]),
+            within=module_number[node.within],
         )
 
-    def kept(listed: tuple[int, ...]) -> tuple[int, ...]:
-        return tuple([item_number[item] for item in listed if item in item_number])
-
-    ties = system.ties_acting_on(items)
-    piece = System(
-        tuple(system.items[i]._replace(module=module_number[system.items[i].module]) for i in items),
-        (),
-        tuple(link._replace(items=kept(link.items)) for link in ties.links),
-        tuple(trigger._replace(items=kept(trigger.items)) for trigger in ties.triggers),
-        tuple(crew._replace(items=kept(crew.items)) for crew in ties.crews if has_queue(crew)),
-        tuple(check._replace(items=kept(check.items)) for check in ties.inspections),
-        ties.restrictions,
+    acting = (_acting_on(tie, item_number) for tie in ties_on(system, items))
+    piece = System.tied(
+        [system.items[i]._replace(module=module_number[system.items[i].module]) for i in items],
+        [renumbered(system.nodes[index]) for index in nodes],
+        [_reading(tie, number) for tie in acting if tie is not None],
     )
-    return with_nodes(piece, [renumbered(system.nodes[index]) for index in nodes], number), number
+    return piece, number
 
 
 def _on_calendar(system: System, inspection: Inspection) -> Inspection:
@@ -140,9 +199,23 @@ def _on_calendar(system: System, inspection: Inspection) -> Inspection:
     (item,) = inspection.items
     event = system.items[item].behaviour
     assert isinstance(event, Event)
-    others: list[Acting] = [*system.triggers, *filter(has_queue, system.crews), *system.inspections]
     at_once = all(stage.fail is None and stage.repair in (INSTANT, None) for stage in event.stages)
     alone = (
-        sum(item in tie.items for tie in others) == 1 and not event.probability and not event.endless_ageing
+        sum(map(_times_repairs, ties_on(system, [item]))) == 1
+        and not event.probability
+        and not event.endless_ageing
     )
     return inspection._replace(restart=False) if not event.repairable or (at_once and alone) else inspection
+
+
+def _times_repairs(tie: Tie) -> bool:
+    """Whether it has a say in when an instant repair happens."""
+    match tie:
+        case Trigger() | Inspection():
+            return True
+        case Crew():
+            return has_queue(tie)
+        case Link() | Restriction():
+            return False
+        case _:
+            assert_never(tie)

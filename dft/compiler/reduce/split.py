@@ -1,17 +1,22 @@
-"""Splits a system into independent parts, under a skeleton of static gates."""
+"""Splits a system into independent parts, under a skeleton of static gates.
+
+Sound if parts share no source of chance and the skeleton remembers nothing: all that a tie or a gate with
+a memory reads or acts on is in one part.
+"""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import assert_never
 
 from dft.compiler.reduce.part import Part, Split
 from dft.compiler.reduce.reductions import Reductions
 from dft.compiler.reduce.rewrite import or_for_triggers, vote_for_hot_spares
-from dft.compiler.reduce.simplify import extract, relevant, simplify
+from dft.compiler.reduce.simplify import extract, relevant, simplify, ties_on
 from dft.compiler.reduce.symmetry import find_symmetries
 from dft.errors import listing
-from dft.model.relevance import looks_at
-from dft.model.system import DYNAMIC, NONE, Inspection, Node, Op, System
+from dft.model.relevance import has_queue, looks_at
+from dft.model.system import NONE, Crew, Inspection, Link, Node, Op, Restriction, System, Trigger
 
 _MIXED = -2
 _MANY_OUTPUTS = 5
@@ -41,10 +46,7 @@ def whole(system: System, roots: Sequence[int], name: str, stops: bool = False) 
 def split_for_states(
     system: System, roots: Sequence[int], names: Sequence[str], reductions: Reductions
 ) -> Split:
-    """Parts whose states at one time give the roots' values at that time.
-
-    Sound because parts share no source of chance: all that a tie or a dynamic gate reads or acts on is in one.
-    """
+    """Parts whose states at one time give the roots' values at that time."""
     if not reductions.split:
         return whole(system, roots, listing(names, 3))
     return _Splitter(system, roots, names).split(reductions)
@@ -75,6 +77,39 @@ def split_for_reading(
     return split, {node: splitter.leaves[node] for node in read}
 
 
+def outputs_of_parts(system: System, roots: Sequence[int]) -> tuple[System, list[list[int]]]:
+    """The system with some gates added, and for each part the nodes through which the roots see it."""
+    splitter = _Splitter(system, roots, [])
+    _, outputs, _ = splitter.skeleton()
+    return replace(system, nodes=tuple(splitter.nodes)), list(outputs.values())
+
+
+def _remembers(op: Op) -> bool:
+    match op:
+        case Op.SPARE | Op.PAND | Op.POR:
+            return True
+        case Op.LEAF | Op.AND | Op.OR | Op.NOT | Op.XOR | Op.VOTE:
+            return False
+        case _:
+            assert_never(op)
+
+
+_REMEMBERING = frozenset(filter(_remembers, Op))
+
+
+def _summaries(gate: Node, inputs: tuple[int, ...]) -> list[Node]:
+    """Gates over some of a skeleton gate's inputs that can stand in for them."""
+    match gate.op:
+        case Op.AND | Op.OR | Op.XOR:
+            return [Node(gate.op, inputs)]
+        case Op.VOTE:  # Only their number counts, which keeps them interchangeable.
+            return [Node(Op.VOTE, inputs, count) for count in range(1, min(gate.k, len(inputs)) + 1)]
+        case Op.LEAF | Op.NOT | Op.SPARE | Op.PAND | Op.POR:
+            raise AssertionError(f"a skeleton has no {gate.op} with several inputs")
+        case _:
+            assert_never(gate.op)
+
+
 class _Sets:
     """Disjoint sets over the nodes and, after them, the items."""
 
@@ -84,7 +119,8 @@ class _Sets:
     def find(self, member: int) -> int:
         parent = self.parent
         while parent[member] != member:
-            parent[member] = member = parent[parent[member]]
+            parent[member] = parent[parent[member]]
+            member = parent[member]
         return member
 
     def join(self, members: Iterable[int]) -> None:
@@ -95,7 +131,8 @@ class _Sets:
 
 class _Splitter:
     def __init__(self, system: System, roots: Sequence[int], names: Sequence[str]) -> None:
-        self.system, self.roots = system, list(roots)
+        self.system = system
+        self.roots = list(roots)
         self.names = dict(zip(reversed(roots), reversed(names), strict=False))
         self.nodes = list(system.nodes)
         self.sets = _Sets(len(system.items))
@@ -131,9 +168,9 @@ class _Splitter:
         self.names[self.roots[0]] = self.names[root]
 
     def split(self, reductions: Reductions, read: Sequence[int] = ()) -> Split:
-        skeleton, outputs, roots = self._skeleton()
+        skeleton, outputs, roots = self.skeleton()
         if reductions.symmetry and self._absorb_symmetric(outputs):
-            skeleton, outputs, roots = self._skeleton()
+            skeleton, outputs, roots = self.skeleton()
         system = replace(self.system, nodes=tuple(self.nodes))
         items: dict[int, list[int]] = {}
         for item in range(len(system.items)):
@@ -146,8 +183,9 @@ class _Splitter:
             reading.setdefault(self._owner(node), []).append(node)
         parts: list[Part] = []
         for owner in {**outputs, **reading}:
-            fixed, watched = outputs.get(owner, []), reading.get(owner, []) if read else outputs[owner]
-            ties = system.ties_acting_on(items.get(owner, ())).tie_conditions()
+            fixed = outputs.get(owner, [])
+            watched = reading.get(owner, []) if read else fixed
+            ties = [node for tie in ties_on(system, items.get(owner, ())) for node in looks_at(tie)[0]]
             nodes = system.below([*fixed, *watched, *tied.get(owner, ()), *ties])
             piece, number = extract(system, sorted(nodes), items.get(owner, []))
             self.leaves |= {node: Node(Op.LEAF, k=k, item=len(parts)) for k, node in enumerate(watched)}
@@ -160,13 +198,23 @@ class _Splitter:
 
     def _join_ties(self) -> None:
         system = self.system
-        self._tie(index for index, node in enumerate(self.nodes) if node.op in DYNAMIC)
-        self._tie(system.tie_conditions())
+        self._tie(index for index, node in enumerate(self.nodes) if node.op in _REMEMBERING)
         for tie, items in system.ties:
-            watched, mates = looks_at(tie)
-            shares_clock = isinstance(tie, Inspection) and not tie.keeps_calendar
-            if watched or mates or shares_clock:
-                self.sets.join([*items, *self._anchors(watched)])
+            match tie:
+                case Link() | Trigger():
+                    self._tie([tie.condition])
+                    self.sets.join([*items, *self._anchors([tie.condition])])
+                case Restriction():
+                    self._tie(tie.members)
+                    self.sets.join([*items, *self._anchors(tie.members)])
+                case Crew():
+                    if has_queue(tie):
+                        self.sets.join(items)
+                case Inspection():
+                    if not tie.keeps_calendar:  # A calendar is no source of chance.
+                        self.sets.join(items)
+                case _:
+                    assert_never(tie)
         inside: dict[int, list[int]] = {
             m: self._anchors(g for g, _ in c) for m, c in system.claimants.items()
         }
@@ -198,7 +246,7 @@ class _Splitter:
         self.anchor.append(max(self._anchors(node.inputs), default=NONE))
         return len(self.nodes) - 1
 
-    def _skeleton(self) -> tuple[list[Node], dict[int, list[int]], list[int]]:
+    def skeleton(self) -> tuple[list[Node], dict[int, list[int]], list[int]]:
         """Cut at the highest nodes that lie in one part: they are that part's outputs."""
         skeleton: list[Node] = []
         outputs: dict[int, list[int]] = {}
@@ -227,18 +275,16 @@ class _Splitter:
         single = {owner for owner, size in sizes.items() if size == 1}
         owners = self._owners(single)
         for index in (index for index, owner in owners.items() if owner == _MIXED):
-            node, inputs = self.nodes[index], list[int]()
+            node = self.nodes[index]
+            inputs: list[int] = []
             groups: dict[int, list[int]] = {}
             for child in node.inputs:
                 groups.setdefault(owners[child], []).append(child)
             for owner, members in groups.items():
                 if owner == _MIXED or len(members) == 1 or owner in single:
                     inputs += map(place, members)
-                elif node.op is Op.VOTE:  # Only their number counts, which keeps them interchangeable.
-                    counts = range(1, min(node.k, len(members)) + 1)
-                    inputs += (together(Node(Op.VOTE, tuple(members), count)) for count in counts)
                 else:
-                    inputs.append(together(Node(node.op, tuple(members))))
+                    inputs += map(together, _summaries(node, tuple(members)))
             placed[index] = emit(node._replace(inputs=tuple(inputs)))
         return skeleton, outputs, [place(root) for root in self.roots]
 

@@ -2,18 +2,23 @@
 
 The system becomes a labelled graph. Colour refinement proposes vertices that look alike, and each
 proposed swap is then checked edge by edge, so a guess can cost a reduction but never an answer.
+
+Sound if the graph holds all that the machine reads. Behaviours and ties are labels as a whole, but for
+their names and the nodes and items that they list, which become edges.
 """
 
 from collections import Counter
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from typing import assert_never
 
-from dft.model.behaviour import Mode, has_coin
+from dft.model.behaviour import Behaviour, Event, Mode, UserChain, has_coin
 from dft.model.modules import interchangeable_runs
 from dft.model.races import Racer, find_races
-from dft.model.system import DYNAMIC, NONE, PRIORITY, Op, System
+from dft.model.system import DYNAMIC, NONE, Crew, Inspection, Link, Op, Restriction, System, Tie, Trigger
 
 Vertex = tuple[str, int] | tuple[str, int, int]
 Blocks = list[list[Vertex]]  # Blocks of corresponding vertices; any order of the blocks is as good.
+Edge = tuple[Vertex, Hashable, Vertex]
 Runs = dict[int, list[int]]
 
 _REFINEMENTS = 10
@@ -36,13 +41,34 @@ def find_symmetries(system: System, fixed: Sequence[int], from_start: bool = Fal
         for gate, node in enumerate(system.nodes)
         if node.op is Op.SPARE
     }
-    races = [(_vertex(race.first), _vertex(race.second)) for race in find_races(system, from_start)]
+    races = [(_vertex(system, a), _vertex(system, b)) for a, b in find_races(system, from_start)]
     while True:
         graph = _Graph(system, fixed, runs, races, from_start)
         confirmed = {gate: graph.confirm_runs(gate, labels) for gate, labels in runs.items()}
         if confirmed == runs:
             return graph.classes()
         runs = confirmed
+
+
+def are_interchangeable(
+    system: System, fixed: Sequence[int], racers: Sequence[Racer], everyone: Iterable[Racer]
+) -> bool:
+    """Whether each order of the racers is the written one under other names, whatever else races.
+
+    So it is if the first can trade places with each of the rest, and no third of `everyone` moves with them.
+    """
+    items = {system.items[racer.number].behaviour for racer in racers if racer.kind in ("item", "dependent")}
+    if len({racer.kind for racer in racers}) != 1 or len(items) > 1:
+        return False
+    runs = {gate: list(range(len(node.inputs))) for gate, node in enumerate(system.nodes) if node.claims}
+    graph = _Graph(system, fixed, runs, [], clocks_apart=False)
+    first, *rest = (graph.number[_vertex(system, racer)] for racer in racers)
+    racing = {graph.number[_vertex(system, racer)] for racer in everyone}
+    for other in rest:
+        moved = {vertex for pair in graph.swap(first, other) or () for vertex in pair}
+        if moved & racing != {first, other}:
+            return False
+    return True
 
 
 def orbits(classes: list[Blocks], components: int) -> list[list[int]]:
@@ -66,10 +92,18 @@ def component_classes(classes: list[Blocks]) -> list[list[int]]:
     ]
 
 
-def _vertex(racer: Racer) -> Vertex:
-    if racer.kind == "dependent":
-        return "slot", racer.trigger, racer.number
-    return "node" if racer.kind == "gate" else "component", racer.number
+def _vertex(system: System, racer: Racer) -> Vertex:
+    match racer.kind:
+        case "dependent":
+            return "slot", racer.trigger, racer.number
+        case "gate":
+            return "node", racer.number
+        case "item":
+            return "component", racer.number
+        case "inspection":
+            return "component", len(system.items) + racer.number
+        case _:
+            assert_never(racer.kind)
 
 
 class _Graph:
@@ -108,7 +142,7 @@ class _Graph:
         confirmed = labels[:1]
         for position in range(1, len(labels)):
             left, right = (self.number["claim", gate, at] for at in (position - 1, position))
-            pairs = self._swap(left, right) if labels[position] == labels[position - 1] else None
+            pairs = self.swap(left, right) if labels[position] == labels[position - 1] else None
             moved = [self.vertices[vertex] for vertex, _ in pairs or ()]
             alone = sum(vertex[0] == "component" for vertex in moved) == 1
             confirmed.append(confirmed[-1] if alone and not any(map(self._remembers, moved)) else position)
@@ -131,7 +165,8 @@ class _Graph:
                     blocks = self._blocks(group)
                     taken = {vertex for block in blocks for vertex in block} | {group[0]}
                     group = [vertex for vertex in group if vertex not in taken]
-                    failures += len(group) if not blocks else 0
+                    if not blocks:
+                        failures += len(group)
                     for position, block in enumerate(blocks):
                         for vertex in block:
                             inside[vertex] += ((len(found), position),)
@@ -150,25 +185,28 @@ class _Graph:
         """The first vertex's block and all that it can trade with; the smallest block if there is a choice."""
         choices: dict[tuple[int, ...], list[list[int]]] = {}
         for other in group[1:]:
-            if pairs := self._swap(group[0], other):
+            if pairs := self.swap(group[0], other):
                 ours, theirs = zip(*sorted(pairs), strict=True)
                 choices.setdefault(ours, []).append(list(theirs))
         if not choices:
             return []
         first = min(choices, key=len)
-        blocks, used = [list(first)], set(first)
+        blocks = [list(first)]
+        used = set(first)
         for block in choices[first]:
             if used.isdisjoint(block):
                 blocks.append(block)
                 used.update(block)
         return blocks
 
-    def _swap(self, u: int, v: int) -> list[tuple[int, int]] | None:
+    def swap(self, u: int, v: int) -> list[tuple[int, int]] | None:
         """Extend the swap of two vertices to an automorphism, or give up."""
         if self.colours[u] != self.colours[v]:
             return None
-        image, pairs = {u: v, v: u}, [(u, v)]
-        fresh, undecided = [(u, v)], list[tuple[int, int]]()
+        image = {u: v, v: u}
+        pairs = [(u, v)]
+        fresh = [(u, v)]
+        undecided: list[tuple[int, int]] = []
         while fresh or undecided:
             may_guess = not fresh  # Guess only when nothing is forced.
             a, b = fresh.pop() if fresh else undecided.pop()
@@ -204,62 +242,109 @@ def _numbered(values: Sequence[Hashable]) -> list[int]:
 
 
 def _fixed_clocks(system: System) -> Iterator[int]:
-    yield from (
-        i for i, item in enumerate(system.items) if isinstance(item.behaviour, Mode) and item.behaviour.beats
-    )
+    yield from (index for index, item in enumerate(system.items) if _keeps_timetable(item.behaviour))
     yield from (len(system.items) + index for index, check in enumerate(system.inspections) if check.beat)
+
+
+def _keeps_timetable(behaviour: Behaviour) -> bool:
+    match behaviour:
+        case Mode():
+            return bool(behaviour.beats)
+        case Event() | UserChain():
+            return False
+        case _:
+            assert_never(behaviour)
+
+
+def _numbered_ties(system: System) -> Iterator[tuple[Tie, int]]:
+    """Each tie with its position among those of its kind."""
+    counts = Counter[type]()
+    for tie, _ in system.ties:
+        yield tie, counts[type(tie)]
+        counts[type(tie)] += 1
 
 
 def _kinds(system: System, fixed: Sequence[int]) -> Iterator[tuple[Vertex, Hashable]]:
     for index, item in enumerate(system.items):
         yield ("component", index), item.behaviour
-    for index, check in enumerate(system.inspections):
-        yield ("component", len(system.items) + index), check._replace(items=(), name="")
+    # Inspections are components too. All come before the gates, so that outer classes are found first.
+    ties = [pair for tie, index in _numbered_ties(system) for pair in _tie_kinds(system, tie, index)]
+    yield from (pair for pair in ties if pair[0][0] == "component")
     anchors = set(fixed)
     for index, node in enumerate(system.nodes):
-        yield ("node", index), (node.op, node.k, node.strict, node.state, index if index in anchors else NONE)
+        anchor = index if index in anchors else NONE
+        yield ("node", index), (node._replace(inputs=(), item=NONE, claims=(), within=NONE, name=""), anchor)
         yield from ((("claim", index, position), "claim") for position in range(len(node.claims)))
     yield from ((("module", module), "module") for module in system.claimants)
-    yield from ((("link", i), ("link", link.load, link.repair)) for i, link in enumerate(system.links))
-    yield from ((("crew", i), ("crew", crew.size)) for i, crew in enumerate(system.crews))
-    yield from ((("rule", i), ("rule", rule.exclusive)) for i, rule in enumerate(system.restrictions))
-    for index, trigger in enumerate(system.triggers):
-        yield ("trigger", index), ("trigger", trigger.probability)
-        yield from ((("slot", index, item), "slot") for item in trigger.items)
+    yield from (pair for pair in ties if pair[0][0] != "component")
 
 
-def _edges(system: System, runs: Runs) -> Iterator[tuple[Vertex, Hashable, Vertex]]:
-    for index, (_, _, module) in enumerate(system.items):
-        if module != NONE:
-            yield ("component", index), "in", ("module", module)
-    for index, node in enumerate(system.nodes):
-        here = ("node", index)
-        if node.op is Op.LEAF:
+def _tie_kinds(system: System, tie: Tie, index: int) -> Iterator[tuple[Vertex, Hashable]]:
+    match tie:
+        case Link():
+            yield ("link", index), ("link", tie._replace(items=(), condition=NONE))
+        case Trigger():
+            yield ("trigger", index), ("trigger", tie._replace(items=(), condition=NONE, name=""))
+            yield from ((("slot", index, item), "slot") for item in tie.items)
+        case Crew():
+            yield ("crew", index), ("crew", tie._replace(items=(), name=""))
+        case Inspection():
+            yield ("component", len(system.items) + index), ("inspection", tie._replace(items=(), name=""))
+        case Restriction():
+            yield ("rule", index), ("rule", tie._replace(members=(), name=""))
+        case _:
+            assert_never(tie)
+
+
+def _edges(system: System, runs: Runs) -> Iterator[Edge]:
+    for index, item in enumerate(system.items):
+        if item.module != NONE:
+            yield ("component", index), "in", ("module", item.module)
+    for index in range(len(system.nodes)):
+        yield from _node_edges(system, index, runs)
+    for tie, index in _numbered_ties(system):
+        yield from _tie_edges(system, tie, index)
+
+
+def _node_edges(system: System, index: int, runs: Runs) -> Iterator[Edge]:
+    node = system.nodes[index]
+    here = ("node", index)
+    match node.op:
+        case Op.LEAF:
             yield here, "reads", ("component", node.item)
-        elif node.op is Op.SPARE:
+        case Op.AND | Op.OR | Op.NOT | Op.XOR | Op.VOTE:
+            yield from ((here, ("times", n), ("node", child)) for child, n in Counter(node.inputs).items())
+        case Op.PAND | Op.POR:
+            yield from ((here, ("at", at), ("node", child)) for at, child in enumerate(node.inputs))
+        case Op.SPARE:
             for position, (child, module) in enumerate(zip(node.inputs, node.claims, strict=True)):
                 yield here, ("run", runs[index][position]), ("claim", index, position)
                 yield ("claim", index, position), "reads", ("node", child)
                 yield ("claim", index, position), "holds", ("module", module)
             if node.within != NONE:
                 yield here, "in", ("module", node.within)
-        elif node.op in PRIORITY:
-            yield from ((here, ("at", at), ("node", child)) for at, child in enumerate(node.inputs))
-        else:
-            yield from ((here, ("times", n), ("node", child)) for child, n in Counter(node.inputs).items())
-    for index, link in enumerate(system.links):
-        yield ("link", index), "reads", ("node", link.condition)
-        yield from ((("link", index), "acts", ("component", item)) for item in link.items)
-    for index, trigger in enumerate(system.triggers):
-        yield ("trigger", index), "reads", ("node", trigger.condition)
-        for item in trigger.items:
-            yield ("trigger", index), "holds", ("slot", index, item)
-            yield ("slot", index, item), "acts", ("component", item)
-    for index, crew in enumerate(system.crews):
-        yield from ((("crew", index), "acts", ("component", item)) for item in crew.items)
-    for index, check in enumerate(system.inspections):
-        yield from ((("component", len(system.items) + index), "acts", ("component", i)) for i in check.items)
-    for index, rule in enumerate(system.restrictions):
-        for at, member in enumerate(rule.members):
-            label = ("times", rule.members.count(member)) if rule.exclusive else ("at", at)
-            yield ("rule", index), label, ("node", member)
+        case _:
+            assert_never(node.op)
+
+
+def _tie_edges(system: System, tie: Tie, index: int) -> Iterator[Edge]:
+    match tie:
+        case Link():
+            yield ("link", index), "reads", ("node", tie.condition)
+            yield from ((("link", index), "acts", ("component", item)) for item in tie.items)
+        case Trigger():
+            yield ("trigger", index), "reads", ("node", tie.condition)
+            for item in tie.items:
+                yield ("trigger", index), "holds", ("slot", index, item)
+                yield ("slot", index, item), "acts", ("component", item)
+        case Crew():
+            yield from ((("crew", index), "acts", ("component", item)) for item in tie.items)
+        case Inspection():
+            clock = ("component", len(system.items) + index)
+            yield from ((clock, "acts", ("component", item)) for item in tie.items)
+        case Restriction():
+            for at, member in enumerate(tie.members):
+                label = ("times", tie.members.count(member)) if tie.exclusive else ("at", at)
+                yield ("rule", index), label, ("node", member)
+        case _:
+            assert_never(tie)

@@ -1,0 +1,1 @@
+"""Decides which of the races that the structure allows can change a result."""
