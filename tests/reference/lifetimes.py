@@ -233,9 +233,8 @@ class LifetimeReference(Reference):
         seen = true.copy()
         can_rise = np.zeros_like(true)
         for row, failed in enumerate(self.sets):
-            for (
-                move
-            ) in self.chain.start:  # True before an instant repair at time 0, which nothing here counts.
+            # Nothing here counts a top that is true only before an instant repair at time 0.
+            for move in self.chain.start:
                 if any(self.story(top, failed, move)[1:]) and not view.true[row, target(move)]:
                     return None
             for move in chain(self.chain.moves, *self.chain.jumps.values()):
