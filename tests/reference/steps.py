@@ -4,6 +4,7 @@ A step's outcome is (chance, the world at its end, the worlds in which the tops 
 """
 
 from fractions import Fraction
+from itertools import combinations
 
 from reference.spec import exact
 from reference.world import World
@@ -82,6 +83,15 @@ def starts(spec):
         is_ruled = any(name in restricted for _, _, name in slots)
         return world if is_ruled and trial.copy().settle().breaks_a_rule(before) else trial
 
+    def admit_most(world):
+        """Some coins are allowed only together, and one that must wait does not hold them back."""
+        waiting = sorted(world.pending)
+        for size in range(len(waiting), 1, -1):
+            for slots in combinations(waiting, size):
+                if (admitted := admit(world, slots)) is not world:
+                    return admitted
+        return world
+
     coins = [(-1, at, name) for at, (name, event) in enumerate(spec.events.items()) if event.probability]
     worlds = [(1, blank)]
     for slot in coins:
@@ -92,8 +102,12 @@ def starts(spec):
             raise TooLarge
     for chance, world in worlds:
         for _ in range(len(world.pending)):
-            for slots in (*([slot] for slot in coins), coins):
-                world = admit(world, slots)
+            before_round = world
+            for slot in sorted(world.pending):
+                world = admit(world, [slot])
+            world = admit_most(world)
+            if world is before_round:
+                break
         for more, end, looks in finish(world.copy().settle(), lambda _: False):
             yield chance * more, end, looks
 
