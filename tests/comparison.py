@@ -211,6 +211,10 @@ class Comparison:
             for event, found in ranking.tops[top].items():
                 if (theirs := self.reference.birnbaum(top, event, time)) is None:
                     continue
+                if (
+                    theirs == 0 and abs(found.birnbaum) < 1e-110
+                ):  # Past the digits of the reference's difference.
+                    continue
                 # A stated error has one digit. It must hold, and be no excuse for more than rounding.
                 if not abs(found.birnbaum - theirs) <= 1.5 * stated.get(event, 0) <= RELATIVE:
                     self.check(f"birnbaum of {event} for {top} at {time}", found.birnbaum, theirs)
