@@ -205,7 +205,8 @@ def importance(
     from dft.analysis.importance import importance
 
     model.require_numbers(top)
-    tops, notes = model.select(top), []
+    tops = model.select(top)
+    notes: list[Note] = []
     if time is None:
         time = float(telling_times(relevant(model.system, list(tops.values()))[0], first_failure=False)[-1])
         if time:
@@ -255,7 +256,8 @@ def draw(
         chains = compile_chains(model, _names(top), stop_at, library, most).chains
         picture = draw_chains(chains, around, depth, model.paths)
     else:
-        tops, at = model.select(top), None if time is None else read_time(time, model)
+        tops = model.select(top)
+        at = None if time is None else read_time(time, model)
         drawing = TreeDrawing(model, tops, depth)
         if at is not None:
             drawing.add_probabilities(probabilities_of(model, drawing.nodes, at, library), float(at.times[0]))
@@ -335,9 +337,7 @@ def _request(
     limits: Limits,
 ) -> Request:
     model.require_numbers(top)
-    wanted, reductions = (
-        measures_named(measures, MEASURES, "measure"),
-        Reductions.chosen(reduce, without or ()),
-    )
+    wanted = measures_named(measures, MEASURES, "measure")
+    reductions = Reductions.chosen(reduce, without or ())
     request = Request(Instants.of([]), wanted, _names(top), given, tolerance, reductions, limits)
     return completed(request, model, times, states)

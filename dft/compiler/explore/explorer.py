@@ -29,7 +29,9 @@ from dft.model.terms import Amount, Share, Term, apply, as_amount
 from dft.notes import Code
 
 _CELLS_AT_ONCE = 3_000_000  # Of successor states: small enough to stay in the processor's cache.
-_BYTES_PER_STATE, _BYTES_PER_TRANSITION = 100, 28  # With what the solver will need.
+# With what the solver will need.
+_BYTES_PER_STATE = 100
+_BYTES_PER_TRANSITION = 28
 
 
 def why_too_large(
@@ -47,7 +49,9 @@ class Explorer:
 
     def __init__(self, part: Part, reductions: Reductions, limits: Limits, wanted: Wanted) -> None:
         system = part.system
-        self.part, self.limits, self.wanted = part, limits, wanted
+        self.part = part
+        self.limits = limits
+        self.wanted = wanted
         forgets = reductions.forget and len(system.items) > 1 and bool(forgettable(system))
         self.merges_stops = part.stops and (reductions.forget or wanted.causes) and len(part.watched) == 1
         self.layout = layout = Layout(system, part.watched, latches=forgets)
@@ -71,7 +75,9 @@ class Explorer:
         self.patterns = Store(Packer([2] * len(part.watched), layout.dtype))
         self.outcomes: list[tuple[Ints, Ints]] = []
         self.marks: dict[Mark, int] = {}
-        self.rates, self.restarts, self.mark_rates = RateEntries(), RateEntries(), RateEntries()
+        self.rates = RateEntries()
+        self.restarts = RateEntries()
+        self.mark_rates = RateEntries()
         self.jumps = [RateEntries() for _ in self.schedule.kinds]
         self.mark_jumps = [RateEntries() for _ in self.schedule.kinds]
         parallel = any(len({e[:2] for e in c.edges}) < len(c.edges) for c in set(layout.components))
@@ -103,7 +109,8 @@ class Explorer:
             for jumps in self.jumps:
                 stopped = self._batch(state[:0, ~going])
                 jumps.add(numbers[~going], numbers[~going], stopped.weight, stopped.product)
-            numbers, state = numbers[going], state.compress(going, axis=1)
+            numbers = numbers[going]
+            state = state.compress(going, axis=1)
         speeds = step.clocks.speeds(state)
         for timer in self.schedule.unsupported:
             if speeds[step.clocks.racing + timer].any():
@@ -131,7 +138,8 @@ class Explorer:
 
     def space(self, unexplored: Ints, last: bool = False) -> StateSpace:
         """The chain so far. With `last`, the explorer gives up its memory and cannot go on."""
-        size, outcomes = self.store.count, np.zeros(self.store.count, dtype=np.int32)
+        size = self.store.count
+        outcomes = np.zeros(self.store.count, dtype=np.int32)
         for first in range(0, len(unexplored), 16 * self.batch_size):
             self._look_at(unexplored[first : first + 16 * self.batch_size])
         for numbers, found in self.outcomes:
@@ -169,8 +177,10 @@ class Explorer:
 
     def _start(self) -> Batch:
         """Interchangeable coins are tossed by their count: k heads go to the first k."""
-        step, system = self.step, self.layout.system
-        batch, tossed = self._batch(self.layout.blank()), list[int]()
+        step = self.step
+        system = self.layout.system
+        batch = self._batch(self.layout.blank())
+        tossed: list[int] = []
         shared = any(len(gates) > 1 for gates in system.claimants.values())
         for members in (
             self.sorter.plain_classes if self.sorter and not shared and not system.restrictions else ()
@@ -221,7 +231,8 @@ class Explorer:
         products = self.step.clocks.products(state)[lanes, columns] if self.varies else None
         batch = Batch.of(state.take(columns, axis=1), by_source.take(enabled), products)
         stepped = self.step.fire(batch, lanes, self.chance)
-        batch, sources = stepped.batch, numbers[columns]
+        batch = stepped.batch
+        sources = numbers[columns]
         if self.is_literal and not any(self.wanted):
             self.rates.add(sources, self._number(batch, lanes), batch.weight, batch.product, distinct=True)
             return
@@ -230,13 +241,15 @@ class Explorer:
         restarted = np.zeros(batch.origin.size, dtype=np.bool_)
         if self.schedule.restarting:
             restarted = batch.state[self.layout.renewed.start + self.schedule.restarting.items[0]] > 0
-        sources, targets = sources[batch.origin], self._number(batch, causes[batch.origin])
+        sources = sources[batch.origin]
+        targets = self._number(batch, causes[batch.origin])
         self.restarts.add(sources[restarted], targets[restarted], *_weights(batch, restarted))
         moved = (sources != targets) & ~restarted
         self.rates.add(sources[moved], targets[moved], *_weights(batch, moved))
 
     def _number(self, batch: Batch, causes: Ints) -> Ints:
-        layout, state = self.layout, batch.state
+        layout = self.layout
+        state = batch.state
         ended = np.flatnonzero(state[layout.watched_values.start]) if self.merges_stops else None
         if self.forgetter:
             self.forgetter.forget(state)
@@ -249,7 +262,8 @@ class Explorer:
 
     def _add_marks(self, entries: RateEntries, stepped: Stepped, sources: Ints, causes: Ints) -> None:
         for old, look, blamed in stepped.changes:
-            new, origin = look.state, look.origin
+            new = look.state
+            origin = look.origin
             changed = np.flatnonzero((old != new).any(axis=0))
             before, after = (self._outcomes(values.take(changed, axis=1)) for values in (old, new))
             cause = causes[origin[changed]] if self.wanted.causes else np.full(len(changed), -1)
@@ -266,7 +280,8 @@ class Explorer:
             ]
             entries.add(sources[origin[changed]], self._columns(marks)[which], *_weights(look, changed))
         if self.wanted.repairs:
-            state, origin = stepped.batch.state, stepped.batch.origin
+            state = stepped.batch.state
+            origin = stepped.batch.origin
             items = range(len(self.layout.system.items))
             for rows, marks in (
                 (self.layout.renewed, [Mark("repair", item) for item in items]),
