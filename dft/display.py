@@ -8,4 +8,4 @@ class Displayable:
         # The one import that points upwards: only a notebook ever gets here.
         from dft.render.notebook import bundle
 
-        return bundle(self)
+        return bundle(self)  # type: ignore[arg-type]  # This layer cannot name its subclasses.

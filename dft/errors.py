@@ -1,6 +1,6 @@
 """What can go wrong, one class for each exit status."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from copy import copy
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
@@ -30,10 +30,17 @@ class Diagnostic:
 
     @property
     def summary(self) -> str:
-        return f"{self.file}:{self.line}:{self.column}: {self.severity}: {printable(self.message)}"
+        return self._first_line(self.severity)
+
+    def _first_line(self, label: str) -> str:
+        return f"{self.file}:{self.line}:{self.column}: {label}: {printable(self.message)}"
 
     def __str__(self) -> str:
-        lines = [self.summary]
+        return self.shown(str)
+
+    def shown(self, paint: Callable[[str], str]) -> str:
+        """`paint` may colour the labels: the severity, and "hint"."""
+        lines = [self._first_line(paint(self.severity))]
         if self.text.strip():
             first = max(0, self.column - 1 - _EXCERPT_WIDTH // 2) if len(self.text) > _EXCERPT_WIDTH else 0
             shown = printable(self.text[first : first + _EXCERPT_WIDTH].replace("\t", " "))
@@ -43,7 +50,7 @@ class Diagnostic:
             lines.append(f"  {number} | {shown}")
             lines.append(f"  {' ' * len(number)} | {' ' * display_width(shown[:at])}{carets}")
         if self.hint:
-            lines.append(f"  hint: {printable(self.hint)}")
+            lines.append(f"  {paint('hint')}: {printable(self.hint)}")
         return "\n".join(lines)
 
 
@@ -55,7 +62,8 @@ class DftError(Exception):
 
     def __init__(self, message: str = "", hint: str = "", code: Code | None = None) -> None:
         super().__init__(sentence(message, hint))
-        self.message, self.hint = message, hint
+        self.message = message
+        self.hint = hint
         self.code = code or self.code
         self.diagnostics: tuple[Diagnostic, ...] = ()  # If it is about places in a file.
 
@@ -150,6 +158,10 @@ def unknown_choice(kind: str, word: str, known: Iterable[str]) -> UsageError:
     names = list(known)
     hint = suggestion(word, names) or (f"choose from {listing(names)}" if names else "the model has none")
     return UsageError(f"there is no {kind} '{word}'", hint)
+
+
+def plural(noun: str, count: int) -> str:
+    return noun if count == 1 else f"{noun}s"
 
 
 def listing(names: Iterable[str], most: int = 12) -> str:

@@ -47,7 +47,9 @@ class Note(str):
 
     def __new__(cls, code: Code, message: str, hint: str = "") -> Self:
         note = super().__new__(cls, sentence(message, hint))
-        note.code, note.message, note.hint = code, message, hint
+        note.code = code
+        note.message = message
+        note.hint = hint
         return note
 
     def __reduce__(self) -> tuple[object, ...]:

@@ -184,6 +184,19 @@ def test_console_that_is_not_utf8():
     assert done.returncode == 0 and b"\\u041d" in done.stdout and b"unused" in done.stderr
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX shell")
+@pytest.mark.parametrize(
+    ("arguments", "status"),
+    [(["check"], 0), (["solve"], 0), (["solve", "-t", "soon"], 2), (["solve", "-x"], 2)],
+)
+def test_closed_standard_error(arguments, status):
+    command = [*COMMAND, *arguments, "-"]
+    options = {"input": b"event A, Unused (fail = 1)\ntop T = A", "capture_output": True, "timeout": 120}
+    usual = subprocess.run(command, **options)
+    closed = subprocess.run(["sh", "-c", '"$@" 2>&-', "sh", *command], **options)
+    assert usual.stderr and (closed.returncode, closed.stdout) == (status, usual.stdout)
+
+
 def test_closed_pipe(start):
     process = start(
         [*COMMAND, "solve", PLANT, "-t", "0:5000:1", "--measure", "probability"],

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import accumulate, islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,6 +36,14 @@ class Listing:
             raise UsageError("the limit and the order of cut sets cannot be negative")
 
 
+class _Ranked(NamedTuple):
+    """A cut set. These sort with the most probable first."""
+
+    minus_chance: float
+    order: int
+    members: tuple[str, ...]
+
+
 def cut_sets(model: Model, tops: Mapping[str, int], listing: Listing, library: PartLibrary) -> CutSets:
     found = {name: _of_top(model.system, root, name, listing, library) for name, root in tops.items()}
     notes = tuple(dict.fromkeys(note for _, notes in found.values() for note in notes))
@@ -50,7 +59,8 @@ def _of_top(
     system, root = with_all_events(system, root)
     found = cut_set_family(system, root, {}, limits)
     by_order = {order: count for order, count in enumerate(found.family.count_by_size()) if count}
-    count, notes = sum(by_order.values()), [Note(Code.MEANING, caveat) for caveat in found.caveats]
+    count = sum(by_order.values())
+    notes = [Note(Code.MEANING, caveat) for caveat in found.caveats]
     if listing.count_only:
         return TopCutSets(count, by_order, None), notes
     largest = max(by_order, default=0) if listing.max_order is None else listing.max_order
@@ -71,11 +81,11 @@ def _of_top(
         return TopCutSets(count, by_order, tuple(_by_order(found, names, eligible, listing.limit))), notes
     snapshot = Snapshot(system, root, name, listing.time, library)
     ranked = list(islice(_by_probability(found, names, snapshot, eligible), listing.limit))
-    chances = np.array([-negated for negated, _, _ in ranked])
+    chances = np.array([-entry.minus_chance for entry in ranked])
     shares = chances / (snapshot.divisor or math.nan)
     notes += snapshot.notes
     return TopCutSets(
-        count, by_order, tuple(entry[2] for entry in ranked), chances, shares, snapshot.true
+        count, by_order, tuple(entry.members for entry in ranked), chances, shares, snapshot.true
     ), notes
 
 
@@ -99,12 +109,10 @@ def _by_order(
 
 def _by_probability(
     found: CutSetFamily, names: list[str], snapshot: Snapshot, eligible: Mapping[int, int]
-) -> Iterator[tuple[float, int, tuple[str, ...]]]:
-    """Yield minus the probability, the order and the names, most probable first."""
-
-    def entry(variables: list[int]) -> tuple[float, int, tuple[str, ...]]:
+) -> Iterator[_Ranked]:
+    def entry(variables: list[int]) -> _Ranked:
         leaves = sorted((found.leaves[variable] for variable in variables), key=snapshot.chance)
-        return -snapshot.joint_chance(leaves), len(variables), _named(variables, names)
+        return _Ranked(-snapshot.joint_chance(leaves), len(variables), _named(variables, names))
 
     largest = max(eligible, default=0)
     if sum(eligible.values()) <= _SORTED_WHOLE // 10:
@@ -113,10 +121,10 @@ def _by_probability(
     costs = [
         round(2**50 * (-math.log(factor) if factor else 1e4)) for factor in snapshot.factors(found.leaves)
     ]
-    waiting: list[tuple[float, int, tuple[str, ...]]] = []
+    waiting: list[_Ranked] = []
     for cost, variables in found.family.cheapest_first(costs, largest):
         heapq.heappush(waiting, entry(variables))
-        while waiting and -waiting[0][0] >= math.exp(-cost / 2**50) * (1 - 1e-12):
+        while waiting and -waiting[0].minus_chance >= math.exp(-cost / 2**50) * (1 - 1e-12):
             yield heapq.heappop(waiting)
         if len(waiting) > _MOST_CANDIDATES:
             raise LimitError("ranking these dependent cut sets is over the limit on work", "use --max-order")

@@ -50,7 +50,8 @@ def _ranking(
     limits = library.limits
     system, root = with_all_events(system, root)
     snapshot = Snapshot(system, root, name, time, library)
-    weights, top = snapshot.weights, snapshot.divisor
+    weights = snapshot.weights
+    top = snapshot.divisor
     given = snapshot.circuit.given_each_outcome(weights)
     birnbaums = Birnbaum(snapshot)
     sets = cut_set_family(system, root, {leaf: bit.variable for leaf, bit in snapshot.bits.items()}, limits)
@@ -62,9 +63,11 @@ def _ranking(
         lower = "" if sets.caveats else "; criticality is a lower one"
         message = f"Fussell-Vesely for '{name}' would take long, so it is an upper bound{lower}"
         notes.append(Note(Code.UPPER_BOUND, message, "--exact computes it"))
-    found, inexact = {}, {}
+    found = {}
+    inexact = {}
     for leaf, (part, true) in snapshot.bits.items():
-        node, weight = system.nodes[leaf], weights[part][:, 0]
+        node = system.nodes[leaf]
+        weight = weights[part][:, 0]
         if node.state:
             continue
         if true.tolist() in ([False, True], [True, False]):  # Defined even where an outcome has no chance.

@@ -25,7 +25,8 @@ class MarkovChain(Displayable):
     """The chain of one independent part. States are numbered from 0, and written S0, S1, …"""
 
     def __init__(self, space: StateSpace, outputs: Sequence[str]) -> None:
-        self._space, self._outputs = space, outputs
+        self._space = space
+        self._outputs = outputs
 
     @property
     def root(self) -> str:

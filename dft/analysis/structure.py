@@ -104,7 +104,8 @@ def _only_fail(system: System, members: tuple[int, ...]) -> bool:
 
 def _ordered(gates: dict[int, Node], roots: list[int]) -> tuple[dict[int, Node], bool]:
     """The gates under the roots, inputs first where that can be done; and whether they form a cycle."""
-    used, waiting = set(), list(roots)
+    used = set()
+    waiting = list(roots)
     while waiting:
         if (index := waiting.pop()) in gates and index not in used:
             used.add(index)

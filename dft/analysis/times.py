@@ -5,16 +5,18 @@ import re
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from statistics import median
+from typing import assert_never
 
 from dft import limits
 from dft.checker.numbers import SECONDS, in_unit, unit_named
 from dft.errors import LimitError, UsageError
 from dft.exact import exact, from_text
 from dft.markov.instants import Instants
-from dft.model.behaviour import Erlang, Event, Fixed, Law, Mode, Weibull
+from dft.model.behaviour import Behaviour, Erlang, Event, Fixed, Law, Lognormal, Mode, UserChain, Weibull
 from dft.model.model import Model
 from dft.model.system import System
 from dft.model.terms import plain
+from dft.notes import Code
 
 Times = float | str | Iterable[float | str]
 Time = Fraction | float  # A float only for infinity.
@@ -79,7 +81,8 @@ def _range(text: str, unit: str | None) -> list[Fraction]:
 
 def telling_times(system: System, first_failure: bool) -> list[Fraction]:
     """Eleven round times over which the components do something; only 0 if none does."""
-    lives, settling = [], []
+    lives = []
+    settling = []
     for life, repair in _time_scales(system):
         lives.append(life)
         settling.append(1 / (1 / life + 1 / repair) if repair else life)
@@ -101,36 +104,50 @@ def telling_times(system: System, first_failure: bool) -> list[Fraction]:
 def _time_scales(system: System) -> Iterator[tuple[float, float]]:
     """Each component's typical time to failure, and to repair (0 if it has none or ends anyway)."""
     for _, behaviour, _ in system.items:
-        if isinstance(behaviour, Event):
-            stage = behaviour.stages[0]
-            life = min(_typical(stage.fail), _typical(behaviour.hidden))
-            repair = (
-                _typical(stage.repair) if behaviour.restorations is None and stage.coverage == 1 else math.inf
-            )
-            life *= 1 + (behaviour.restorations or 0) * behaviour.repairable
-        elif isinstance(behaviour, Mode):
-            life, repair = _typical(behaviour.off), _typical(behaviour.on)
-        else:
-            life, repair = (
-                max((1 / plain(r) for e in behaviour.edges if (r := e[side])), default=math.inf)
-                for side in (2, 3)
-            )
+        life, repair = _life_and_repair(behaviour)
         if 0 < (shortest := life if life < math.inf else repair) < math.inf:
             yield shortest, repair if repair < math.inf else 0.0
 
 
+def _life_and_repair(behaviour: Behaviour) -> tuple[float, float]:
+    match behaviour:
+        case Event():
+            stage = behaviour.stages[0]
+            life = min(_typical(stage.fail), _typical(behaviour.hidden))
+            if behaviour.repairable and behaviour.restorations:
+                life *= 1 + behaviour.restorations
+            lasts_for_ever = behaviour.restorations is None and stage.coverage == 1
+            return life, _typical(stage.repair) if lasts_for_ever else math.inf
+        case Mode():
+            return _typical(behaviour.off), _typical(behaviour.on)
+        case UserChain(edges=edges):
+            life = max((1 / plain(edge.fail) for edge in edges if edge.fail), default=math.inf)
+            repair = max((1 / plain(edge.repair) for edge in edges if edge.repair), default=math.inf)
+            return life, repair
+        case _:
+            assert_never(behaviour)
+
+
 def _typical(law: Law | None) -> float:
-    if law is None:
-        return math.inf
-    if isinstance(law, Erlang):
-        return law.phases / plain(law.rate)
-    if isinstance(law, Fixed):
-        return float(law.duration)
-    return law.shift + plain(law.scale) if isinstance(law, Weibull) else math.exp(plain(law.mu))
+    match law:
+        case None:
+            return math.inf
+        case Erlang():
+            return law.phases / plain(law.rate)
+        case Fixed():
+            return float(law.duration)
+        case Weibull():
+            return law.shift + plain(law.scale)
+        case Lognormal():
+            return math.exp(plain(law.mu))
+        case _:
+            assert_never(law)
 
 
 def _check_count(count: int) -> None:
     if count > limits.TIME_POINTS:
         raise LimitError(
-            f"that is more than the limit of {limits.TIME_POINTS:,} time points", "take a larger step"
+            f"that is more than the limit of {limits.TIME_POINTS:,} time points",
+            "take a larger step",
+            Code.INPUT_LIMIT,
         )

@@ -23,6 +23,17 @@ class _Module(NamedTuple):
     seen: dict[int, Bools]  # For each variable, one row for each outcome: the bits that this module reads.
 
 
+class _Request(NamedTuple):
+    """One direction of some changes of a variable asks for a pair of children of every node on its level."""
+
+    variable: int
+    direction: int
+    changes: Ints
+    nodes: slice
+    after: Ints  # For each node and change, the child.
+    before: Ints
+
+
 class Circuit:
     """A leaf of the skeleton reads column `k` of `patterns[item]`, whose rows are a variable's outcomes.
 
@@ -33,7 +44,8 @@ class Circuit:
         self, skeleton: Sequence[Node], root: int, patterns: Sequence[Bools], limits: Limits
     ) -> None:
         nodes, roots = modularise(skeleton, root)
-        self.patterns, self.limits = patterns, limits
+        self.patterns = patterns
+        self.limits = limits
         self._variable = {module: len(patterns) + position for position, module in enumerate(roots)}
         rank = {index: position for position, index in enumerate(nodes)}
         self.modules = [self._module(nodes, rank, module) for module in roots]
@@ -72,7 +84,8 @@ class Circuit:
 
     def given_each_outcome(self, weights: Sequence[Floats]) -> dict[int, Floats]:
         """For each variable that matters and each outcome, the root's chance of false and of true. One time only."""
-        weights, one = self._with_modules(weights, 1), slice(0, 1)
+        weights = self._with_modules(weights, 1)
+        one = slice(0, 1)
         found = {len(weights) - 1: np.eye(2)}
         for variable, (diagram, _, _) in zip(
             reversed(self._variable.values()), reversed(self.modules), strict=True
@@ -95,7 +108,9 @@ class Circuit:
         return known
 
     def _module(self, nodes: Mapping[int, Node], rank: Mapping[int, int], root: int) -> _Module:
-        gates, bits, waiting = set(), dict[int, Bit](), [root]
+        gates = set()
+        bits: dict[int, Bit] = {}
+        waiting = [root]
         while waiting:
             index = waiting.pop()
             node = nodes[index]
@@ -130,9 +145,9 @@ def _effects_in(
     levels = [level for level in diagram.levels if level.variable in changes]
     found = {level.variable: np.zeros((2, len(changes[level.variable][0]), times)) for level in levels}
     for piece in diagram.time_slices(times) if levels else ():
-        chances, reach = diagram.chances(weights, piece), diagram.reach(weights, piece)
-        # Each direction of each change asks for one pair of children of every node on its level.
-        asked: dict[bool, list[tuple[int, int, Ints, slice, Ints, Ints]]] = {True: [], False: []}
+        chances = diagram.chances(weights, piece)
+        reach = diagram.reach(weights, piece)
+        asked: dict[bool, list[_Request]] = {True: [], False: []}
         for variable, nodes, children in levels:
             bits = module.seen[variable]
             for direction, (old, new) in enumerate((changes[variable], changes[variable][::-1])):
@@ -145,13 +160,24 @@ def _effects_in(
                 for nested, applies in cases.items():
                     if (rows := np.flatnonzero(applies)).size:
                         asked[nested].append(
-                            (variable, direction, rows, nodes, children[:, new[rows]], children[:, old[rows]])
+                            _Request(
+                                variable,
+                                direction,
+                                rows,
+                                nodes,
+                                children[:, new[rows]],
+                                children[:, old[rows]],
+                            )
                         )
         for nested, requests in asked.items():
             if requests:
-                yes, no = (np.concatenate([request[side].ravel() for request in requests]) for side in (4, 5))  # type: ignore[union-attr]
-                values, used = diagram.only(yes, no, weights, piece, chances, nested), 0
-                for variable, direction, changed, nodes, pairs, _ in requests:
-                    share = values[used : (used := used + pairs.size)].reshape(*pairs.shape, -1)
-                    found[variable][direction, changed, piece] = (share * reach[nodes, None, :]).sum(axis=0)
+                yes = np.concatenate([request.after.ravel() for request in requests])
+                no = np.concatenate([request.before.ravel() for request in requests])
+                values = diagram.only(yes, no, weights, piece, chances, nested)
+                used = 0
+                for request in requests:
+                    share = values[used : used + request.after.size].reshape(*request.after.shape, -1)
+                    used += request.after.size
+                    effect = (share * reach[request.nodes, None, :]).sum(axis=0)
+                    found[request.variable][request.direction, request.changes, piece] = effect
     return found

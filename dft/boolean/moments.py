@@ -11,7 +11,7 @@ from itertools import groupby, pairwise
 import numpy as np
 
 from dft import progress
-from dft.arrays import Floats, Ints
+from dft.arrays import Bools, Floats, Ints
 from dft.boolean.diagram import Bit
 from dft.boolean.family import Family
 from dft.boolean.manager import OverBudget
@@ -39,7 +39,8 @@ def bonferroni_sums(
         for first in range(done, times, width):
             piece = slice(first, min(first + width, times))
             sums[row, piece] = _Descent(family, bits, weights, piece, limits, math.inf).total(partner)
-    sums[0] += family.root == 1
+    if family.root == 1:  # The empty set is the only one.
+        sums[0] += 1
     return sums
 
 
@@ -53,8 +54,12 @@ class _Descent:
         limits: Limits,
         budget: float,
     ) -> None:
-        self.family, self.bits, self.weights, self.times = family, bits, weights, times
-        self.limits, self.budget = limits, budget
+        self.family = family
+        self.bits = bits
+        self.weights = weights
+        self.times = times
+        self.limits = limits
+        self.budget = budget
         self.blocks = [
             list(rows) for _, rows in groupby(family.rows, key=lambda row: bits[row.variable].variable)
         ]
@@ -97,18 +102,13 @@ class _Descent:
         distinct = v == _DISTINCT
         v = np.where(distinct, u, v)
         v_low, v_high = np.where(v >= floor, low[v], v), np.where(v >= floor, high[v], 0)
-        terms = []
-        for a, b, shares, splits in (
-            (low[u], v_low, values, False),
-            (high[u], v_high, if_true, False),
-            (high[u], v_low, if_true, True),
-            (low[u], np.where(distinct, 0, v_high), if_true, True),
-        ):
-            stays = distinct & (not splits)
-            keep = np.flatnonzero((b > 0) & (a > stays))
-            lower = np.where(stays, _DISTINCT, np.minimum(a, b))
-            terms.append((((np.maximum(a, b) << 32) | lower)[keep], shares[keep]))
-        return terms
+        split = np.zeros_like(distinct)  # Two sets that part here are different, whatever follows.
+        return [
+            _paired(low[u], v_low, values, distinct),
+            _paired(high[u], v_high, if_true, distinct),
+            _paired(high[u], v_low, if_true, split),
+            _paired(low[u], np.where(distinct, 0, v_high), if_true, split),
+        ]
 
     def _hand_down(self, keys: Ints, values: Floats) -> None:
         homes = np.searchsorted(self.floors, keys, side="right") - 1
@@ -127,6 +127,13 @@ class _Descent:
         needed = 16.0 * self.held + 100.0 * pairs * outcomes * len(self.sum)
         self.most_bytes = max(self.most_bytes, needed)
         self.limits.check_memory(needed, "the sum over pairs of cut sets", "ask for the probability alone")
+
+
+def _paired(a: Ints, b: Ints, shares: Floats, distinct: Bools) -> Terms:
+    """The terms of the pairs of nodes that hold a pair of sets."""
+    keep = np.flatnonzero((b > 0) & (a > distinct))
+    lower = np.where(distinct, _DISTINCT, np.minimum(a, b))
+    return ((np.maximum(a, b) << 32) | lower)[keep], shares[keep]
 
 
 def _summed(terms: list[Terms]) -> Terms:

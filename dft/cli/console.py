@@ -2,7 +2,6 @@
 
 import io
 import os
-import re
 import sys
 import time
 from collections.abc import Iterable, Iterator
@@ -12,7 +11,7 @@ from typing import Any
 import click
 
 from dft import progress
-from dft.errors import printable
+from dft.errors import Diagnostic, printable
 
 _QUIET_START = 1.0  # Seconds before progress is shown.
 _REFRESH = 0.1
@@ -21,6 +20,8 @@ _COLOURS = {"error": "red", "warning": "yellow", "hint": "cyan", "note": "cyan"}
 
 def survive_any_console() -> None:
     """What the console cannot show is written as an escape, so that different names stay different."""
+    if sys.stderr is None:  # It was closed. `print` would then mix the messages into the results.
+        sys.stderr = io.StringIO()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -35,17 +36,29 @@ def write(pieces: str | Iterable[str], as_file: bool = False) -> None:
 
 
 def tell(message: str) -> None:
-    if sys.stderr.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb":
-        words = r"(?m)(^|^  |: )(error|warning|hint|note)(?=: )"
-        message = re.sub(
-            words, lambda found: found[1] + click.style(found[2], _COLOURS[found[2]], bold=True), message
-        )
     print(message, file=sys.stderr)
+
+
+def error(message: str, hint: str = "") -> None:
+    tell(f"{_painted('error')}: " + "\n".join(map(printable, message.split("\n"))))
+    if hint:
+        tell(f"  {_painted('hint')}: {hint}")
+
+
+def diagnose(diagnostics: Iterable[Diagnostic]) -> None:
+    for diagnostic in diagnostics:
+        tell(diagnostic.shown(_painted))
 
 
 def note(notes: Iterable[str]) -> None:
     for text in notes:
-        tell(f"note: {printable(text)}")
+        tell(f"{_painted('note')}: {printable(text)}")
+
+
+def _painted(label: str) -> str:
+    if sys.stderr.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb":
+        return click.style(label, _COLOURS[label], bold=True)
+    return label
 
 
 @contextmanager
@@ -54,12 +67,14 @@ def showing_progress() -> Iterator[None]:
     if not sys.stderr.isatty():
         yield
         return
-    due, display = time.monotonic() + _QUIET_START, None
+    due = time.monotonic() + _QUIET_START
+    display = None
 
     def show(task: str, done: int, total: int | None) -> None:
         nonlocal due, display
         if time.monotonic() >= due:
-            due, display = time.monotonic() + _REFRESH, display or stack.enter_context(_display())
+            due = time.monotonic() + _REFRESH
+            display = display or stack.enter_context(_display())
             count = f"{done:,}" if total is None else f"{done:,} of {total:,}"
             display.update(display.task_ids[0], description=f"{printable(task)[:60]}: {count}")
 

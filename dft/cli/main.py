@@ -12,7 +12,6 @@ from click.shell_completion import get_completion_class
 
 import dft
 from dft.cli import console, models, results
-from dft.errors import printable
 
 _INTERRUPTED = 130
 _OUR_BUG = 70
@@ -42,8 +41,17 @@ def completion(shell: str) -> None:
 @click.group(
     cls=_Commands,
     commands=[
-        *(models.check, results.solve, results.simulate, results.cutsets, results.importance),
-        *(models.compile_, models.draw, models.report, models.convert, models.example, completion),
+        models.check,
+        results.solve,
+        results.simulate,
+        results.cutsets,
+        results.importance,
+        models.compile_,
+        models.draw,
+        models.report,
+        models.convert,
+        models.example,
+        completion,
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog="Example: dftc example plant | dftc solve - -t 100,500,1000",
@@ -69,13 +77,14 @@ def run(arguments: Sequence[str] | None = None) -> int:
         console.tell("interrupted")
         return _INTERRUPTED
     except dft.DftError as error:
-        console.tell(
-            str(error) if error.diagnostics else "error: " + "\n".join(map(printable, str(error).split("\n")))
-        )
+        if error.diagnostics:
+            console.diagnose(error.diagnostics)
+        else:
+            console.error(str(error))
         return error.exit_status
     except MemoryError:
-        console.tell(
-            "error: the machine's memory ran out; set a lower limit with --max-memory to get advice in time"
+        console.error(
+            "the machine's memory ran out; set a lower limit with --max-memory to get advice in time"
         )
         return dft.LimitError.exit_status
     except Exception as error:
@@ -86,13 +95,13 @@ def _unexpected(error: Exception) -> int:
     if os.environ.get("DFTC_DEBUG"):
         raise error
     if isinstance(error, OSError) and error.errno:
-        console.tell(f"error: {error.strerror}")
+        console.error(f"{error.strerror}")
         return dft.DftError.exit_status
     where = traceback.extract_tb(error.__traceback__)[-1]
-    console.tell(
-        f"error: this is a bug in dftc {dft.__version__}: {error!r} in {where.name}, line {where.lineno}"
+    console.error(
+        f"this is a bug in dftc {dft.__version__}: {error!r} in {where.name}, line {where.lineno}",
+        "please report it with the model; DFTC_DEBUG=1 shows more",
     )
-    console.tell("  hint: please report it with the model; DFTC_DEBUG=1 shows more")
     return _OUR_BUG
 
 

@@ -1,13 +1,13 @@
 """The commands that show a model in another form."""
 
-from itertools import chain as chained
+from collections.abc import Iterable, Iterator
 
 import click
 
 import dft
 from dft.cli import console, options
 from dft.cli.options import Count, Job, composed
-from dft.errors import listing, printable, unknown_choice
+from dft.errors import listing, plural, printable, unknown_choice
 from dft.render import equations
 from dft.render.picture import FORMATS, format_of
 from dft.render.tables import Table
@@ -23,8 +23,8 @@ def check(job: Job) -> None:
     if job.style != "text":
         job.show(model)
         return
-    events = f"{len(model.events):,} event{'s' * (len(model.events) != 1)}"
-    tops = f"top{'s' * (len(model.tops) != 1)} {listing(model.tops)}"
+    events = f"{len(model.events):,} {plural('event', len(model.events))}"
+    tops = f"{plural('top', len(model.tops))} {listing(model.tops)}"
     job.write(printable(f"{model.sources[0].name}: no errors; {events}, {tops}") + "\n", as_file=False)
 
 
@@ -69,8 +69,14 @@ def compile_(
         job.write("\n".join(equations.state_table(chain).text() for chain in result.chains), as_file=False)
     else:
         write = equations.latex if form == "latex" else equations.equations
-        pieces = (chained(["\n"] * bool(at), write(chain)) for at, chain in enumerate(result.chains))
-        job.write(chained.from_iterable(pieces), as_file=form == "latex")
+        job.write(_paragraphs(map(write, result.chains)), as_file=form == "latex")
+
+
+def _paragraphs(texts: Iterable[Iterable[str]]) -> Iterator[str]:
+    for position, lines in enumerate(texts):
+        if position:
+            yield "\n"
+        yield from lines
 
 
 @click.command(epilog="Example: dftc draw plant.dft -t 1000 -o plant.svg")

@@ -187,8 +187,7 @@ def on_model(command: Command) -> Command:
         if both := params.keys() & swept.keys():
             raise dft.UsageError(f"'{min(both)}' is given by both --set and --sweep")
         model = _load(files, params | swept, given.pop("encoding"))
-        for warning in model.warnings:
-            console.tell(str(warning))
+        console.diagnose(model.warnings)
         model.select(top)
         output = given.pop("output")
         if output is not None and str(output) != "-":

@@ -16,14 +16,16 @@ from dft.render.equations import moves
 from dft.render.picture import ACCENT, FAINT, FONT, INK, Picture, stacked, styled, wrapped
 
 READABLE_STATES = 40
-_READABLE_EDGES, _MOST_CHAINS = 110, 12
+_READABLE_EDGES = 110
+_MOST_CHAINS = 12
 _SHADES = ("#f6c9c4", "#c9def5", "#fbe7b2", "#cfe8cf", "#e1d3f0", "#d9d9d9")
 
 
 def draw_chains(
     chains: Sequence[MarkovChain], around: int | str | None, radius: int | None, inputs: Sequence[Path]
 ) -> Picture:
-    notes, is_cut = [], False
+    notes = []
+    is_cut = False
     if around is not None:
         chains = _holding(chains, around)
     elif len(chains) > _MOST_CHAINS:
@@ -74,7 +76,8 @@ def draw_chains(
 
 
 def _holding(chains: Sequence[MarkovChain], state: int | str) -> list[MarkovChain]:
-    found, complaints = [], []
+    found = []
+    complaints = []
     for chain in chains:
         try:
             find_state(chain, state)
@@ -123,7 +126,8 @@ def _neighbourhood(chain: MarkovChain, centre: int | None, radius: int | None) -
 def _add_chain(
     graph: graphviz.Digraph, prefix: str, chain: MarkovChain, shown: list[int], centre: int | None
 ) -> None:
-    space, visible = space_of(chain), set(shown)
+    space = space_of(chain)
+    visible = set(shown)
     unexplored = set(space.unexplored.tolist())
     for state, phrases in zip(shown, state_phrases(space, np.array(shown)), strict=True):
         true = [(at, name) for at, (name, holds) in enumerate(chain.terminals.items()) if holds[state]]
@@ -134,7 +138,8 @@ def _add_chain(
         ]
         lines += [styled(line, 9, bold=True) for line in wrapped(", ".join(name for _, name in true), 28)]
         style = ["striped"] if len(true) > 1 else ["filled", "rounded"]
-        style += ["dashed"] * (state in unexplored or any(move.target not in visible for move in leaving))
+        if state in unexplored or any(move.target not in visible for move in leaving):
+            style.append("dashed")
         fill = ":".join(_SHADES[at % len(_SHADES)] for at, _ in true[: len(_SHADES)]) or "white"
         graph.node(
             f"{prefix}s{state}",
@@ -149,7 +154,9 @@ def _add_chain(
             graph.edge(f"{prefix}i{state}", f"{prefix}s{state}", stacked([styled(chance, 9)]), color=INK)
         for target, value, tick in leaving:
             if target in visible:
-                words = [*wrapped(tick, 24), *[number_text(value, 6)] * (not tick or value != 1)]
+                words = wrapped(tick, 24)
+                if not tick or value != 1:
+                    words.append(number_text(value, 6))
                 look = {"style": "dashed", "color": ACCENT} if tick else {}
                 label = stacked(styled(f" {word} ", 9, ACCENT if tick else INK) for word in words)
                 # Arrows back to earlier states are laid out forwards, so that time runs left to right.

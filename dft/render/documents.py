@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
 from functools import cache
-from typing import Any
+from typing import Any, assert_never
 
 import numpy as np
 
@@ -20,11 +20,11 @@ Result = Model | Compilation | Explanation | Solution | Sweep | Simulation | Cut
 
 
 def as_json(result: Result, with_states: bool = False) -> str:
-    document = {"format": FORMAT, **_plain(_content(result, with_states))}
+    document = {"format": FORMAT, **_content(result, with_states)}
     return json.dumps(document, allow_nan=False) + "\n"
 
 
-def _content(result: Result, with_states: bool) -> object:
+def _content(result: Result, with_states: bool) -> dict[str, Any]:
     match result:
         case Model():
             warnings = [
@@ -32,24 +32,27 @@ def _content(result: Result, with_states: bool) -> object:
                 for w in result.warnings
             ]
             return {
-                "tops": result.tops,
-                "events": result.events,
-                "params": result.params,
+                "tops": _plain(result.tops),
+                "events": _plain(result.events),
+                "params": _plain(result.params),
                 "warnings": warnings,
             }
         case Compilation():
             chains = [_chain(chain, with_states) for chain in result.chains]
-            return {"states": result.states, "transitions": result.transitions, "chains": chains}
+            return {"states": result.states, "transitions": result.transitions, "chains": _plain(chains)}
         case Sweep():
             points = zip(result.params, result.solutions, strict=True)
-            return {"sweep": [{"params": params, **_plain(solution)} for params, solution in points]}
+            return {"sweep": [{"params": _plain(params), **_plain(solution)} for params, solution in points]}
         case CutSets():
             tops = {
                 name: _plain(top) | ({} if top.cutsets is None else {"left_out": top.left_out})
                 for name, top in result.tops.items()
             }
             return {**_plain(CutSets({}, result.time, result.notes, result.unit)), "tops": tops}
-    return result
+        case Explanation() | Solution() | Simulation() | Importance():
+            return dict(_plain(result))
+        case _:
+            assert_never(result)
 
 
 def _chain(chain: MarkovChain, with_states: bool) -> dict[str, object]:
@@ -79,6 +82,8 @@ def _keys(kind: Any) -> list[str]:
 
 def _plain(value: object) -> Any:
     """Infinity becomes "inf", an undefined value null, and what was not asked for is left out."""
+    if isinstance(value, list | tuple):  # Mostly of names: a sweep lists every part at every point.
+        return [held if type(held) is str else _plain(held) for held in value]
     if isinstance(value, float):
         return None if math.isnan(value) else str(float(value)) if math.isinf(value) else float(value)
     if isinstance(value, str | int) or value is None:
@@ -94,7 +99,5 @@ def _plain(value: object) -> Any:
                 for note in vars(value)["notes"]
             ]
         return found
-    if isinstance(value, Mapping):
-        return {str(key): _plain(held) for key, held in value.items()}
-    assert isinstance(value, list | tuple)
-    return [_plain(held) for held in value]
+    assert isinstance(value, Mapping)
+    return {str(key): _plain(held) for key, held in value.items()}

@@ -9,6 +9,7 @@ import numpy as np
 from dft.analysis.markov_chains import MarkovChain, space_of, tick_names, true_in
 from dft.errors import LimitError, printable
 from dft.markov.sparse import Sparse
+from dft.notes import Code
 from dft.render.tables import Cell, Table
 
 _MOST_STATES = 1_000_000
@@ -161,4 +162,5 @@ def _check_size(chain: MarkovChain) -> None:
             f"the chain of '{chain.root}' has {chain.states:,} states, over the limit of {_MOST_STATES:,} "
             "for a listing",
             "export it with --format drn or mtx",
+            Code.STATE_LIMIT,
         )

@@ -1,13 +1,23 @@
 """A plan as text, and as one flat table."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from dft.analysis.results import Explanation, PlannedPart, PlannedStep
-from dft.compiler.explore.naming import short_list
+from dft.compiler.explore.naming import with_ranges
 from dft.errors import listing
 from dft.render.tables import Cell, Table
 
 _PARTS_SHOWN = 30
+
+
+class _Treatment(NamedTuple):
+    """Parts that agree in this share a row."""
+
+    events: int
+    size: str
+    method: str | None
+    rejected: str
 
 
 def explanation_tables(explanation: Explanation) -> Iterator[Table]:
@@ -38,12 +48,12 @@ def explanation_records(explanation: Explanation) -> Iterator[dict[str, Cell]]:
 
 
 def _part_table(step: PlannedStep) -> Table:
-    alike: dict[tuple[Cell, ...], list[str]] = {}
+    alike: dict[_Treatment, list[str]] = {}
     for part in step.parts:
         why = "; ".join(f"no {reason.method}: {reason.message}" for reason in part.rejected)
         how = f"that of {part.same_as}" if part.same_as else part.method
-        alike.setdefault((part.events, _size(part), how, why), []).append(part.name)
-    rows = [[listing(short_list(names).split(", "), 4), *key] for key, names in alike.items()]
+        alike.setdefault(_Treatment(part.events, _size(part), how, why), []).append(part.name)
+    rows = [[listing(with_ranges(names), 4), *key] for key, names in alike.items()]
     if len(rows) > _PARTS_SHOWN:
         rest = sum(len(names) for names in list(alike.values())[_PARTS_SHOWN:])
         rows[_PARTS_SHOWN:] = [[f"and {rest:,} more; --json lists them", None, None, None, None]]

@@ -7,18 +7,22 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from itertools import groupby
+from typing import assert_never
 
 from dft.compiler.explore.naming import short_list
 from dft.formats.words import law_text
-from dft.model.behaviour import Behaviour, Event, Mode, plain_rate
+from dft.model.behaviour import Behaviour, Event, Mode, UserChain, plain_rate
 from dft.model.model import Model
 from dft.model.relevance import influence, looks_at
 from dft.model.system import Link, Node, Op, Trigger
 from dft.model.terms import value_of
 from dft.notes import Code, Note
 
-_COMFORTABLE, _MOST = 300, 3_000  # Figures in a picture without and with a depth given.
-_DEEPEST, _MOST_INPUTS, _LONG_ARRAY = 60, 150, 6
+_COMFORTABLE = 300  # Figures in a picture.
+_MOST = 3_000  # The same with a depth given.
+_DEEPEST = 60
+_MOST_INPUTS = 150
+_LONG_ARRAY = 6
 
 
 @dataclass(eq=False)
@@ -70,7 +74,10 @@ def choose_figures(
 
 class _Chooser:
     def __init__(self, model: Model, tops: Mapping[str, int], depth: int, budget: int) -> None:
-        self.model, self.system, self.depth, self.budget = model, model.system, depth, budget
+        self.model = model
+        self.system = model.system
+        self.depth = depth
+        self.budget = budget
         self.opened: dict[int, Figure] = {}
         self.shown: set[int] = set()
         self.ran_out = self.is_cut = False
@@ -149,14 +156,7 @@ class _Chooser:
         self.budget -= 1
         if node.op is Op.LEAF:
             name, behaviour, module = self.system.items[node.item]
-            symbol = (
-                "event"
-                if isinstance(behaviour, Event)
-                else "mode"
-                if isinstance(behaviour, Mode)
-                else "chain"
-            )
-            caption = _caption(behaviour, module >= 0, self.model.unit)
+            symbol, caption = _symbol_and_caption(behaviour, module >= 0, self.model.unit)
             return Figure(index, symbol, self.system.describe(index), self.model.label(name), caption=caption)
         label = self.model.label(node.name)
         if not node.inputs:
@@ -183,12 +183,21 @@ class _Chooser:
         return figure
 
 
-def _caption(behaviour: Behaviour, is_spare: bool, unit: str | None) -> list[str]:
-    if isinstance(behaviour, Mode):
-        return [f"off {law_text(behaviour.off, 4, True)}", f"on {law_text(behaviour.on, 4, True)}"]
-    if not isinstance(behaviour, Event):
-        return [f"{len(behaviour.states)} states"]
-    stage, lines = behaviour.stages[0], []
+def _symbol_and_caption(behaviour: Behaviour, is_spare: bool, unit: str | None) -> tuple[str, list[str]]:
+    match behaviour:
+        case Event():
+            return "event", _event_caption(behaviour, is_spare, unit)
+        case Mode(off=off, on=on):
+            return "mode", [f"off {law_text(off, 4, True)}", f"on {law_text(on, 4, True)}"]
+        case UserChain():
+            return "chain", [f"{len(behaviour.states)} states"]
+        case _:
+            assert_never(behaviour)
+
+
+def _event_caption(behaviour: Event, is_spare: bool, unit: str | None) -> list[str]:
+    stage = behaviour.stages[0]
+    lines = []
     for symbol, word, law in (
         ("λ", "fail", stage.fail),
         ("hidden λ", "hidden", behaviour.hidden),

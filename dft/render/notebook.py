@@ -1,12 +1,14 @@
 """What a notebook shows: models and chains as pictures, results as tables."""
 
 import html
+from typing import assert_never
 
 from dft.analysis.markov_chains import Compilation, MarkovChain
 from dft.analysis.results import CutSets, Explanation, Importance, Solution, Sweep
 from dft.display import Bundle
 from dft.model.model import Model
 from dft.render.chain import draw_chains
+from dft.render.documents import Result
 from dft.render.figures import choose_figures
 from dft.render.picture import Picture, inline_svg
 from dft.render.tables import Table
@@ -17,7 +19,7 @@ from dft.simulation.results import Simulation
 _MOST_ROWS = 200
 
 
-def bundle(shown: object) -> Bundle:
+def bundle(shown: Picture | MarkovChain | Result) -> Bundle:
     match shown:
         case Picture():
             return {"image/svg+xml": inline_svg(shown.render("svg")), "text/plain": "<dft.Picture>"}
@@ -29,13 +31,18 @@ def bundle(shown: object) -> Bundle:
             return bundle(draw_chains([shown], None, None, ())) | {"text/plain": repr(shown)}
         case Compilation():
             return bundle(draw_chains(shown.chains, None, None, ())) | {"text/plain": tables(shown)[0].text()}
-    assert isinstance(shown, Explanation | Solution | Sweep | Simulation | CutSets | Importance)
+        case Explanation() | Solution() | Sweep() | Simulation() | CutSets() | Importance():
+            return _as_tables(shown)
+        case _:
+            assert_never(shown)
+
+
+def _as_tables(shown: Explanation | Solution | Sweep | Simulation | CutSets | Importance) -> Bundle:
     whole = tables(shown)
     short = [Table(table.header, table.rows[:_MOST_ROWS], table.title) for table in whole]
-    notes = [
-        *shown.notes,
-        *[f"only the first {_MOST_ROWS} rows are shown"] * any(len(t.rows) > _MOST_ROWS for t in whole),
-    ]
+    notes: list[str] = list(shown.notes)
+    if any(len(table.rows) > _MOST_ROWS for table in whole):
+        notes.append(f"only the first {_MOST_ROWS} rows are shown")
     return {
         "text/html": "".join(table.html() for table in short)
         + "".join(f"<p>{html.escape(note)}</p>" for note in notes),

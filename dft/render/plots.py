@@ -4,6 +4,7 @@ import io
 import threading
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
+from enum import StrEnum
 from typing import Any, NamedTuple
 
 import matplotlib as mpl
@@ -50,6 +51,12 @@ class Plot(NamedTuple):
     notes: tuple[Note, ...]
 
 
+class _Band(StrEnum):
+    INTERVAL = "95% interval"
+    BRACKET = "guaranteed"
+    BOUNDS = "min and max bounds"
+
+
 class _Line(NamedTuple):
     label: str
     x: Floats
@@ -57,6 +64,13 @@ class _Line(NamedTuple):
     band: Floats | None = None  # One row of (low, high) for each x.
     band_label: str = ""
     steps: bool = False
+
+
+class _Series(NamedTuple):
+    measure: str
+    curve: Floats | None
+    band: Floats | None
+    band_label: str
 
 
 Panels = dict[tuple[str, str], list[_Line]]  # By title and measure.
@@ -141,22 +155,22 @@ def _lines(result: Solution | Simulation, label: str) -> Iterator[tuple[str, str
             )
 
 
-def _series(values: Measures | Estimates) -> Iterator[tuple[str, Floats | None, Floats | None, str]]:
+def _series(values: Measures | Estimates) -> Iterator[_Series]:
     outputs = outputs_of(Shape.CURVE)
     for measure in (output.key for output in outputs if not output.bounds):
         curve = getattr(values, measure, None)
         bands = {
-            "95% interval": getattr(values, f"{measure}_interval", None),
-            "guaranteed": getattr(values, f"{measure}_bracket", None),
+            _Band.INTERVAL: getattr(values, f"{measure}_interval", None),
+            _Band.BRACKET: getattr(values, f"{measure}_bracket", None),
         }
         ends = [getattr(values, output.key, None) for output in outputs if output.bounds == measure]
         if ends and ends[0] is not None:
-            bands["min and max bounds"] = np.array(ends).T
+            bands[_Band.BOUNDS] = np.array(ends).T
         meaning, band = next(
             ((meaning, band) for meaning, band in bands.items() if band is not None), ("", None)
         )
         if curve is not None or band is not None:
-            yield measure, curve, band, meaning
+            yield _Series(measure, curve, band, meaning)
 
 
 def _add_sweep(panels: Panels, sweep: Sweep, dense: Sequence[Solution]) -> dict[str, str]:
@@ -199,10 +213,8 @@ def _draw(axes: Axes, lines: Sequence[_Line], swept: bool) -> None:
         colour = _COLOURS[at % len(_COLOURS)]
         dashes = _DASHES[at // len(_COLOURS) % len(_DASHES)]
         if steps:  # A bin's value belongs to the whole stretch before its time.
-            x, y, band = (
-                np.append(0.0, x),
-                *(None if a is None else np.concatenate([a[:1], a]) for a in (y, band)),
-            )
+            x = np.append(0.0, x)
+            y, band = (None if a is None else np.concatenate([a[:1], a]) for a in (y, band))
         if y is not None:
             look: Any = {
                 "marker": "o" if swept or len(x) == 1 else "",
@@ -217,7 +229,7 @@ def _draw(axes: Axes, lines: Sequence[_Line], swept: bool) -> None:
                 markersize=4,
                 **look,
             )
-            labels.append(label or ("exact" if meaning.startswith("min") else "estimate" if meaning else ""))
+            labels.append(label or ("exact" if meaning is _Band.BOUNDS else "estimate" if meaning else ""))
         if band is not None:
             handles.append(
                 axes.fill_between(

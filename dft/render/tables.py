@@ -24,23 +24,14 @@ class Table:
     title: str = ""
 
     def text(self) -> str:
-        lines = [list(map(printable, self.header))] * any(self.header) + [
-            list(map(shown, row)) for row in self.rows
+        rows = [self.header, *self.rows] if any(self.header) else self.rows
+        columns = [
+            _aligned(list(map(shown, column)), right)
+            for column, right in zip(zip(*rows, strict=True), self._numeric() if rows else (), strict=True)
         ]
-        widths = [max(map(display_width, column)) for column in zip(*lines, strict=True)]
-        numeric = self._numeric()
-
-        def padded(line: list[str]) -> str:
-            gaps = (" " * (width - display_width(cell)) for cell, width in zip(line, widths, strict=True))
-            cells = (
-                gap + cell if right else cell + gap
-                for cell, gap, right in zip(line, gaps, numeric, strict=True)
-            )
-            return "  ".join(["", *cells]).rstrip()
-
-        return "".join(
-            f"{line}\n" for line in [printable(self.title)] * bool(self.title) + list(map(padded, lines))
-        )
+        lines = [printable(self.title)] if self.title else []
+        lines += ["  ".join(("", *cells)).rstrip() for cells in zip(*columns, strict=True)]
+        return "".join(f"{line}\n" for line in lines)
 
     def csv(self) -> str:
         stream = io.StringIO()
@@ -65,6 +56,15 @@ class Table:
 
     def _numeric(self) -> list[bool]:
         return [any(isinstance(row[at], int | float) for row in self.rows) for at in range(len(self.header))]
+
+
+def _aligned(cells: list[str], right: bool) -> list[str]:
+    pad = str.rjust if right else str.ljust
+    if "".join(cells).isascii():  # Then each character is one column wide.
+        width = max(map(len, cells))
+        return [pad(cell, width) for cell in cells]
+    width = max(map(display_width, cells))
+    return [pad(cell, width + len(cell) - display_width(cell)) for cell in cells]
 
 
 def shown(cell: Cell) -> str:

@@ -7,11 +7,20 @@ from dft.errors import display_width
 from dft.render.figures import Figure
 from dft.render.picture import wrapped
 
-NAME_SIZE, LABEL_SIZE, CAPTION_SIZE = 11.0, 10.0, 8.5
-SYMBOL, STUB = 32.0, 7.0
-_LINE, _CAPTION_LINE, _LETTER = 13.5, 11.0, 0.6  # A letter's width is a share of the font size.
-_GAP, _DROP, _TREE_GAP = 12.0, 12.0, 70.0
-_SHEET_WIDTH, _RACK_ABOVE, _RACK_ROW = 1500.0, 8, 6
+NAME_SIZE = 11.0
+LABEL_SIZE = 10.0
+CAPTION_SIZE = 8.5
+SYMBOL = 32.0
+STUB = 7.0
+_LINE = 13.5
+_CAPTION_LINE = 11.0
+_LETTER = 0.6  # A letter's width, as a share of the font size.
+_GAP = 12.0
+_DROP = 12.0
+_TREE_GAP = 70.0
+_SHEET_WIDTH = 1500.0
+_RACK_ABOVE = 8
+_RACK_ROW = 6
 
 Point = tuple[float, float]
 Contour = list[tuple[float, float]]  # For each row, how far a subtree reaches to the left and right.
@@ -58,7 +67,8 @@ def arrange(trees: list[Figure]) -> list[Spot]:
             x, y = 0.0, lowest + _TREE_GAP / 2
         _shift(placed, x - left, 0)
         _set_heights(placed, y)
-        x, lowest = x + right - left + _TREE_GAP, max(lowest, *(spot.bottom for spot in placed))
+        x = x + right - left + _TREE_GAP
+        lowest = max(lowest, *(spot.bottom for spot in placed))
         spots += placed
     return spots
 
@@ -76,15 +86,18 @@ def _spot(figure: Figure) -> Spot:
 
 def _subtree(figure: Figure, detached: list[Figure]) -> tuple[list[Spot], Contour]:
     own = _spot(figure)
-    reach = max(own.width, own.caption_width, 96.0 * (figure.repeated and bool(figure.children))) / 2
+    reach = max(own.width, own.caption_width) / 2
+    if figure.repeated and figure.children:  # A transfer symbol stands beside it.
+        reach = max(reach, 48.0)
     if not figure.children:
         return [own], [(-reach, reach)]
     ends = [child for child in figure.children if not child.children]
     ordered = figure.symbol in ("spare", "pand", "por") and len(ends) < len(figure.children)
     racked = ends if len(ends) > _RACK_ABOVE and not ordered else []
     pieces = [_subtree(child, detached) for child in figure.children if child not in racked]
+    racks = [_rack(racked)] if racked else []
     while True:
-        offsets, contour = _side_by_side([c for _, c in pieces] + [_rack(racked)[1]] * bool(racked))
+        offsets, contour = _side_by_side([outline for _, outline in pieces + racks])
         opened = [
             at for at, (spots, _) in enumerate(pieces) if spots[0].figure.children and spots[0].figure.name
         ]
@@ -97,7 +110,7 @@ def _subtree(figure: Figure, detached: list[Figure]) -> tuple[list[Spot], Contou
         figure.children[figure.children.index(child)] = transfer
         detached.append(child)
         pieces[widest] = _subtree(transfer, detached)
-    groups = [spots for spots, _ in pieces] + [_rack(racked)[0]] * bool(racked)
+    groups = [spots for spots, _ in pieces + racks]
     middle = (offsets[0] + offsets[-1]) / 2
     placed = [own]
     for spots, offset in zip(groups, offsets, strict=True):
@@ -116,12 +129,15 @@ def _rack(figures: list[Figure]) -> tuple[list[Spot], Contour]:
     across = -(-len(spots) // max(rows, 1))
     edge = pitch * across / 2
     for position, spot in enumerate(spots):
-        spot.row, spot.x, spot.trunk = position // across, (position % across + 0.5) * pitch - edge, -edge - 2
+        spot.row = position // across
+        spot.x = (position % across + 0.5) * pitch - edge
+        spot.trunk = -edge - 2
     return spots, [(-edge - 4, edge)] * rows
 
 
 def _side_by_side(contours: list[Contour]) -> tuple[list[float], Contour]:
-    offsets, merged = [0.0], list(contours[0])
+    offsets = [0.0]
+    merged = list(contours[0])
     for contour in contours[1:]:
         offsets.append(max(a[1] - b[0] for a, b in zip(merged, contour, strict=False)) + _GAP)
         moved = [(left + offsets[-1], right + offsets[-1]) for left, right in contour]
@@ -135,7 +151,8 @@ def _width(contour: Contour) -> float:
 
 def _shift(spots: list[Spot], right: float, down: int) -> None:
     for spot in spots:
-        spot.x, spot.row = spot.x + right, spot.row + down
+        spot.x = spot.x + right
+        spot.row = spot.row + down
         spot.trunk = None if spot.trunk is None else spot.trunk + right
 
 
@@ -146,7 +163,9 @@ def _set_heights(spots: list[Spot], y: float) -> None:
         box = max(spot.height for spot in members)
         buses.append(y - _DROP)
         for spot in members:
-            spot.top, spot.symbol_top, spot.height = y, y + box + STUB, box if spot.height else 0.0
+            spot.top = y
+            spot.symbol_top = y + box + STUB
+            spot.height = box if spot.height else 0.0
         y = max(spot.bottom for spot in members) + 2 * _DROP
     for spot in spots:
         if (gate := spot.parent) is not None:

@@ -1,39 +1,38 @@
 """Draws fault trees. We place the figures; Graphviz routes the dynamic links round them, and renders."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import graphviz
 
 from dft.errors import display_width
-from dft.formats.words import law_text, number_text
-from dft.model.behaviour import Fixed
 from dft.model.model import Model
-from dft.model.system import Crew, Inspection, Link, Op, Restriction, Tie, Trigger
 from dft.notes import Note
 from dft.render import symbols
-from dft.render.figures import Figure, watched_by
+from dft.render.figures import Figure
 from dft.render.picture import ACCENT, ALARM, ALARM_FILL, FAINT, FONT, INK, Picture, stacked, styled, wrapped
 from dft.render.tidy import CAPTION_SIZE, LABEL_SIZE, NAME_SIZE, SYMBOL, Spot, arrange
+from dft.render.ties import DrawnTie, drawn_ties
 
 _MOST_ARROWS = 24  # More would cover the tree, so the ties are then numbered and named under their members.
-_BOX_FILL, _TOP_FILL = "#ffffff", "#eef2f6"
+_BOX_FILL = "#ffffff"
+_TOP_FILL = "#eef2f6"
 
 
-class _DrawnTie(NamedTuple):
-    words: list[str]
-    source: Figure | None  # None if it has a note of its own to start from.
-    targets: list[Figure]
-    numbered: bool = False
+class _Area(NamedTuple):
+    centre: float
+    width: float
+    top: float
+    bottom: float
 
 
 def draw_tree(model: Model, trees: list[Figure], notes: list[Note], title: str = "") -> Picture:
-    ties = list(_ties(model, trees))
+    ties = list(drawn_ties(model, trees))
     arrows = sum(len(tie.targets) for tie in ties) <= _MOST_ARROWS
     if not arrows:
         for number, (words, source, targets, numbered) in enumerate(ties, 1):
             for position, target in enumerate(targets, 1):
-                target.caption.append(f"[{number}] {words[0]}" + f" {position}" * numbered)
+                mention = f"[{number}] {words[0]}"
+                target.caption.append(f"{mention} {position}" if numbered else mention)
             if source is not None:
                 source.label = f"{source.label} → [{number}] {', '.join(words)}".strip()
     spots = arrange(trees)
@@ -70,7 +69,8 @@ def _place(
 
 def _add_figure(graph: graphviz.Digraph, spot: Spot, names: dict[Figure, str]) -> str:
     """Add its box, symbol and caption as nodes, and return the operations that draw the symbol."""
-    figure, name = spot.figure, names[spot.figure]
+    figure = spot.figure
+    name = names[spot.figure]
     ink, fill = (ALARM, ALARM_FILL) if figure.lit else (INK, _BOX_FILL)
     drawn = ""
     if spot.height:
@@ -84,10 +84,9 @@ def _add_figure(graph: graphviz.Digraph, spot: Spot, names: dict[Figure, str]) -
         _place(graph, name, spot.x, spot.top, spot.width, spot.height, fixedsize="shape", **look)
         if figure.symbol not in ("", "more"):
             drawn = symbols.stem(spot.x, spot.top + spot.height, spot.symbol_top, ink)
-    marks = [styled("SPARE", 9), styled(" ", 3)] * (figure.symbol == "spare")
-    marks += [styled(figure.mark, 9 if len(figure.mark) < 6 or figure.symbol == "spare" else 6.5)] * bool(
-        figure.mark
-    )
+    marks = [styled("SPARE", 9), styled(" ", 3)] if figure.symbol == "spare" else []
+    if figure.mark:
+        marks.append(styled(figure.mark, 9 if len(figure.mark) < 6 or figure.symbol == "spare" else 6.5))
     shape = "circle" if figure.symbol in ("event", "chain") else "none"
     width = 50 if figure.symbol == "spare" else SYMBOL - 2
     _place(
@@ -119,69 +118,16 @@ def _add_figure(graph: graphviz.Digraph, spot: Spot, names: dict[Figure, str]) -
         lit = figure.lit and spot.parent.figure.lit
         look = {"color": ALARM, "penwidth": "2"} if lit else {"color": INK}
         graph.edge(
-            names[spot.parent.figure] + "s", name + "s" * (not spot.height), pos=path, dir="none", **look
+            names[spot.parent.figure] + "s", name if spot.height else name + "s", pos=path, dir="none", **look
         )
     return drawn + symbols.operations(
         figure.symbol, spot.x, spot.symbol_top, ink, fill, figure.repeated, bool(figure.children)
     )
 
 
-def _ties(model: Model, trees: list[Figure]) -> Iterator[_DrawnTie]:
-    system = model.system
-    of_node: dict[int, Figure] = {}
-    of_item: dict[int, Figure] = {}
-    for figure in sorted((f for tree in trees for f in tree.walk()), key=lambda f: f.symbol == "transfer"):
-        for node in figure.stands_for or (figure.node,):
-            of_node.setdefault(node, figure)
-            if system.nodes[node].op is Op.LEAF:
-                of_item.setdefault(system.nodes[node].item, figure)
-    for tie, items in system.ties:
-        found = (
-            [of_node.get(m) for m in tie.members]
-            if isinstance(tie, Restriction)
-            else [of_item.get(i) for i in items]
-        )
-        targets = list(dict.fromkeys(figure for figure in found if figure))
-        words, source = _words(tie), None
-        if isinstance(tie, Link | Trigger):
-            node, negated = watched_by(model, tie)
-            source = of_node.get(node)
-            subject = "" if source else f" {system.describe(node)} is"
-            words += [
-                f"{'while' if isinstance(tie, Link) else 'when'}{subject} {str(not negated).lower()}"
-            ] * (negated or not source)
-        if targets:
-            yield _DrawnTie(
-                words, source, targets, isinstance(tie, Restriction) and not tie.exclusive and all(found)
-            )
-
-
-def _words(tie: Tie) -> list[str]:
-    match tie:
-        case Link():
-            factors = {"load": tie.load, "repair": tie.repair}
-            return [f"{word} × {number_text(x, 4)}" for word, x in factors.items() if x != 1] or ["load × 1"]
-        case Trigger():
-            return ["trigger", *[f"p = {number_text(tie.probability, 4)}"] * (tie.probability != 1)]
-        case Crew():
-            return [tie.name, f"crew of {tie.size}"]
-        case Inspection():
-            period = (
-                number_text(tie.every.duration, 6)
-                if isinstance(tie.every, Fixed)
-                else law_text(tie.every, 4, True)
-            )
-            errors = {"first": tie.first, "false alarm": tie.false_alarm, "miss": tie.miss}
-            details = [f"{word} {number_text(x, 6)}" for word, x in errors.items() if x] + [
-                "restarts"
-            ] * tie.restart
-            return [tie.name, f"inspects every {period}", *details]
-    return ["mutex" if tie.exclusive else "sequence"]
-
-
 def _add_arrows(
     graph: graphviz.Digraph,
-    ties: list[_DrawnTie],
+    ties: list[DrawnTie],
     spots: dict[Figure, Spot],
     names: dict[Figure, str],
     bottom: float,
@@ -192,19 +138,20 @@ def _add_arrows(
     def end(figure: Figure) -> str:
         return names[figure] + ("c" if figure.caption else "s" if figure.symbol else "")
 
-    taken = [(s.x, max(s.width, s.caption_width), s.top - 14, s.bottom) for s in spots.values()]
+    taken = [_Area(s.x, max(s.width, s.caption_width), s.top - 14, s.bottom) for s in spots.values()]
     for number, (words, source, targets, numbered) in enumerate(ties):
         words = [line for word in words for line in wrapped(word, 28)]
         lines = stacked(styled(line, CAPTION_SIZE + 0.5, ACCENT) for line in words)
-        width, height = 5.4 * max(map(display_width, words)) + 14, 11.5 * len(words) + 8
+        width = 5.4 * max(map(display_width, words)) + 14
+        height = 11.5 * len(words) + 8
         ends = [spots[figure] for figure in (*targets, *([source] if source else []))]
-        x, top = (min(s.x for s in ends) + max(s.x for s in ends)) / 2, max(s.bottom for s in ends) + 24
-        for centre, across, upper, lower in sorted(
-            taken, key=lambda area: area[2]
-        ):  # Sink until it is clear.
-            if abs(centre - x) < (across + width) / 2 + 8 and upper < top + height + 8 and top < lower + 16:
-                top = lower + 16
-        taken.append((x, width, top, top + height))
+        x = (min(s.x for s in ends) + max(s.x for s in ends)) / 2
+        top = max(s.bottom for s in ends) + 24
+        for area in sorted(taken, key=lambda area: area.top):  # Sink until it is clear.
+            in_line = abs(area.centre - x) < (area.width + width) / 2 + 8
+            if in_line and area.top < top + height + 8 and top < area.bottom + 16:
+                top = area.bottom + 16
+        taken.append(_Area(x, width, top, top + height))
         frame = {"shape": "box", "style": "rounded,dashed", "color": ACCENT}
         _place(graph, hub := f"t{number}", x, top, width, height, label=lines, fixedsize="shape", **frame)
         if source is not None:
@@ -212,12 +159,12 @@ def _add_arrows(
         for position, target in enumerate(targets, 1):
             order = {"headlabel": stacked([styled(str(position), CAPTION_SIZE, ACCENT)])} if numbered else {}
             graph.edge(hub, end(target), labeldistance="1.6", **look, **order)
-    return max(bottom, *(lower for _, _, _, lower in taken))
+    return max(bottom, *(area.bottom for area in taken))
 
 
 def _legend(spots: list[Spot]) -> list[str]:
     repeated = any(spot.figure.repeated and not spot.figure.children for spot in spots)
-    return ["▼ marks an event that stands in more than one place"] * repeated
+    return ["▼ marks an event that stands in more than one place"] if repeated else []
 
 
 def _add_footer(graph: graphviz.Digraph, spots: list[Spot], lines: list[str], bottom: float) -> None:

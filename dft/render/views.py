@@ -2,9 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import astuple, fields
-from typing import Any
-
-import numpy as np
+from typing import assert_never
 
 from dft.analysis.markov_chains import Compilation
 from dft.analysis.results import (
@@ -18,18 +16,15 @@ from dft.analysis.results import (
     Sweep,
     TopCutSets,
 )
-from dft.arrays import Floats
-from dft.compiler.explore.naming import short_list
-from dft.errors import listing
-from dft.measures import MEASURES, OUTPUTS, SIMULATED, UNRELIABILITY, Dimension, Shape
+from dft.compiler.explore.naming import with_ranges
+from dft.errors import listing, plural
+from dft.measures import OUTPUTS, Dimension
 from dft.model.model import Model
 from dft.render.documents import Result
-from dft.render.explanation import explanation_records, explanation_tables
+from dft.render.explanation import explanation_tables
+from dft.render.records import Columns, columns_of, records_of, table_of
 from dft.render.tables import Cell, Exact, Table
 from dft.simulation.results import Estimates, Simulation
-
-Columns = dict[str, list[Cell]]
-Record = dict[str, Cell]
 
 
 def with_unit(name: str, unit: str | None) -> str:
@@ -84,17 +79,21 @@ def tables(result: Result, model: Model | None = None) -> list[Table]:
             rows: list[list[Cell]] = [
                 [chain.root, chain.states, chain.transitions] for chain in result.chains
             ]
-            total: list[Cell] = ["in all", result.states, result.transitions]
-            return [Table(["chain", "states", "transitions"], rows + [total] * (len(rows) != 1))]
-    return [_of_records(_records(result))]
+            if len(rows) != 1:
+                rows.append(["in all", result.states, result.transitions])
+            return [Table(["chain", "states", "transitions"], rows)]
+        case Model():
+            return [flat_table(result)]
+        case _:
+            assert_never(result)
 
 
 def flat_table(result: Result) -> Table:
-    return _of_records(_records(result))
+    return table_of(records_of(result))
 
 
 def top_tables(title: str, values: Measures | Estimates, result: Solution | Simulation) -> Iterator[Table]:
-    curves, causes, scalars = _columns(values)
+    curves, causes, scalars = columns_of(values)
     times: Columns = {"t": [Exact(time) for time in result.times]}
     if isinstance(result, Solution) and result.given:
         title += f", given {result.given}"
@@ -119,7 +118,7 @@ def top_tables(title: str, values: Measures | Estimates, result: Solution | Simu
 
 
 def cut_set_tables(title: str, sets: TopCutSets, result: CutSets) -> Iterator[Table]:
-    title = f"{title}: {sets.count:,} minimal cut set{'s' * (sets.count != 1)}"
+    title = f"{title}: {sets.count:,} {plural('minimal cut set', sets.count)}"
     yield Table(["order", "count"], list(sets.count_by_order.items()), title)
     listed = ["{" + ", ".join(members) + "}" for members in sets.cutsets or ()]
     if sets.probabilities is not None and sets.shares is not None:
@@ -145,7 +144,7 @@ def importance_table(title: str, top: str, result: Importance) -> Table:
 def method_table(methods: Iterable[Method]) -> Table:
     rows = [
         [
-            listing(short_list(list(method.parts)).split(", "), 6),
+            listing(with_ranges(method.parts), 6),
             method.method + (f" on {method.states:,} states" if method.states else ""),
             ", ".join(method.measures),
         ]
@@ -173,122 +172,20 @@ def _solution_extras(solution: Solution) -> list[Table]:
                 f"States of {chain.root}",
             )
         )
-    return found + [method_table(solution.methods)] * bool(solution.methods)
+    if solution.methods:
+        found.append(method_table(solution.methods))
+    return found
 
 
 def _sweep_tables(sweep: Sweep, titles: Mapping[str, str]) -> Iterator[Table]:
-    records, unit = _records(sweep), sweep.solutions[0].unit
+    records = records_of(sweep)
+    unit = sweep.solutions[0].unit
     groups = {title: [r for r in records if r.get("top") == top] for top, title in titles.items()}
     for title, key in (("Restorations", "event"), ("States", "state")):
         groups[title + " "] = [record for record in records if key in record and "top" not in record]
     for title, group in groups.items():
         if group:
-            table = _of_records(
-                [{key: cell for key, cell in record.items() if key != "top"} for record in group]
-            )
+            table = table_of(group, without="top")
             yield Table([with_unit(name, unit) for name in table.header], table.rows, title.strip())
     kinds = dict.fromkeys(Method(m.parts, m.method, m.measures) for s in sweep.solutions for m in s.methods)
     yield method_table(kinds)
-
-
-def _columns(values: Measures | Estimates) -> tuple[Columns, dict[tuple[str, str], list[Cell]], Columns]:
-    """Values over time, causes over time, and single values. An interval makes two columns."""
-    curves: Columns = {}
-    scalars: Columns = {}
-    causes: dict[tuple[str, str], list[Cell]] = {}
-    # An estimate leads with what a simulation is mostly run for.
-    for measure in MEASURES if isinstance(values, Measures) else (UNRELIABILITY, *SIMULATED):
-        for key in (output.key for output in measure.outputs if measure.shape is not Shape.OF_EVENT):
-            for end, held in _sides(values, key):
-                if measure.shape is Shape.CURVE_BY_CAUSE:
-                    causes |= {(cause, end): array.tolist() for cause, array in held.items()}
-                else:
-                    (scalars if measure.shape is Shape.SINGLE else curves)[key + end] = np.ravel(
-                        held
-                    ).tolist()
-    return curves, causes, scalars
-
-
-def _sides(values: Measures | Estimates, key: str) -> Iterator[tuple[str, Any]]:
-    """An output's value and the ends of its interval, each with the ending of its column's name."""
-    if (held := getattr(values, key, None)) is not None:
-        yield "", held
-    for kind, ends in (("interval", (" low", " high")), ("bracket", ("_at_least", "_at_most"))):
-        if (pairs := getattr(values, f"{key}_{kind}", None)) is not None:
-            for side, end in enumerate(ends):
-                yield (
-                    end,
-                    {c: p[..., side] for c, p in pairs.items()}
-                    if isinstance(pairs, Mapping)
-                    else pairs[..., side],
-                )
-
-
-def _records(result: Result) -> list[Record]:
-    match result:
-        case Model():
-            return [
-                {"tops": len(result.tops), "events": len(result.events), "warnings": len(result.warnings)}
-            ]
-        case Compilation():
-            return [
-                {"chain": c.root, "states": c.states, "transitions": c.transitions} for c in result.chains
-            ]
-        case Explanation():
-            return list(explanation_records(result))
-        case Sweep():
-            found = []
-            for params, solution in zip(result.params, result.solutions, strict=True):
-                for record in _records(solution):
-                    given: Record = {f"param {n}" if n in record else n: Exact(v) for n, v in params.items()}
-                    found.append(given | record)
-            return found
-        case CutSets():
-            return [record for top, sets in result.tops.items() for record in _cut_set_records(top, sets)]
-        case Importance():
-            events = (
-                (top, event, values)
-                for top, listed in result.tops.items()
-                for event, values in listed.items()
-            )
-            return [{"top": top, "event": event, **vars(values)} for top, event, values in events]
-    found = [
-        record for top, values in result.tops.items() for record in _top_records(top, values, result.times)
-    ]
-    if isinstance(result, Solution):
-        found += [{"event": name, **vars(cycle)} for name, cycle in result.events.items()]
-        found += [
-            {"chain": chain.root, "state": name, "t": Exact(time), "probability": value}
-            for chain in result.chains
-            for name, row in zip(chain.names, chain.probability.tolist(), strict=True)
-            for time, value in zip(result.times, row, strict=True)
-        ]
-    return found
-
-
-def _top_records(top: str, values: Measures | Estimates, times: Floats) -> list[Record]:
-    curves, causes, scalars = _columns(values)
-    curves |= {f"cause {event}{end}": column for (event, end), column in causes.items()}
-    once: Record = {name: column[0] for name, column in scalars.items()}
-    if not curves:
-        return [{"top": top, **once}] * bool(once)
-    return [
-        {"top": top, "t": Exact(time), **{n: c[at] for n, c in curves.items()}, **once}
-        for at, time in enumerate(times)
-    ]
-
-
-def _cut_set_records(top: str, sets: TopCutSets) -> Iterator[Record]:
-    if sets.cutsets is None:
-        for order, count in sets.count_by_order.items():
-            yield {"top": top, "order": order, "count": count}
-    for at, members in enumerate(sets.cutsets or ()):
-        record: Record = {"top": top, "order": len(members), "cutset": ", ".join(members)}
-        if sets.probabilities is not None and sets.shares is not None:
-            record |= {"probability": float(sets.probabilities[at]), "share": float(sets.shares[at])}
-        yield record
-
-
-def _of_records(records: list[Record]) -> Table:
-    header = list(dict.fromkeys(key for record in records for key in record))
-    return Table(header, [[record.get(key) for key in header] for record in records])

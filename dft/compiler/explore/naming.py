@@ -1,6 +1,7 @@
 """Says in words what a state is."""
 
 import re
+from collections.abc import Sequence
 from itertools import groupby
 
 import numpy as np
@@ -23,6 +24,10 @@ def state_phrases(space: StateSpace, numbers: Ints | None = None) -> list[list[s
 
 
 def short_list(names: list[str]) -> str:
+    return ", ".join(with_ranges(names))
+
+
+def with_ranges(names: Sequence[str]) -> list[str]:
     """Write three or more neighbouring members of an array as a range."""
 
     def run(entry: tuple[int, str]) -> object:
@@ -33,12 +38,13 @@ def short_list(names: list[str]) -> str:
     for _, entries in groupby(enumerate(names), key=run):
         members = [name for _, name in entries]
         pieces += members if len(members) < 3 else [f"{members[0][:-1]}..{members[-1].rpartition('[')[2]}"]
-    return ", ".join(pieces)
+    return pieces
 
 
 class _Namer:
     def __init__(self, space: StateSpace) -> None:
-        self.space, self.layout = space, space.step.layout
+        self.space = space
+        self.layout = space.step.layout
         self.system = self.layout.system
         self.classes = component_classes(space.symmetries)
         self.counted = {member for members in self.classes for member in members}
@@ -47,12 +53,14 @@ class _Namer:
         if state[self.layout.ended]:
             return [f"{self.space.part.name} reached"]
         found = self._components(state)
-        if not any(state[i] for i, item in enumerate(self.system.items) if isinstance(item.behaviour, Event)):
-            found[:0] = ["all up"] * any(isinstance(item.behaviour, Event) for item in self.system.items)
+        events = [state[i] for i, item in enumerate(self.system.items) if isinstance(item.behaviour, Event)]
+        if events and not any(events):
+            found.insert(0, "all up")
         return [*found, *self._spares(state), *self._queues(state), *self._memory(state)] or ["start"]
 
     def _components(self, state: list[int]) -> list[str]:
-        layout, found = self.layout, []
+        layout = self.layout
+        found = []
         for members in self.classes:  # The chain does not know which of them it is.
             group = short_list([layout.names[member] for member in sorted(members)])
             words = [layout.components[member].names[state[member]] for member in members]
@@ -115,11 +123,13 @@ class _Namer:
         return found
 
     def _memory(self, state: list[int]) -> list[str]:
-        describe, found = self.system.describe, []
+        describe = self.system.describe
+        found = []
         for gate, rows in self.layout.order_bits.items():
             node = self.system.nodes[gate]
             for position, bit in enumerate(state[rows]):
-                earlier, later = node.inputs[position if node.op is Op.PAND else 0], node.inputs[position + 1]
+                earlier = node.inputs[position if node.op is Op.PAND else 0]
+                later = node.inputs[position + 1]
                 if bit:
                     found.append(
                         " before ".join(map(describe, (earlier, later) if node.strict else (later, earlier)))

@@ -1,6 +1,7 @@
 """Matrices that keep a term for each entry, so that a chain can be filled for other values of the parameters."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,17 +35,24 @@ class RateMatrix:
         return Stack(matrices)
 
 
+class _Terms(NamedTuple):
+    rows: Ints
+    columns: Ints
+    values: Floats
+    products: Ints
+
+
 class RateEntries:
     """Collects a `RateMatrix`."""
 
     def __init__(self) -> None:
         self.entries = Entries()
-        self._terms: list[tuple[Ints, Ints, Floats, Ints]] = []
+        self._terms: list[_Terms] = []
 
     @property
     def count(self) -> int:
         """How much it holds, in plain entries."""
-        return self.entries.count + 2 * sum(len(piece[0]) for piece in self._terms)
+        return self.entries.count + 2 * sum(len(piece.rows) for piece in self._terms)
 
     def add(
         self, rows: Ints, columns: Ints, values: Floats, products: Ints | None, distinct: bool = False
@@ -52,7 +60,7 @@ class RateEntries:
         """With `distinct`, the rows ascend and no place comes twice."""
         self.entries.add(rows, columns, values, distinct)
         if products is not None and len(values):
-            self._terms.append((rows, columns, values, products))
+            self._terms.append(_Terms(rows, columns, values, products))
 
     def matrix(self, height: int, width: int, last: bool) -> RateMatrix:
         pattern = self.entries.matrix(height, width, last)

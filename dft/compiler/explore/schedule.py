@@ -65,7 +65,8 @@ def schedule_of(layout: Layout, timers: list[PlacedTimer]) -> Schedule:
         return Schedule((frozenset({index}),), restarting=inspection, unsupported=unsupported)
     if not beats:
         return Schedule(unsupported=unsupported)
-    timetable, timer_of = Timetable.of(list(beats.values())), list(beats)
+    timetable = Timetable.of(list(beats.values()))
+    timer_of = list(beats)
     kinds = tuple(frozenset(timer_of[beat] for beat in kind) for kind in timetable.kinds)
     return Schedule(kinds, tuple(beats.values()), timetable, unsupported=unsupported)
 

@@ -18,7 +18,8 @@ class Packer:
     """Rows are packed into cells as wide as the state's own type, and cells into words."""
 
     def __init__(self, sizes: Sequence[int], dtype: type[np.unsignedinteger[Any]]) -> None:
-        self.dtype, room = dtype, 8 * np.dtype(dtype).itemsize
+        self.dtype = dtype
+        room = 8 * np.dtype(dtype).itemsize
         widths = [(size - 1).bit_length() for size in sizes]
         filled: list[int] = []
         cells: list[list[tuple[int, int]]] = []
@@ -38,7 +39,8 @@ class Packer:
         cells = cells or [[(0, 0)]]
         most = max(map(len, cells))
         table = np.array([cell + [(0, 0)] * (most - len(cell)) for cell in cells])
-        self._rows, self._factors = table[:, :, 0], table[:, :, 1:].astype(dtype)
+        self._rows = table[:, :, 0]
+        self._factors = table[:, :, 1:].astype(dtype)
         self._cells, shifts = np.array(placed, dtype=np.intp).reshape(-1, 2).T
         self._shifts = shifts.astype(dtype)[:, None]
         self._masks = np.array([(1 << width) - 1 for width in widths], dtype=dtype)[:, None]
@@ -65,7 +67,8 @@ class Store:
     """Gives each different key the next free number."""
 
     def __init__(self, packer: Packer) -> None:
-        self.packer, self.count = packer, 0
+        self.packer = packer
+        self.count = 0
         self._keys = np.empty((64, packer.words), dtype=np.uint64)
         self._few: dict[int | bytes, int] = {}
         self._table = np.empty(0, dtype=np.int32)  # Open addressing; a slot holds a number, or -1.
@@ -87,10 +90,12 @@ class Store:
         return self._number_many(keys)
 
     def _number_few(self, keys: Keys) -> Ints:
-        known, words = self._few, self.packer.words
+        known = self._few
+        words = self.packer.words
         plain = keys[:, 0].tolist() if words == 1 else [key.tobytes() for key in keys]
         numbers = np.array([known.setdefault(key, len(known)) for key in plain], dtype=np.int32)
-        self._keys[numbers], self.count = keys, len(known)
+        self._keys[numbers] = keys
+        self.count = len(known)
         return numbers
 
     def _rebuild(self, room: int) -> None:
@@ -103,7 +108,8 @@ class Store:
                 free = self._table[slots] < 0
                 self._table[slots[free]] = numbers[free]
                 lost = self._table[slots] != numbers
-                numbers, slots = numbers[lost], (slots[lost] + 1) & (self._table.size - 1)
+                numbers = numbers[lost]
+                slots = (slots[lost] + 1) & (self._table.size - 1)
 
     def _slots(self, keys: Keys) -> Ints:
         if self._direct:

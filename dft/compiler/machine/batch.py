@@ -64,22 +64,26 @@ class Odds(NamedTuple):
         return Odds(self.chances[:, wanted], self.products[:, wanted])
 
 
-class Chance(Protocol):
-    def branch(self, batch: Batch, columns: Ints, odds: Odds) -> tuple[Batch, Ints, Ints, Ints]:
-        """Choose among the rows of `odds`, whose columns belong to `columns`.
+class Branched(NamedTuple):
+    batch: Batch
+    columns: Ints  # Those of the batch that now need a branch applied.
+    branches: Ints  # The branch of each.
+    positions: Ints  # Where each came from, among the columns that were given.
 
-        Return the batch, the columns in it that now need a branch applied, their branch, and the
-        position in `columns` that each came from.
-        """
+
+class Chance(Protocol):
+    def branch(self, batch: Batch, columns: Ints, odds: Odds) -> Branched:
+        """Choose among the rows of `odds`, whose columns belong to `columns`."""
 
 
 class EveryBranch:
     """Copies a column for each further branch, and weighs them."""
 
     def __init__(self, limits: Limits, products: Products) -> None:
-        self.limits, self.products = limits, products
+        self.limits = limits
+        self.products = products
 
-    def branch(self, batch: Batch, columns: Ints, odds: Odds) -> tuple[Batch, Ints, Ints, Ints]:
+    def branch(self, batch: Batch, columns: Ints, odds: Odds) -> Branched:
         position, branch = np.nonzero(odds.chances.T)
         chosen = columns[position]
         further = np.flatnonzero(position[1:] == position[:-1]) + 1
@@ -94,7 +98,7 @@ class EveryBranch:
             batch.product[chosen] = self.products.times(
                 batch.product[chosen], odds.products[branch, position]
             )
-        return batch, chosen, branch, position
+        return Branched(batch, chosen, branch, position)
 
 
 class OneBranch:
@@ -103,7 +107,7 @@ class OneBranch:
     def __init__(self, random: np.random.Generator) -> None:
         self.random = random
 
-    def branch(self, batch: Batch, columns: Ints, odds: Odds) -> tuple[Batch, Ints, Ints, Ints]:
+    def branch(self, batch: Batch, columns: Ints, odds: Odds) -> Branched:
         edges = odds.chances.cumsum(axis=0)
         branch = (edges[:-1] <= self.random.random(columns.size) * edges[-1]).sum(axis=0)
-        return batch, columns, branch, np.arange(columns.size)
+        return Branched(batch, columns, branch, np.arange(columns.size))

@@ -15,8 +15,10 @@ class Blame:
     """Its rows hold 1 + a component, or 0 for whatever began the step."""
 
     def __init__(self, gates: Gates) -> None:
-        self.gates, self.layout = gates, gates.layout
-        layout, system = self.layout, gates.system
+        self.gates = gates
+        self.layout = gates.layout
+        layout = self.layout
+        system = gates.system
         # For each slot, the rows of the restrictions' members whose change may let it through.
         self._releasers = [
             np.array(

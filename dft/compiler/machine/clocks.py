@@ -36,8 +36,10 @@ class Clocks:
     """
 
     def __init__(self, gates: Gates) -> None:
-        self.gates, self.layout = gates, gates.layout
-        components, items = self.layout.components, self.layout.system.items
+        self.gates = gates
+        self.layout = gates.layout
+        components = self.layout.components
+        items = self.layout.system.items
         lanes = [
             (index, lane) for index, component in enumerate(components) for lane in _lanes(component.edges)
         ]
@@ -48,13 +50,13 @@ class Clocks:
         lanes += [(i, {s: Edge(s, s, 1.0, timer.drive) for s in timer.laws}) for i, _, timer in self.timers]
         idle = Edge(0, 0, 0.0, Drive.FREE)
         edges = [lane.get(s, idle) for index, lane in lanes for s in range(len(components[index].names))]
-        columns = [(edge.target, edge.drive, edge.failure, edge.inspects) for edge in edges]
-        target, drive, failure, inspects = np.array(columns, dtype=np.intp).reshape(-1, 4).T
         sizes = np.array([len(components[index].names) for index, _ in lanes], dtype=np.intp)
         self.component = np.array([index for index, _ in lanes], dtype=np.intp)
         self.offset = np.cumsum(sizes) - sizes
-        self.target = target.astype(self.layout.dtype)
-        self.failure, self.inspects, self._drive = failure > 0, inspects > 0, drive.astype(np.intp)
+        self.target = np.array([edge.target for edge in edges], dtype=self.layout.dtype)
+        self.failure = np.array([edge.failure for edge in edges], dtype=np.bool_)
+        self.inspects = np.array([edge.inspects for edge in edges], dtype=np.bool_)
+        self._drive = np.array([edge.drive for edge in edges], dtype=np.intp)
         lanes_of: list[list[int]] = [[] for _ in components]
         for lane, (index, _) in enumerate(lanes):
             lanes_of[index].append(lane)

@@ -5,13 +5,15 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from fractions import Fraction
 from functools import lru_cache
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar, assert_never
 
 from dft import limits
 from dft.errors import LimitError, ModelError
 from dft.model.behaviour import INSTANT, Behaviour, Erlang, Event, Law, Mode, Stage, UserChain
-from dft.model.system import Inspection
+from dft.model.local_states import fewest_local_states, phases
+from dft.model.system import Inspection, Item
 from dft.model.terms import Amount, Share, as_amount, product
+from dft.notes import Code
 
 Target = TypeVar("Target")
 Branches = tuple[tuple[int, Amount], ...]  # Target states, with probabilities.
@@ -71,12 +73,29 @@ class Component:
         }
 
 
+def lower_item(item: Item, repair_horizon: int = 0) -> Component:
+    """An event that ages without limit gets a table up to `repair_horizon` repairs."""
+    behaviour = item.behaviour
+    ages_endlessly = isinstance(behaviour, Event) and behaviour.endless_ageing is not None
+    try:
+        return lower(behaviour, repair_horizon) if ages_endlessly else lower(behaviour)
+    except LimitError:  # Equal behaviours share a table, so `lower` knows no name.
+        raise _too_large(f"'{item.name}'") from None
+
+
 @lru_cache(maxsize=256)
 def lower(behaviour: Behaviour, repair_horizon: int = 0) -> Component:
-    """An event that ages without limit gets a table up to `repair_horizon` repairs."""
-    if isinstance(behaviour, Event):
-        return _EventTable(behaviour, repair_horizon).component()
-    return _lower_mode(behaviour) if isinstance(behaviour, Mode) else _lower_chain(behaviour)
+    match behaviour:
+        case Event():
+            _check_size(fewest_local_states(behaviour))
+            return _EventTable(behaviour, repair_horizon).component()
+        case Mode():
+            _check_size(fewest_local_states(behaviour))
+            return _lower_mode(behaviour)
+        case UserChain():  # Its states are written out already.
+            return _lower_chain(behaviour)
+        case _:
+            assert_never(behaviour)
 
 
 def lower_inspection(inspection: Inspection) -> Component:
@@ -84,7 +103,7 @@ def lower_inspection(inspection: Inspection) -> Component:
     if not isinstance(law, Erlang) or inspection.first is not None:
         timer = Timer("every", Drive.FREE, {0: law}, {}, inspects=True, first=inspection.first)
         return Component(("",), {}, (), (timer,))
-    _check_size(law.phases)
+    _check_size(law.phases, f"'{inspection.name}'")
     last = law.phases - 1
     edges = [
         Edge(i, (i + 1) % law.phases, law.rate, Drive.FREE, inspects=i == last) for i in range(law.phases)
@@ -100,20 +119,23 @@ def _lower_chain(chain: UserChain) -> Component:
 
 
 def _lower_mode(mode: Mode) -> Component:
-    halves = [("off", mode.off), ("on", mode.on)][:: -1 if mode.starts_on else 1]
-    sizes = [law.phases if isinstance(law, Erlang) else 1 for _, law in halves]
-    _check_size(sum(sizes))
+    halves = [("off", mode.off), ("on", mode.on)]
+    if mode.starts_on:
+        halves.reverse()
+    sizes = [phases(law) for _, law in halves]
     names: list[str] = []
-    edges, timers = [], []
+    edges = []
+    timers = []
     for (word, law), size in zip(halves, sizes, strict=True):
         for phase in range(size):
-            state, following = len(names), (len(names) + 1) % sum(sizes)
+            state = len(names)
+            following = (len(names) + 1) % sum(sizes)
             names.append(f"{word}, phase {phase + 1}" if phase else word)
             if isinstance(law, Erlang):
                 edges.append(Edge(state, following, law.rate, Drive.FREE))
             elif law is not None:
                 timers.append(Timer(word, Drive.FREE, {state: law}, {state: ((following, 1.0),)}))
-    on = frozenset(state for state, name in enumerate(names) if name.startswith("on"))
+    on = frozenset(range(sizes[0]) if mode.starts_on else range(sizes[0], len(names)))
     return Component(tuple(names), {"": on}, tuple(edges), tuple(timers))
 
 
@@ -133,6 +155,14 @@ class _Local(NamedTuple):
     hidden_phase: int = 0
 
 
+class _LocalEdge(NamedTuple):
+    source: _Local
+    target: _Local
+    rate: Amount
+    drive: Drive
+    failure: bool
+
+
 _Outcomes = list[tuple[_Local, Amount]]
 
 
@@ -140,9 +170,10 @@ class _EventTable:
     """Walks an event's local states from the new item onwards."""
 
     def __init__(self, event: Event, repair_horizon: int) -> None:
-        self.event, self.horizon = event, repair_horizon
+        self.event = event
+        self.horizon = repair_horizon
         self.stages: dict[int, Stage] = {0: event.stage(0)}
-        self.edges: list[tuple[_Local, _Local, Amount, Drive, bool]] = []
+        self.edges: list[_LocalEdge] = []
         self.laws: dict[str, dict[_Local, Law]] = {"fail": {}, "hidden": {}, "repair": {}}
         self.actions: dict[str, dict[_Local, _Outcomes]] = {
             name: {} for name in ("fail", "hidden", "repair", "instant", "take out")
@@ -186,7 +217,7 @@ class _EventTable:
                 "unsafe": having(_Status.UNSAFE),
                 "exhausted": having(_Status.HIDDEN, _Status.FAILED) & spent,
             },
-            tuple(Edge(number[edge[0]], number[edge[1]], *edge[2:]) for edge in self.edges),
+            tuple(Edge(number[e.source], number[e.target], e.rate, e.drive, e.failure) for e in self.edges),
             tuple(timers),
             in_repair=having(_Status.IN_REPAIR),
             strike=action("fail"),
@@ -217,10 +248,11 @@ class _EventTable:
         drive = Drive.REPAIR if name == "repair" else Drive.WEAR
         if isinstance(law, Erlang) and getattr(local, phase) + 1 < law.phases:
             targets.append(local._replace(**{phase: getattr(local, phase) + 1}))
-            self.edges.append((local, targets[-1], law.rate, drive, False))
+            self.edges.append(_LocalEdge(local, targets[-1], law.rate, drive, failure=False))
         elif isinstance(law, Erlang):
             for target, chance in outcomes:
-                self.edges.append((local, target, product(law.rate, chance), drive, name != "repair"))
+                rate = product(law.rate, chance)
+                self.edges.append(_LocalEdge(local, target, rate, drive, failure=name != "repair"))
         elif law is not None:
             self.laws[name][local] = law
         for target in targets:
@@ -251,8 +283,10 @@ class _EventTable:
         )
         if local.repairs and not exhausted:
             words.append(f"repaired {local.repairs}x")
-        words += [f"phase {local.phase + 1}"] * bool(local.phase)
-        words += [f"hidden phase {local.hidden_phase + 1}"] * bool(local.hidden_phase)
+        if local.phase:
+            words.append(f"phase {local.phase + 1}")
+        if local.hidden_phase:
+            words.append(f"hidden phase {local.hidden_phase + 1}")
         return ", ".join(words)
 
 
@@ -260,9 +294,11 @@ def _possible(*branches: tuple[Target, Share]) -> tuple[tuple[Target, Amount], .
     return tuple((target, as_amount(chance)) for target, chance in branches if chance)
 
 
-def _check_size(states: int) -> None:
+def _check_size(states: int, what: str = "one component") -> None:
     if states > limits.LOCAL_STATES:
-        raise LimitError(
-            f"one component has more than the limit of {limits.LOCAL_STATES:,} local states",
-            "give it fewer phases or restorations",
-        )
+        raise _too_large(what)
+
+
+def _too_large(what: str) -> LimitError:
+    message = f"{what} has more than the limit of {limits.LOCAL_STATES:,} local states"
+    return LimitError(message, "give it fewer phases or restorations", Code.INPUT_LIMIT)

@@ -15,7 +15,8 @@ Rule = Callable[[Ints, Ints], Ints]  # From the states and the values below, to 
 
 class Gates:
     def __init__(self, layout: Layout) -> None:
-        self.layout, self.system = layout, layout.system
+        self.layout = layout
+        self.system = layout.system
         self.modules = 1 + max(self.system.claimants, default=NONE)
         self.module_roots = {
             module: self.system.nodes[gate].inputs[position]
@@ -81,7 +82,8 @@ class Gates:
         for index, node in enumerate(self.system.nodes):
             if node.op is Op.LEAF:
                 component = self.layout.components[node.item]
-                size, true = len(component.names), component.truth[node.state]
+                size = len(component.names)
+                true = component.truth[node.state]
                 if min(true, default=size) == size - len(true):
                     plain.append((index, node.item, size - len(true)))
                 else:
@@ -130,7 +132,8 @@ def _spare(
     inputs: Ints, need: int, rows: slice, taken: dict[int, list[int]], state: Ints, values: Ints
 ) -> Ints:
     """Let go of failed inputs, take the leftmost free ones, and fail if that is not enough."""
-    free, holds = values[inputs] ^ 1, state[rows]
+    free = values[inputs] ^ 1
+    holds = state[rows]
     holds &= free
     short: Ints = need - holds.sum(axis=0, dtype=state.dtype)
     free ^= holds
@@ -154,7 +157,8 @@ def _priority(op: Op, strict: bool, inputs: Ints, rows: slice, state: Ints, valu
     so only the last failure of each counts. Where a tie is in order, the bit says that the later input
     came first. Where it is not, the bit says that the earlier input came first.
     """
-    true, bits = values[inputs], state[rows]
+    true = values[inputs]
+    bits = state[rows]
     earlier, later = true[:-1] if op is Op.PAND else true[:1], true[1:]
     if strict:
         bits[:] = earlier & ((later ^ 1) | bits)

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dft.arrays import Ints
-from dft.compiler.machine.components import Component, lower, lower_inspection
+from dft.compiler.machine.components import Component, lower_inspection, lower_item
 from dft.compiler.machine.products import Products
-from dft.model.behaviour import Event, has_coin
+from dft.model.behaviour import has_coin
 from dft.model.relevance import has_queue, lingering_modules
 from dft.model.system import NONE, PRIORITY, Op, System
 
@@ -40,14 +40,14 @@ class Layout:
     def __init__(
         self, system: System, watched: Sequence[int], latches: bool = False, repair_horizon: int = 0
     ) -> None:
-        self.system, self.watched = system, list(watched)
+        self.system = system
+        self.watched = list(watched)
         self.products = Products()
         self.sizes: list[int] = []  # How many values each row can take.
         self.owned: dict[Hashable, list[int]] = {}  # The stored rows of each vertex of the symmetry graph.
-        self.components: list[Component] = [
-            lower(item.behaviour, repair_horizon if _ages_endlessly(item.behaviour) else 0)
-            for item in system.items
-        ] + [lower_inspection(inspection) for inspection in system.inspections]
+        self.components: list[Component] = [lower_item(item, repair_horizon) for item in system.items] + [
+            lower_inspection(inspection) for inspection in system.inspections
+        ]
         self.names = system.component_names
         for index, component in enumerate(self.components):  # A component's row is its index.
             self._add([("component", index)], len(component.names))
@@ -131,9 +131,11 @@ class Layout:
         return state
 
     def _slots(self) -> list[Slot]:
-        system, slots = self.system, []
+        system = self.system
+        slots = []
         for item in sorted(system.items_below(m for rule in system.restrictions for m in rule.members)):
-            slots += [Slot(item)] * has_coin(system.items[item].behaviour)
+            if has_coin(system.items[item].behaviour):
+                slots.append(Slot(item))
             slots += [Slot(item, timer=i) for i, t in enumerate(self.components[item].timers) if t.failure]
         return slots + [Slot(item, index) for index, t in enumerate(system.triggers) for item in t.items]
 
@@ -146,7 +148,3 @@ class Layout:
     def _scratch(self, count: int, size: int = 2) -> slice:
         self.sizes += [size] * count
         return slice(len(self.sizes) - count, len(self.sizes))
-
-
-def _ages_endlessly(behaviour: object) -> bool:
-    return isinstance(behaviour, Event) and behaviour.endless_ageing is not None

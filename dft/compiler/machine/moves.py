@@ -13,7 +13,8 @@ class Moves:
     """A place in a queue is 0 outside it; places up to the crew's size are being served."""
 
     def __init__(self, layout: Layout, order_in_service: bool) -> None:
-        self.layout, self.order_in_service = layout, order_in_service
+        self.layout = layout
+        self.order_in_service = order_in_service
         components = layout.components
         sizes = [len(component.names) for component in components]
         self._offset = np.cumsum([0, *sizes])
@@ -69,7 +70,9 @@ class Moves:
         entries = self._first[chosen] + batch.state[actors, columns]
         applies = self._applies[entries]
         if not applies.all():
-            columns, actors, entries = columns[applies], actors[applies], entries[applies]
+            columns = columns[applies]
+            actors = actors[applies]
+            entries = entries[applies]
         branch: Ints | int = 0
         if self._branches:
             batch, columns, branch, position = chance.branch(batch, columns, self._odds.columns(entries))
@@ -79,7 +82,8 @@ class Moves:
 
     def move(self, state: Ints, columns: Ints, components: Ints, targets: Ints) -> None:
         """Put one component of each of the columns into a new local state."""
-        flat, cells = state.reshape(-1), components * state.shape[1] + columns
+        flat = state.reshape(-1)
+        cells = components * state.shape[1] + columns
         assert flat.base is not None, "a batch is contiguous, so this is a view"
         if self.layout.crews or self._restarts or self.layout.counts_repairs:
             offset = self._offset[components]

@@ -45,7 +45,10 @@ class Step:
     ) -> None:
         """With `stops`, a step ends as soon as the first watched node is true. With `looks`, it
         reports the changes of the watched nodes."""
-        self.layout, self.system, self.stops, self.looks = layout, layout.system, stops, looks
+        self.layout = layout
+        self.system = layout.system
+        self.stops = stops
+        self.looks = looks
         self.gates = Gates(layout)
         self.clocks = Clocks(self.gates)
         self.moves = moves = Moves(layout, order_in_service)
@@ -122,7 +125,9 @@ class Step:
 
     def fire(self, batch: Batch, lanes: Ints, chance: Chance) -> Stepped:
         """Take an exponential edge in each column. The batch is new, and is changed in place."""
-        clocks, state, columns = self.clocks, batch.state, batch.origin
+        clocks = self.clocks
+        state = batch.state
+        columns = batch.origin
         components = clocks.component[lanes]
         edges = clocks.offset[lanes] + state.reshape(-1)[components * state.shape[1] + columns]
         self.moves.move(state, columns, components, clocks.target[edges])
@@ -145,7 +150,8 @@ class Step:
         for (component, position, timer), wanted in zip(self.clocks.timers, due, strict=True):
             if not wanted.any():
                 continue
-            slot, columns = Slot(component, timer=position), np.flatnonzero(wanted[batch.origin])
+            slot = Slot(component, timer=position)
+            columns = np.flatnonzero(wanted[batch.origin])
             if timer.inspects:
                 batch = self._inspect(batch, wanted, component - len(self.system.items), chance)
             elif slot in self._slot_rows:
@@ -197,7 +203,8 @@ class Step:
         )
 
     def _fire_pending(self, batch: Batch, chance: Chance, blame: Blame | None) -> Batch:
-        layout, done = self.layout, list[Batch]()
+        layout = self.layout
+        done = list[Batch]()
         batch.state[layout.refused] = 0
         while True:
             batch = self._arm_triggers(batch, chance, blame)
@@ -228,7 +235,8 @@ class Step:
         return batch.after(trial)
 
     def _arm_triggers(self, batch: Batch, chance: Chance, blame: Blame | None) -> Batch:
-        now, armed = self.layout.trigger_values, self.layout.armed
+        now = self.layout.trigger_values
+        armed = self.layout.armed
         for index in np.flatnonzero((batch.state[now] > batch.state[armed]).any(axis=1)).tolist():
             columns = np.flatnonzero(batch.state[now.start + index] > batch.state[armed.start + index])
             batch, heads = self._toss(batch, columns, self.system.triggers[index].probability, chance)

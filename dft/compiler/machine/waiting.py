@@ -12,7 +12,8 @@ _SAFE, _UNSAFE = 1, 2  # In `Layout.tossed`; 0 is not tossed yet.
 
 class Waiting:
     def __init__(self, moves: Moves, slot_actions: Ints) -> None:
-        self.moves, self.layout = moves, moves.layout
+        self.moves = moves
+        self.layout = moves.layout
         layout = self.layout
         self._actions = np.repeat(slot_actions[:, None], 3, axis=1)  # By slot, and by what was tossed.
         self._unsafe = []

@@ -1,0 +1,149 @@
+"""Results as flat records, one for each row of a spreadsheet."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple, assert_never
+
+import numpy as np
+
+from dft.analysis.markov_chains import Compilation
+from dft.analysis.results import (
+    CutSets,
+    Explanation,
+    Importance,
+    Measures,
+    Solution,
+    Sweep,
+    TopCutSets,
+)
+from dft.arrays import Floats
+from dft.measures import MEASURES, SIMULATED, UNRELIABILITY, Shape
+from dft.model.model import Model
+from dft.render.documents import Result
+from dft.render.explanation import explanation_records
+from dft.render.tables import Cell, Exact, Table
+from dft.simulation.results import Estimates, Simulation
+
+Columns = dict[str, list[Cell]]
+Record = dict[str, Cell]
+
+
+class TopColumns(NamedTuple):
+    """An interval makes two columns."""
+
+    curves: Columns
+    causes: dict[tuple[str, str], list[Cell]]  # By event, and ending of the column's name.
+    scalars: Columns
+
+
+def columns_of(values: Measures | Estimates) -> TopColumns:
+    curves: Columns = {}
+    scalars: Columns = {}
+    causes: dict[tuple[str, str], list[Cell]] = {}
+    # An estimate leads with what a simulation is mostly run for.
+    for measure in MEASURES if isinstance(values, Measures) else (UNRELIABILITY, *SIMULATED):
+        for key in (output.key for output in measure.outputs if measure.shape is not Shape.OF_EVENT):
+            for end, held in _sides(values, key):
+                if measure.shape is Shape.CURVE_BY_CAUSE:
+                    causes |= {(cause, end): array.tolist() for cause, array in held.items()}
+                else:
+                    columns = scalars if measure.shape is Shape.SINGLE else curves
+                    columns[key + end] = np.ravel(held).tolist()
+    return TopColumns(curves, causes, scalars)
+
+
+def _sides(values: Measures | Estimates, key: str) -> Iterator[tuple[str, Any]]:
+    """An output's value and the ends of its interval, each with the ending of its column's name."""
+    if (held := getattr(values, key, None)) is not None:
+        yield "", held
+    for kind, ends in (("interval", (" low", " high")), ("bracket", ("_at_least", "_at_most"))):
+        if (pairs := getattr(values, f"{key}_{kind}", None)) is not None:
+            for side, end in enumerate(ends):
+                yield (
+                    end,
+                    {c: p[..., side] for c, p in pairs.items()}
+                    if isinstance(pairs, Mapping)
+                    else pairs[..., side],
+                )
+
+
+def records_of(result: Result) -> list[Record]:
+    match result:
+        case Model():
+            return [
+                {"tops": len(result.tops), "events": len(result.events), "warnings": len(result.warnings)}
+            ]
+        case Compilation():
+            return [
+                {"chain": c.root, "states": c.states, "transitions": c.transitions} for c in result.chains
+            ]
+        case Explanation():
+            return list(explanation_records(result))
+        case Sweep():
+            found = []
+            for params, solution in zip(result.params, result.solutions, strict=True):
+                given: Record = {name: Exact(value) for name, value in params.items()}
+                found += [_prefixed(given, record) for record in _value_records(solution)]
+            return found
+        case CutSets():
+            return [record for top, sets in result.tops.items() for record in _cut_set_records(top, sets)]
+        case Importance():
+            events = (
+                (top, event, values)
+                for top, listed in result.tops.items()
+                for event, values in listed.items()
+            )
+            return [{"top": top, "event": event, **vars(values)} for top, event, values in events]
+        case Solution() | Simulation():
+            return _value_records(result)
+        case _:
+            assert_never(result)
+
+
+def _value_records(result: Solution | Simulation) -> list[Record]:
+    found = [
+        record for top, values in result.tops.items() for record in _top_records(top, values, result.times)
+    ]
+    if isinstance(result, Solution):
+        found += [{"event": name, **vars(cycle)} for name, cycle in result.events.items()]
+        found += [
+            {"chain": chain.root, "state": name, "t": Exact(time), "probability": value}
+            for chain in result.chains
+            for name, row in zip(chain.names, chain.probability.tolist(), strict=True)
+            for time, value in zip(result.times, row, strict=True)
+        ]
+    return found
+
+
+def _prefixed(params: Record, record: Record) -> Record:
+    if params.keys().isdisjoint(record):
+        return params | record
+    return {f"param {name}" if name in record else name: value for name, value in params.items()} | record
+
+
+def _top_records(top: str, values: Measures | Estimates, times: Floats) -> list[Record]:
+    curves, causes, scalars = columns_of(values)
+    curves |= {f"cause {event}{end}": column for (event, end), column in causes.items()}
+    once: Record = {name: column[0] for name, column in scalars.items()}
+    if not curves:
+        return [{"top": top, **once}] if once else []
+    return [
+        {"top": top, "t": Exact(time), **{n: c[at] for n, c in curves.items()}, **once}
+        for at, time in enumerate(times.tolist())
+    ]
+
+
+def _cut_set_records(top: str, sets: TopCutSets) -> Iterator[Record]:
+    if sets.cutsets is None:
+        for order, count in sets.count_by_order.items():
+            yield {"top": top, "order": order, "count": count}
+    for at, members in enumerate(sets.cutsets or ()):
+        record: Record = {"top": top, "order": len(members), "cutset": ", ".join(members)}
+        if sets.probabilities is not None and sets.shares is not None:
+            record |= {"probability": float(sets.probabilities[at]), "share": float(sets.shares[at])}
+        yield record
+
+
+def table_of(records: list[Record], without: str | None = None) -> Table:
+    header = [key for key in dict.fromkeys(itertools.chain.from_iterable(records)) if key != without]
+    return Table(header, [list(map(record.get, header)) for record in records])

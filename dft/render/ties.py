@@ -1,0 +1,78 @@
+"""Decides which figures each tie joins in a picture, and what it says."""
+
+from collections.abc import Iterator
+from typing import NamedTuple, assert_never
+
+from dft.formats.words import law_text, number_text
+from dft.model.behaviour import Fixed
+from dft.model.model import Model
+from dft.model.system import Crew, Inspection, Link, Op, Restriction, Tie, Trigger
+from dft.render.figures import Figure, watched_by
+
+
+class DrawnTie(NamedTuple):
+    words: list[str]
+    source: Figure | None  # None if it has a note of its own to start from.
+    targets: list[Figure]
+    numbered: bool = False
+
+
+def drawn_ties(model: Model, trees: list[Figure]) -> Iterator[DrawnTie]:
+    system = model.system
+    of_node: dict[int, Figure] = {}
+    of_item: dict[int, Figure] = {}
+    for figure in sorted((f for tree in trees for f in tree.walk()), key=lambda f: f.symbol == "transfer"):
+        for node in figure.stands_for or (figure.node,):
+            of_node.setdefault(node, figure)
+            if system.nodes[node].op is Op.LEAF:
+                of_item.setdefault(system.nodes[node].item, figure)
+    for tie, items in system.ties:
+        words = _words(tie)
+        source = None
+        numbered = False
+        found = [of_item.get(item) for item in items]
+        match tie:
+            case Link() | Trigger():
+                node, negated = watched_by(model, tie)
+                source = of_node.get(node)
+                if negated or not source:
+                    opening = "while" if isinstance(tie, Link) else "when"
+                    subject = "" if source else f" {system.describe(node)} is"
+                    words.append(f"{opening}{subject} {'false' if negated else 'true'}")
+            case Restriction():
+                found = [of_node.get(member) for member in tie.members]
+                numbered = not tie.exclusive and all(found)
+            case Crew() | Inspection():
+                pass
+            case _:
+                assert_never(tie)
+        if targets := list(dict.fromkeys(figure for figure in found if figure)):
+            yield DrawnTie(words, source, targets, numbered)
+
+
+def _words(tie: Tie) -> list[str]:
+    match tie:
+        case Link():
+            factors = {"load": tie.load, "repair": tie.repair}
+            return [f"{word} × {number_text(x, 4)}" for word, x in factors.items() if x != 1] or ["load × 1"]
+        case Trigger():
+            if tie.probability == 1:
+                return ["trigger"]
+            return ["trigger", f"p = {number_text(tie.probability, 4)}"]
+        case Crew():
+            return [tie.name, f"crew of {tie.size}"]
+        case Inspection():
+            period = (
+                number_text(tie.every.duration, 6)
+                if isinstance(tie.every, Fixed)
+                else law_text(tie.every, 4, True)
+            )
+            errors = {"first": tie.first, "false alarm": tie.false_alarm, "miss": tie.miss}
+            details = [f"{word} {number_text(x, 6)}" for word, x in errors.items() if x]
+            if tie.restart:
+                details.append("restarts")
+            return [tie.name, f"inspects every {period}", *details]
+        case Restriction():
+            return ["mutex" if tie.exclusive else "sequence"]
+        case _:
+            assert_never(tie)
