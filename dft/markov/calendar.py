@@ -12,7 +12,7 @@ from dft import limits, progress
 from dft.arrays import Floats
 from dft.errors import LimitError
 from dft.markov.chain import Chain
-from dft.markov.evolve import DENSE_STATES, Evolver, Spreader, normalised
+from dft.markov.evolve import DENSE_STATES, PRECISION, Evolver, Spreader, normalised
 from dft.markov.instants import Instants
 from dft.markov.longrun import LongRun
 from dft.markov.sparse import Sparse
@@ -191,9 +191,10 @@ class Support(_Walk):
 class Calendar(_Walk):
     """Its entries are probabilities."""
 
-    def __init__(self, chain: Chain | StackedChain, support: Support) -> None:
+    def __init__(self, chain: Chain | StackedChain, support: Support, precision: float = PRECISION) -> None:
         super().__init__(chain, support.timetable)
         self.evolver, self.support = Evolver(chain.rates), support
+        self.precision = precision
         self._span_matrices: dict[Fraction, Floats] = {}
 
     def earned_at(self, instants: Instants, rewards: Sequence[Sparse | Stack]) -> Floats:

@@ -12,6 +12,7 @@ from dft.markov.sparse import Sparse
 from dft.markov.stack import Stack
 
 DENSE_STATES = 4_000
+PRECISION = 1e-9  # The relative error allowed in each reward, unless a caller can do with less.
 WORK_LIMIT = 2e11  # Multiplications in one uniformisation: several minutes.
 STEP_OVERHEAD = 10_000  # What a step costs besides its multiplications, in the same measure.
 _KEPT_POWER_CELLS = 20_000_000

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from dft import progress
 from dft.arrays import Floats
 from dft.errors import LimitError
-from dft.markov.evolve import WORK_LIMIT, Evolver, too_stiff
+from dft.markov.evolve import PRECISION, WORK_LIMIT, Evolver, too_stiff
 from dft.markov.longrun import LongRun
 from dft.markov.sparse import Sparse
 
@@ -20,8 +20,11 @@ _SETTLING_CHECK = 256  # Steps between looks at whether the chain has settled.
 class Transient:
     """Uniformisation keeps the rewards after each jump, so that further times cost little."""
 
-    def __init__(self, rates: Sparse, start: Floats, rewards: Sparse, long_run: LongRun) -> None:
+    def __init__(
+        self, rates: Sparse, start: Floats, rewards: Sparse, long_run: LongRun, precision: float = PRECISION
+    ) -> None:
         self.evolver, self.start, self.rewards, self.long_run = Evolver(rates), start, rewards, long_run
+        self.precision = precision
         self.methods: set[str] = set()
         self._mass = start
         self._history = rewards.after(start)[None, :]

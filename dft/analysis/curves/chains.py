@@ -13,7 +13,7 @@ from dft.compiler.machine.clocks import check_rates
 from dft.errors import NoExactMethodError
 from dft.markov.calendar import Calendar, Support
 from dft.markov.chain import Chain
-from dft.markov.evolve import Evolver
+from dft.markov.evolve import PRECISION, Evolver
 from dft.markov.instants import Instants
 from dft.markov.longrun import LongRun, Passage
 from dft.markov.regenerative import Regenerative
@@ -30,14 +30,15 @@ def can_be_stacked(space: StateSpace) -> bool:
     return space.chain.size <= STACKED_STATES and not space.schedule.restarting
 
 
-def curve_of(space: StateSpace, values: Values = ONE_POINT) -> "ChainCurve":
+def curve_of(space: StateSpace, values: Values = ONE_POINT, precision: float = PRECISION) -> "ChainCurve":
+    """At finite times, each row is right to within the relative `precision`."""
     if space.terms is None or values.count == 1:
         space = space.filled(values)
     if space.schedule.restarting:
         return RestartingCurve(space, values)
     if space.schedule.timetable:
-        return CalendarCurve(space, values)
-    return PlainCurve(space, values) if space.terms is None else StackedCurve(space, values)
+        return CalendarCurve(space, values, precision)
+    return PlainCurve(space, values, precision) if space.terms is None else StackedCurve(space, values)
 
 
 def by_state(space: StateSpace) -> StateSpace:
@@ -95,10 +96,12 @@ class _RateCurve(ChainCurve):
 
 
 class PlainCurve(_RateCurve):
-    def __init__(self, space: StateSpace, values: Values) -> None:
+    def __init__(self, space: StateSpace, values: Values, precision: float) -> None:
         super().__init__(space, values)
         assert isinstance(self.rewards, Sparse)
-        self._transient = Transient(space.chain.rates, space.chain.start, self.rewards, self._long_run)
+        self._transient = Transient(
+            space.chain.rates, space.chain.start, self.rewards, self._long_run, precision
+        )
 
     def at(self, instants: Instants) -> Floats:
         if instants.settled:
@@ -154,10 +157,10 @@ class CalendarCurve(ChainCurve):
     is_periodic = True
     method = "span by span between fixed times"
 
-    def __init__(self, space: StateSpace, values: Values) -> None:
+    def __init__(self, space: StateSpace, values: Values, precision: float) -> None:
         super().__init__(space, values)
         assert space.schedule.timetable is not None
-        self._calendar = Calendar(self.chain, Support(space.chain, space.schedule.timetable))
+        self._calendar = Calendar(self.chain, Support(space.chain, space.schedule.timetable), precision)
         self.has_jumps = space.jumps_between_outcomes
 
     def at(self, instants: Instants) -> Floats:
