@@ -94,7 +94,7 @@ def solve(
     """
     request = _request(model, times, measures, top, given, states, tolerance, reduce, without, limits)
     dense = dense_times(model, request, swept=False) if for_plot else None
-    return solutions(Plan(model, request), ONE_POINT, dense)[0]
+    return solutions(Plan(model, replace(request, keeps_best_on_interrupt=True)), ONE_POINT, dense)[0]
 
 
 def explain(

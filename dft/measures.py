@@ -84,8 +84,14 @@ CAUSES = Measure(
     Preserved(first_failure=True, changes=True, events=True, causes=True),
     is_simulated=True,
 )
-AVERAGE = Measure("average", Shape.CURVE, (Output("average"),), is_simulated=True)
-FREQUENCY = Measure("frequency", Shape.CURVE, (Output("frequency", Dimension.RATE),), Preserved(changes=True))
+AVERAGE = Measure("average", Shape.CURVE, (Output("average"),), is_simulated=True, is_bracketed=True)
+FREQUENCY = Measure(
+    "frequency",
+    Shape.CURVE,
+    (Output("frequency", Dimension.RATE),),
+    Preserved(changes=True),
+    is_bracketed=True,
+)
 MTTF = Measure(
     "mttf",
     Shape.SINGLE,
@@ -96,6 +102,7 @@ MTTF = Measure(
     ),
     Preserved(first_failure=True),
     is_simulated=True,
+    is_bracketed=True,
 )
 CYCLE = Measure(
     "cycle",

@@ -25,6 +25,8 @@ class Code(StrEnum):
     LEFT_OUT = auto()
     JUMPS = auto()
     WIDE_INTERVAL = auto()
+    INTERRUPTED = auto()
+    APPROXIMATION = auto()
     DOUBTFUL_INTERVAL = auto()
     UNDERFLOW = auto()
     CANCELLATION = auto()
@@ -32,6 +34,9 @@ class Code(StrEnum):
     MEANING = auto()
     WARNING = auto()
     FONT = auto()
+
+
+TOO_LARGE = (Code.STATE_LIMIT, Code.MEMORY_LIMIT)
 
 
 def sentence(message: str, hint: str) -> str:

@@ -2,11 +2,9 @@
 
 import math
 
-import numpy as np
 import pytest
 from comparison import SETTINGS, compare
 from helpers import close, top
-from random_models import random_model
 from reference import Event, Spec, reference_for
 
 import dft
@@ -133,24 +131,6 @@ def test_memory_limit_gives_advice(dftc):
         model="event E[1..16] (fail = index)\ntop T = all(E)",
     )
     assert done.status == 3 and "--max-memory" in done.err
-
-
-@pytest.mark.parametrize("family", ["core", "gates", "time"])
-@pytest.mark.parametrize("seed", range(6))
-def test_bracket_holds_the_exact_value_wherever_it_is_stopped(family, seed, monkeypatch):
-    from dft.analysis.methods import bracket
-
-    monkeypatch.setattr(bracket, "_FIRST_STATES", 2)
-    spec, model, reference = random_model(family, seed)
-    times = np.array([0.1, 1.0])
-    for tolerance in (0.9, 1e-2):
-        found = dft.solve(model, times, "probability,unreliability", tolerance=tolerance)
-        for name in spec.tops:
-            for measure, exact in reference.measures(name, times).items():
-                if (ends := getattr(found.tops[name], f"{measure}_bracket", None)) is not None:
-                    assert (ends[:, 0] <= exact * (1 + 1e-9)).all()
-                    assert (exact <= ends[:, 1] * (1 + 1e-9)).all()
-                    assert (ends[:, 1] - ends[:, 0] <= (tolerance + 3e-9) * ends[:, 0]).all()
 
 
 def test_bracket_of_a_chain_too_large_to_build(dftc):

@@ -11,30 +11,41 @@ from dft.exact import exact_text
 from dft.markov.instants import Instants
 from dft.measures import STATES, Measure, names_of
 from dft.model.model import Model
-from dft.notes import Code
+from dft.notes import TOO_LARGE, Code, Note
 
-_TOO_LARGE = (Code.STATE_LIMIT, Code.MEMORY_LIMIT)
 _RAISING = {Code.STATE_LIMIT: "--max-states", Code.MEMORY_LIMIT: "--max-memory"}
 
 
 def with_next_command(error: DftError, model: Model, request: Request, measure: Measure) -> DftError:
     """The same error, with the command in its hint if one can answer."""
-    if error.code not in (*_TOO_LARGE, Code.WORK_LIMIT, Code.NO_EXACT_METHOD) or request.given is not None:
+    if error.code not in (*TOO_LARGE, Code.WORK_LIMIT, Code.NO_EXACT_METHOD) or request.given is not None:
         return error
     asked = [other for other in request.measures if other not in request.optional and other is not STATES]
     ways = []
-    if error.code in _TOO_LARGE and request.reductions != Reductions():
+    if error.code in TOO_LARGE and request.reductions != Reductions():
         ways.append(f"with every reduction on: {_command('solve', model, request, asked)}")
-    if error.code in _TOO_LARGE and measure.is_bracketed and request.tolerance is None:
+    if error.code in TOO_LARGE and measure.is_bracketed and request.tolerance is None:
         command = _command("solve", model, request, [other for other in asked if other.is_bracketed])
         ways.append(f"for a guaranteed interval: {command} --tolerance 0.01")
     elif measure.is_simulated:
-        command = _command("simulate", model, request, [other for other in asked if other.is_simulated])
+        command = _simulation(model, request, [other for other in asked if other.is_simulated])
         ways.append(f"for an estimate: {command}")
     if not ways:
         return error
-    advice = f"raise the limit with {_RAISING[error.code]}" if error.code in _TOO_LARGE else error.hint
+    advice = f"raise the limit with {_RAISING[error.code]}" if error.code in TOO_LARGE else error.hint
     return error.advising("\n  ".join([advice, *ways]))
+
+
+def with_simulation(note: Note, model: Model, request: Request, measure: Measure) -> Note:
+    """A note on an interval that is too wide gets the command for an estimate."""
+    if note.code is not Code.WIDE_INTERVAL:
+        return note
+    hint = f"for an estimate: {_simulation(model, request, [measure])}"
+    return Note(note.code, note.message, f"{note.hint}, or {hint}" if note.hint else hint)
+
+
+def _simulation(model: Model, request: Request, measures: list[Measure]) -> str:
+    return f"{_command('simulate', model, request, measures)} --precision 0.05"
 
 
 def _command(name: str, model: Model, request: Request, measures: list[Measure]) -> str:

@@ -134,9 +134,9 @@ class SystemCurves:
         rows = self.rows(instants)
         poles = np.isinf(sum((found.sum(axis=0) for found in rows), np.zeros(self.points * len(instants))))
         if not poles.any():
-            return self._rising(rows, len(instants))
+            return self.rising(rows, len(instants))
         self.values.require_one()
-        rates = self._rising([np.where(poles, 0.0, found) for found in rows], len(instants))
+        rates = self.rising([np.where(poles, 0.0, found) for found in rows], len(instants))
         rates[:, poles] = self._rising_from_pole(instants.pick(poles))
         return rates
 
@@ -157,7 +157,7 @@ class SystemCurves:
                 np.concatenate([(1 - share) * early + share * late, chances[curve]])
                 for early, late, curve in zip(before, after, self.curves, strict=True)
             ]
-            total += weight * self._rising(rows, len(instants))
+            total += weight * self.rising(rows, len(instants))
         return total
 
     def rises(self, circuit: Circuit, rows: Sequence[Floats], columns: int) -> dict[int, Floats]:
@@ -190,7 +190,7 @@ class SystemCurves:
         alike = {member: [names[other] for other in group] for group in groups for member in group}
         return [alike[component] for component in range(len(names))]
 
-    def _rising(self, rows: Sequence[Floats], times: int) -> Floats:
+    def rising(self, rows: Sequence[Floats], times: int) -> Floats:
         columns = self.points * times
         rises = (self.rises(circuit, rows, columns).values() for circuit in self.circuits)
         totals = [sum((rates.sum(axis=0) for rates in found), np.zeros(columns)) for found in rises]
@@ -199,7 +199,7 @@ class SystemCurves:
     def _rising_from_pole(self, instants: Instants) -> Floats:
         """Just after a pole the rate is c × offset ** a, whose limit is c, 0 or infinity."""
         first, second, third = (
-            self._rising(self.rows(instants.later_by(np.full(len(instants), offset))), len(instants))
+            self.rising(self.rows(instants.later_by(np.full(len(instants), offset))), len(instants))
             for offset in _NEAR_A_POLE
         )
         with np.errstate(all="ignore"):

@@ -4,7 +4,7 @@ from collections.abc import Hashable
 from copy import copy
 from enum import StrEnum
 from functools import cached_property
-from typing import NamedTuple, assert_never
+from typing import TYPE_CHECKING, NamedTuple, assert_never
 
 import numpy as np
 
@@ -26,6 +26,9 @@ from dft.markov.instants import Instants
 from dft.model.behaviour import has_coin
 from dft.model.values import Values
 from dft.notes import Code
+
+if TYPE_CHECKING:
+    from dft.analysis.brackets.narrowing import PartialChains
 
 _PROBED_STATES = 2_000  # Built while planning. The work is not lost: the chain goes on from there.
 _FEW_COINS = 12  # More could make even the first step too large to look at.
@@ -189,6 +192,12 @@ class PartLibrary:
         self.reductions, self.limits = reductions, limits
         self.patience: int | None = None  # The most states worth waiting for, if fewer than the limit.
         self._plans: dict[Hashable, PartPlan] = {}
+
+    @cached_property
+    def partial_chains(self) -> "PartialChains":
+        from dft.analysis.brackets.narrowing import PartialChains
+
+        return PartialChains()
 
     def within(self, states: int) -> "PartLibrary":
         """One that shares these plans, but gives up sooner."""

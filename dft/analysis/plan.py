@@ -1,15 +1,16 @@
 """Which method answers what, and why: decided before any work, and then evaluated at any times and values."""
 
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from dft.analysis.answers import Answer, solutions_of
-from dft.analysis.commands import with_next_command
+import numpy as np
+
+from dft.analysis.answers import Answer, Kind, solutions_of
+from dft.analysis.commands import with_next_command, with_simulation
 from dft.analysis.methods.base import Subject, Task, TopMethod
 from dft.analysis.methods.bounds import Bounds
-from dft.analysis.methods.bracket import Bracket
 from dft.analysis.methods.causes import CausesByIntegral, CausesInOneChain
 from dft.analysis.methods.conditional import Conditional
 from dft.analysis.methods.cycles import Cycles
@@ -44,9 +45,10 @@ METHODS: tuple[type[TopMethod], ...] = (
     MeanTimeOfOneChain,
     Cycles,
     States,
-    Bracket,
 )
-_COLUMNS_AT_ONCE, _CELLS_AT_ONCE = 50_000, 10_000_000  # Of points times instants; and that times the parts.
+_CHEAP_STATES = 2_000
+_COLUMNS_AT_ONCE = 50_000  # Points times instants.
+_CELLS_AT_ONCE = 10_000_000  # That times the parts.
 
 
 class Rejection(NamedTuple):
@@ -79,7 +81,9 @@ class Plan:
         self, model: Model, request: Request, varied: Collection[str] = (), library: PartLibrary | None = None
     ) -> None:
         """It holds for all values of the `varied` parameters that satisfy the model's guards."""
-        self.model, self.request, self.tops = model, request, model.select(request.tops)
+        self.model = model
+        self.request = request
+        self.tops = model.select(request.tops)
         self.library = library or PartLibrary(request.reductions, request.limits)
         system = model.varying(varied)
         together = Subject(system, self.tops, self.library)
@@ -89,7 +93,7 @@ class Plan:
             Task(measure, subject, request, given)
             for measure in (*MEASURES, STATES)
             if measure in request.measures
-            for subject in (alone if _is_of_one_top(measure) and len(alone) > 1 else [together])
+            for subject in (alone if _is_of_one_top(measure, request) and len(alone) > 1 else [together])
         ]
         # What must be solved is planned first, since what is optional may use its chains whatever their size.
         steps = {task: _step(task) for task in sorted(tasks, key=lambda task: task.is_optional)}
@@ -136,7 +140,8 @@ class Plan:
         failures = [step.refusal] if step.refusal else []
         for method in _methods_of(step):
             try:
-                return method.answer(times, values)
+                answer = method.answer(times, values)
+                return answer if self.request.tolerance is None else self._as_interval(answer, step.task)
             except (LimitError, NoExactMethodError) as failure:
                 if failure.code is Code.OUT_OF_RANGE or method is not step.method:
                     values.require_one()  # It may be the fault of some points only.
@@ -144,6 +149,15 @@ class Plan:
         if step.task.is_optional:
             return Answer(step.task.measure, {}, notes=(left_out(step.task, failures[0]),))
         raise with_next_command(failures[0], self.model, self.request, step.task.measure)
+
+    def _as_interval(self, answer: Answer, task: Task) -> Answer:
+        if answer.kind is Kind.EXACT:
+            key = task.measure.outputs[0].key
+            return replace(
+                answer, intervals={top: np.stack([v[key]] * 2, axis=-1) for top, v in answer.values.items()}
+            )
+        notes = (with_simulation(note, self.model, self.request, task.measure) for note in answer.notes)
+        return replace(answer, notes=tuple(notes))
 
 
 def left_out(task: Task, reason: DftError) -> Note:
@@ -161,23 +175,41 @@ def left_out(task: Task, reason: DftError) -> Note:
     return Note(Code.LEFT_OUT, f"no bounds: {reason.message}", reason.hint)
 
 
-def _is_of_one_top(measure: Measure) -> bool:
-    """Tops share their chains, unless these stop at one of them or serve its cut sets."""
-    return measure.preserved.first_failure or measure is BOUNDS
+def _is_of_one_top(measure: Measure, request: Request) -> bool:
+    """Tops share their chains, unless these stop at one of them, serve its cut sets, or are explored for it."""
+    return measure.preserved.first_failure or measure is BOUNDS or request.tolerance is not None
+
+
+def _candidates(task: Task) -> list[type[TopMethod]]:
+    if task.request.tolerance is None:
+        return [kind for kind in METHODS if kind.is_for(task)]
+    from dft.analysis.methods.bracket import BRACKETS  # Few calls need them, and a small model starts sooner.
+
+    return [kind for kind in (*METHODS, *BRACKETS) if kind.is_for(task)]
 
 
 def _step(task: Task) -> Step:
-    candidates = [kind for kind in METHODS if kind.is_for(task)]
+    candidates = _candidates(task)
+    interval = None if task.request.tolerance is None else candidates[-1](task)
     rejected = []
     for position, kind in enumerate(candidates):
         method = kind(task)
-        if reason := _refusal(method):
+        reason = _refusal(method)
+        if not reason and interval and kind is not type(interval):
+            reason = _why_interval_is_better(method, interval)
+        if reason:
             rejected.append(Rejection(method, reason))
             continue
         for part in method.decomposition.parts:
-            part.is_required |= not task.is_optional
+            part.is_required |= not task.is_optional and not interval
         return Step(task, tuple(rejected), method, tuple(candidates[position + 1 :]))
     return Step(task, tuple(rejected), None, ())
+
+
+def _why_interval_is_better(exact: TopMethod, interval: TopMethod) -> DftError | None:
+    """An exact answer is the interval if it is cheap, or if no other interval can close."""
+    reason = exact.decomposition.why_not_within(_CHEAP_STATES)
+    return reason if reason and not _refusal(interval) and not interval.caveat else None
 
 
 def _refusal(method: TopMethod) -> DftError | None:

@@ -28,6 +28,7 @@ class Request:
     limits: Limits = field(default_factory=Limits)
     # Measures that are left out with a note if they are refused, or need a chain of more states than this.
     optional: Mapping[Measure, int] = field(default_factory=dict)
+    keeps_best_on_interrupt: bool = False  # Ctrl-C ends the work on intervals, not the call.
     notes: tuple[Note, ...] = ()  # On what was chosen for the user.
 
 

@@ -32,6 +32,9 @@ class Measures:
     probability_bracket: Floats | None = None
     unreliability_bracket: Floats | None = None
     tolerance_met: bool | None = None
+    average_bracket: Floats | None = None
+    frequency_bracket: Floats | None = None
+    mttf_bracket: Floats | None = None  # One row.
 
 
 @dataclass(frozen=True)

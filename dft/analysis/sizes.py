@@ -13,7 +13,7 @@ from typing import NamedTuple, assert_never
 from dft.boolean.build import build_functions
 from dft.boolean.manager import OverBudget
 from dft.compiler.explore.forget import forgettable
-from dft.compiler.machine.components import lower
+from dft.compiler.machine.components import lower_item
 from dft.compiler.reduce.part import Part
 from dft.compiler.reduce.reductions import Reductions
 from dft.compiler.reduce.symmetry import Blocks, orbits
@@ -36,7 +36,7 @@ class Size(NamedTuple):
 def at_most(part: Part) -> int:
     """Each component's states and each gate's memory in every combination, and each queue in every order."""
     system = part.system
-    logs = [math.log(len(lower(item.behaviour).names)) for item in system.items]
+    logs = [math.log(len(lower_item(item).names)) for item in system.items]
     logs += [math.log(check.every.phases) for check in system.inspections if isinstance(check.every, Erlang)]
     logs += [math.lgamma(len(crew.items) + 1) for crew in system.crews if has_queue(crew)]
     logs += [
@@ -189,7 +189,7 @@ def _stops_at_most_when(part: Part, events: Collection[int]) -> tuple[dict[int, 
                 formula[index] = Node(Op.OR, (~node.item,)) if node.item in events else TRUE
                 surely_failed = isinstance(behaviour, Event) and behaviour.probability == 1
                 if node.item not in events and node.item not in triggered and not surely_failed:
-                    known[index] = 0 in lower(behaviour).truth[node.state]
+                    known[index] = 0 in lower_item(system.items[node.item]).truth[node.state]
             case Op.AND | Op.OR | Op.VOTE:
                 formula[index] = node
                 if is_known:

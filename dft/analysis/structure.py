@@ -1,10 +1,9 @@
 """A top's minimal cut sets over basic events, with every dynamic construct read as the failures it needs."""
 
 from dataclasses import dataclass
-from graphlib import CycleError, TopologicalSorter
 
 from dft.boolean import kernel
-from dft.boolean.build import Functions, build_functions
+from dft.boolean.build import Functions, build_functions, inputs_first
 from dft.boolean.family import Family, minimal_sets
 from dft.boolean.orders import Groups
 from dft.limits import Limits
@@ -27,7 +26,7 @@ def cut_set_family(system: System, root: int, groups: Groups, limits: Limits) ->
             conflicts.append(3 * len(system.nodes) + len(conflicts))
             gates[conflicts[-1]] = Node(Op.VOTE, tuple(value[member] for member in rule.members), 2)
     roots = [value[root], *(gate for gate in conflicts if len(gates[gate].inputs) > 1)]
-    formula, cyclic = _ordered(gates, roots)
+    formula, cyclic = inputs_first(gates, roots)
     monotone = all(node.op not in NEGATING for node in formula.values())
 
     built = build_functions(formula, roots, groups, limits)
@@ -43,7 +42,7 @@ def cut_set_family(system: System, root: int, groups: Groups, limits: Limits) ->
 def true_under(system: System, failed: set[int]) -> set[int]:
     """The nodes that are true, on the reading that cut sets use, when just the given leaves have failed."""
     gates, value = _opened(system)
-    formula, cyclic = _ordered(gates, value)
+    formula, cyclic = inputs_first(gates, value)
     built = Functions(formula, [], Limits())
     built.of |= dict.fromkeys(failed, 1)
     built.build()
@@ -100,21 +99,6 @@ def _only_fail(system: System, members: tuple[int, ...]) -> bool:
         )
         for node in nodes
     )
-
-
-def _ordered(gates: dict[int, Node], roots: list[int]) -> tuple[dict[int, Node], bool]:
-    """The gates under the roots, inputs first where that can be done; and whether they form a cycle."""
-    used = set()
-    waiting = list(roots)
-    while waiting:
-        if (index := waiting.pop()) in gates and index not in used:
-            used.add(index)
-            waiting += gates[index].inputs
-    try:
-        order = TopologicalSorter({index: gates[index].inputs for index in sorted(used)}).static_order()
-        return {index: gates[index] for index in order if index in used}, False
-    except CycleError:
-        return {index: gates[index] for index in sorted(used)}, True
 
 
 def _caveats(system: System, root: int, monotone: bool) -> list[str]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from graphlib import CycleError, TopologicalSorter
 from typing import assert_never
 
 from dft.boolean import kernel
@@ -90,6 +91,21 @@ def _operation_and_start(op: Op) -> tuple[int, int]:
             raise AssertionError(f"a {op} is no fold of its inputs")
         case _:
             assert_never(op)
+
+
+def inputs_first(gates: dict[int, Node], roots: list[int]) -> tuple[dict[int, Node], bool]:
+    """The gates under the roots, inputs first where that can be done; and whether they form a cycle."""
+    used = set()
+    waiting = list(roots)
+    while waiting:
+        if (index := waiting.pop()) in gates and index not in used:
+            used.add(index)
+            waiting += gates[index].inputs
+    try:
+        order = TopologicalSorter({index: gates[index].inputs for index in sorted(used)}).static_order()
+        return {index: gates[index] for index in order if index in used}, False
+    except CycleError:
+        return {index: gates[index] for index in sorted(used)}, True
 
 
 def build_functions(

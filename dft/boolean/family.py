@@ -27,11 +27,11 @@ class Row(NamedTuple):
     nodes: slice
 
 
-class _Compact(NamedTuple):
+class Compact(NamedTuple):
     rows: list[Row]
     low: Ints
     high: Ints
-    root: int
+    roots: list[int]
 
 
 class _Lists(NamedTuple):
@@ -43,10 +43,10 @@ class _Lists(NamedTuple):
     fewest: list[int]  # The size of its smallest set.
 
 
-def _compact(manager: Manager, root: int) -> _Compact:
-    """Number the nodes under a root upwards from the lowest variable."""
+def compact(manager: Manager, roots: list[int]) -> Compact:
+    """Number the nodes under the roots upwards from the lowest variable."""
     table = manager.table
-    inner = manager.reachable([root])
+    inner = manager.reachable(roots)
     number = np.zeros(len(table), dtype=np.int64)
     number[1] = 1
     number[inner] = np.arange(2, len(inner) + 2)
@@ -54,12 +54,12 @@ def _compact(manager: Manager, root: int) -> _Compact:
     starts = [*np.flatnonzero(np.diff(variables, prepend=-1)).tolist(), len(inner)]
     rows = [Row(int(variables[a]), slice(a + 2, b + 2)) for a, b in pairwise(starts)]
     low, high = (np.concatenate([[0, 1], number[table[inner, side]]]) for side in (1, 2))
-    return _Compact(rows, low, high, int(number[root]))
+    return Compact(rows, low, high, number[roots].tolist())
 
 
 def minimal_sets(manager: Manager, function: int, monotone: bool) -> int:
     """The smallest sets of variables that make a function true when all others are false."""
-    rows, low, high, root = _compact(manager, function)
+    rows, low, high, (root,) = compact(manager, [function])
     sets: Ints = np.arange(len(low))
     for variable, nodes in rows:
         without, having = sets[low[nodes]], sets[high[nodes]]
@@ -74,7 +74,7 @@ class Family:
 
     def __init__(self, manager: Manager, root: int) -> None:
         self.manager = manager
-        self.rows, self.low, self.high, self.root = _compact(manager, root)
+        self.rows, self.low, self.high, (self.root,) = compact(manager, [root])
 
     def count_by_size(self) -> list[int]:
         """Exact, however many there are."""

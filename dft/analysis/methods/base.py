@@ -107,7 +107,7 @@ class TopMethod(ABC):
     @classmethod
     def is_for(cls, task: Task) -> bool:
         """Whether this is the kind of question that it answers. `refusal` then looks at the model."""
-        return task.measure in cls.measures and task.request.tolerance is None and task.given is None
+        return task.measure in cls.measures and task.given is None
 
     @cached_property
     def decomposition(self) -> Decomposition:
@@ -116,6 +116,11 @@ class TopMethod(ABC):
     @property
     def horizon(self) -> Horizon:
         return self.task.horizon
+
+    @property
+    def caveat(self) -> str:
+        """What is known beforehand to keep its answer from being as good as asked."""
+        return ""
 
     def refusal(self) -> DftError | None:
         """Why it does not apply. It solves nothing, and goes by no guess."""

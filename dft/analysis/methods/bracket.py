@@ -1,153 +1,247 @@
-"""Guaranteed intervals from chains that are explored only where it is likely to go.
+"""Guaranteed intervals, for `--tolerance`. `dft.analysis.brackets` does the work."""
 
-A state whose transitions have not been looked at keeps all that reaches it. What the chain does until
-then is exact, and that mass is counted once in favour of the top and once against it.
-"""
-
-from dataclasses import replace
+import math
+from abc import abstractmethod
+from functools import cached_property, partial
+from typing import ClassVar
 
 import numpy as np
 
-from dft.analysis.answers import Answer, Kind, methods_used
-from dft.analysis.curves.chains import by_state, curve_of
-from dft.analysis.decomposition import Decomposition, SystemCurves, rows_over
+from dft.analysis.answers import Answer, Kind
+from dft.analysis.brackets.combination import MOST_PROBABLE_STATES, Combination
+from dft.analysis.brackets.enclosure import has_long_run
+from dft.analysis.brackets.growth import PartialChain
+from dft.analysis.brackets.narrowing import Enclosures, Ends, Goal, Narrowed, is_cut
+from dft.analysis.decomposition import Decomposition
 from dft.analysis.methods.base import Task, TopMethod
+from dft.analysis.methods.first_failure import Unreliability
+from dft.analysis.methods.mean_time import MeanTimeByIntegral, MeanTimeOfOneChain, MeanTimeOfOnePart
+from dft.analysis.methods.momentary import (
+    WITHOUT_TICKS,
+    Average,
+    Frequency,
+    FrequencyInOneChain,
+    Probability,
+    averages_of,
+    flows_if_any,
+)
 from dft.analysis.parts import PartMethod, PartPlan
-from dft.arrays import Floats, Ints
-from dft.compiler.explore.explorer import Explorer
+from dft.analysis.results import TOGETHER, Method
 from dft.errors import DftError, LimitError
 from dft.markov.instants import Instants
-from dft.measures import PROBABILITY, UNRELIABILITY
-from dft.model.system import NEGATING
-from dft.model.values import Values
-from dft.notes import Code, Note
-
-_FIRST_STATES = 2_000
-_STEPS_IN_A_ROUND = 16
-_ROUNDING = 1e-9  # The solver's own relative error, which the interval must cover too.
+from dft.measures import AVERAGE, FREQUENCY, MTTF, PROBABILITY, UNRELIABILITY
+from dft.model.behaviour import Mode
+from dft.model.values import ONE_POINT, Values
+from dft.notes import TOO_LARGE, Code, Note
+from dft.outlook.prospects import changes_of
 
 
 class Bracket(TopMethod):
-    name = "interval from the most probable states"
-    measures = (PROBABILITY, UNRELIABILITY)
+    name = "guaranteed interval from the most probable states"
+    exact: ClassVar[tuple[type[TopMethod], ...]]  # For when the chains turn out to fit.
+    most = 1.0
 
     @classmethod
     def is_for(cls, task: Task) -> bool:
         return task.measure in cls.measures and task.request.tolerance is not None
 
+    @cached_property
+    def decomposition(self) -> Decomposition:
+        wanted = flows_if_any(self.task)
+        apart = self.task.decomposition(wanted)
+        ticking = list(filter(_has_timetable, apart.parts))
+        if self.horizon.long_run and len(apart.parts) > 1 and self._needs_one_chain(ticking):
+            return self.task.decomposition(wanted, in_one=True)
+        return apart
+
     def refusal(self) -> DftError | None:
-        refusals = (part.refusal(self.horizon) for part in self.decomposition.parts)
-        return next((r for r in refusals if r and r.code not in (Code.STATE_LIMIT, Code.MEMORY_LIMIT)), None)
+        for part in dict.fromkeys(self.decomposition.parts):
+            refusal = part.refusal(self.horizon)
+            if refusal and (refusal.code not in TOO_LARGE or not is_cut(part)):
+                return refusal
+        for part, chain in self._chains.items():
+            schedule = chain.explorer.schedule
+            if schedule.obstacle or schedule.restarting:
+                return schedule.obstacle or part.refusal(self.horizon)
+        return None
+
+    @property
+    def caveat(self) -> str:
+        """Why the interval cannot close, however much is explored. Empty if it can."""
+        for chain in self._chains.values():
+            if self._is_open_ended(chain):
+                return (
+                    f"nothing bounds how long '{chain.plan.part.name}' stays outside the explored states, "
+                    f"since {chain.why_no_rest}"
+                )
+        return ""
 
     def answer(self, times: Instants, values: Values) -> Answer:
-        plans, tolerance = self.decomposition.parts, self.task.request.tolerance or 0.0
-        cut = {
-            plan: _Growing(plan) for plan in dict.fromkeys(plans) if plan.method is not PartMethod.CLOSED_FORM
-        }
-        while True:
-            fresh = Decomposition(self.decomposition.split, plans, self.decomposition.limits)
-            curves = SystemCurves(
-                fresh, [cut[p].curve if p in cut else p.curve(values) for p in plans], values
-            )
-            ends = _ends(curves, [plan in cut for plan in plans], times)
-            loose = (ends[..., 1] - ends[..., 0] > tolerance * ends[..., 0]).any(axis=0)
-            open_parts = [part for part in cut.values() if part.frontier.size]
-            growing = [part for part in open_parts if not part.limit]
-            if not loose.any() or not growing:
-                break
-            for chain in growing:
-                chain.grow(Instants.of(sorted({times.times[loose].min(), times.times[loose].max()})))
-        measure, tops = self.task.measure, self.task.subject.tops
-        if not open_parts:
-            exact = self._curves_of_tops(ends[..., 0], curves)
-            return replace(exact, intervals=dict(zip(tops, ends[:, None], strict=True)))
-        ends = np.minimum(1.0, ends * [1 - _ROUNDING, 1 + _ROUNDING])
-        message = f"the interval of the {measure.name} is wider than the tolerance: {open_parts[0].limit}"
+        values.require_one()
+        measure = self.task.measure
+        request = self.task.request
+        horizon = float(request.times.times[request.times.finite].max(initial=0.0))
+        narrowed = self.task.subject.library.partial_chains.narrow(
+            self.decomposition,
+            partial(self._ends, times=times),
+            np.repeat([[0.0], [self.most]], len(times) if measure.needs_times else 1, axis=1),
+            Goal(request.tolerance or 0.0, horizon, request.keeps_best_on_interrupt),
+        )
+        for method in (kind(self.task) for kind in self.exact if narrowed.is_whole):
+            try:
+                if not method.refusal():
+                    return method.answer(times, values)
+            except LimitError as limit:
+                narrowed = narrowed._replace(limit=limit)
+        (top,) = self.task.subject.tops
         return Answer(
             measure,
             {},
-            methods_used(measure, curves, self.name),
-            (Note(Code.WIDE_INTERVAL, message),) if loose.any() else (),
+            self._methods(narrowed),
+            tuple(self._notes(narrowed, times)),
             Kind.GUARANTEED,
-            dict(zip(tops, ends[:, None], strict=True)),
-            is_narrow=not loose.any(),
+            {top: narrowed.ends.T[None] if measure.needs_times else narrowed.ends.T},
+            narrowed.is_narrow,
         )
 
+    @abstractmethod
+    def _ends(self, enclosures: Enclosures, times: Instants) -> Ends: ...
 
-def _ends(curves: SystemCurves, is_cut: list[bool], times: Instants) -> Floats:
-    """A cut chain's last two outcomes are "all false" and "all true"; the unexplored mass is in the last."""
-    monotone = all(node.op not in NEGATING for node in curves.split.skeleton)
+    @cached_property
+    def _chains(self) -> dict[PartPlan, PartialChain]:
+        return self.task.subject.library.partial_chains.of(self.decomposition)
 
-    def both(instants: Instants) -> Floats:
-        count, worst = len(instants.times), curves.weights(curves.rows(instants))
-        best, lost = list(worst), np.zeros(count)
-        for part in np.flatnonzero(is_cut):
-            unknown = worst[part][-1]
-            lost += (1 - lost) * unknown
-            best[part] = np.concatenate([worst[part][:-2], [unknown, np.zeros(count)]])
-            if not monotone:  # Neither guess is safe, so take only the paths on which all is known.
-                best[part][-2] = 0.0
-                best[part] /= np.maximum(best[part].sum(axis=0), 1e-300)
-        low = np.array([circuit.chances(best, count)[1] for circuit in curves.circuits])
-        if not monotone:
-            return np.concatenate([low * (1 - lost), low * (1 - lost) + lost])
-        return np.concatenate([low, [circuit.chances(worst, count)[1] for circuit in curves.circuits]])
+    def _needs_one_chain(self, ticking: list[PartPlan]) -> bool:
+        """A part that is cut short tells its long-run mean, but not how that goes with others' timetables."""
+        return len(ticking) > 1 and any(map(is_cut, ticking))
 
-    return np.stack(np.split(np.minimum(1.0, curves.over(both, times)), 2), axis=-1)
+    def _is_open_ended(self, chain: PartialChain) -> bool:
+        return self.horizon.long_run and not has_long_run(chain)
 
-
-class _Growing:
-    def __init__(self, plan: PartPlan) -> None:
-        self.explorer = Explorer(plan.part, plan.reductions, plan.limits, plan.wanted)
-        self.frontier: Ints = np.arange(self.explorer.store.count)
-        self.limit = ""
-        self._expand(
-            self.explorer.start.matrix(1, len(self.frontier), False).pattern.dense()[0], _FIRST_STATES, np.inf
+    def _notes(self, narrowed: Narrowed, times: Instants) -> list[Note]:
+        if narrowed.is_narrow:
+            return []
+        (top,) = self.task.subject.tops
+        limit = narrowed.limit
+        reasons = [reason for reason in (limit and limit.message, self.caveat) if reason]
+        message = (
+            f"the interval of the {self.task.measure.name} of '{top}' is wider than the tolerance: "
+            f"{'; and '.join(reasons) or 'exploring more would not narrow it'}"
         )
+        if limit and limit.code is Code.INTERRUPTED:
+            return [Note(Code.INTERRUPTED, message)]
+        return [Note(Code.WIDE_INTERVAL, message, limit.hint if limit else "")]
 
-    def grow(self, times: Instants) -> None:
-        """Explore about as many states again, those that have gathered the most mass first."""
-        mass = rows_over(curve_of(by_state(self.space)), times)[self.frontier, 0]
-        scores = np.zeros(self.explorer.store.count)
-        scores[self.frontier] = (mass / np.maximum(mass.sum(axis=0), 1e-300)).max(axis=1)
-        self._expand(scores, len(scores) - len(self.frontier), float(times.times.max()))
+    def _methods(self, narrowed: Narrowed) -> tuple[Method, ...]:
+        measures = (self.task.measure.name,)
+        methods = []
+        for part, plan in zip(self.decomposition.split.parts, self.decomposition.parts, strict=True):
+            if enclosure := narrowed.enclosures.get(plan):
+                methods.append(
+                    Method((part.name,), MOST_PROBABLE_STATES, measures, enclosure.truncation.size)
+                )
+            elif narrowed.enclosures:
+                curve = plan.curve(ONE_POINT)
+                methods.append(Method((part.name,), curve.method, measures, curve.states))
+        return (*methods, Method((TOGETHER,), self.name, measures))
 
-    def _expand(self, scores: Floats, budget: int, horizon: float) -> None:
-        """Between solves, a new state's mass is guessed from the states that lead to it."""
-        explorer, share = self.explorer, 1 + budget // _STEPS_IN_A_ROUND
-        while budget > 0 and self.frontier.size and not self.limit:
-            count = min(len(self.frontier), share, explorer.batch_size)
-            picked = np.argpartition(-scores[self.frontier], count - 1)[:count]
-            chosen, known, pieces = (
-                np.sort(self.frontier[picked]),
-                explorer.store.count,
-                explorer.rates.entries.pieces,
-            )
-            seen = len(pieces[0])
-            if not explorer.obstacle:
-                explorer.expand(chosen)
-            if isinstance(
-                explorer.obstacle, LimitError
-            ):  # The batch is complete; only the next would be too many.
-                self.limit = explorer.obstacle.message
-            elif explorer.obstacle:
-                raise explorer.obstacle
-            self.frontier = np.concatenate(
-                [np.delete(self.frontier, picked), np.arange(known, explorer.store.count)]
-            )
-            scores = np.pad(scores, (0, explorer.store.count - len(scores)))
-            for sources, targets, rates in zip(*(piece[seen:] for piece in pieces), strict=True):
-                rows = np.searchsorted(chosen, sources)
-                totals = np.bincount(rows, rates)[rows]
-                np.add.at(scores, targets, scores[sources] * rates / (totals + 1 / max(horizon, 1e-100)))
-            budget -= count
-        self.frontier.sort()
-        self.space = space = explorer.space(self.frontier)
-        outcomes, guesses = (
-            space.outcomes.copy(),
-            np.repeat([[False], [True]], space.patterns.shape[1], axis=1),
-        )
-        outcomes[self.frontier] = len(space.patterns) + 1
-        self.curve = curve_of(
-            replace(space, outcomes=outcomes, patterns=np.concatenate([space.patterns, guesses]))
-        )
+
+class ProbabilityBracket(Bracket):
+    measures = (PROBABILITY,)
+    exact = (Probability,)
+
+    def _ends(self, enclosures: Enclosures, times: Instants) -> Ends:
+        ends = Combination(self.decomposition, enclosures).curves.probability_over(times)
+        return Ends(ends, ~times.finite & bool(self.caveat))
+
+
+class UnreliabilityBracket(Bracket):
+    measures = (UNRELIABILITY,)
+    exact = (Unreliability,)
+
+    @cached_property
+    def decomposition(self) -> Decomposition:
+        """At infinity the parts' outcomes have all come to rest, whatever their timetables."""
+        return self.task.decomposition()
+
+    def _ends(self, enclosures: Enclosures, times: Instants) -> Ends:
+        ends = Combination(self.decomposition, enclosures).curves.probability_over(times)
+        return Ends(ends, ~times.finite & bool(self.caveat))
+
+
+class AverageBracket(Bracket):
+    measures = (AVERAGE,)
+    exact = (Average,)
+
+    def _ends(self, enclosures: Enclosures, times: Instants) -> Ends:
+        ends = averages_of(Combination(self.decomposition, enclosures).curves, times)
+        return Ends(ends, ~times.finite & bool(self.caveat))
+
+
+class FrequencyBracket(Bracket):
+    measures = (FREQUENCY,)
+    exact = (Frequency, FrequencyInOneChain)
+    most = math.inf
+
+    @property
+    def caveat(self) -> str:
+        if any(math.isinf(changes_of(c.backlog, c.roots, True).per_step) for c in self._chains.values()):
+            return "nothing bounds how often the top turns true in the states that are not explored"
+        return super().caveat
+
+    def _needs_one_chain(self, ticking: list[PartPlan]) -> bool:
+        """Only one chain tells what ticks do."""
+        return bool(ticking)
+
+    def _ends(self, enclosures: Enclosures, times: Instants) -> Ends:
+        combination = Combination(self.decomposition, enclosures)
+        ends = combination.curves.over(combination.frequency, times)
+        return Ends(ends, (~times.finite | np.isinf(ends[1])) & bool(self.caveat))
+
+    def _notes(self, narrowed: Narrowed, times: Instants) -> list[Note]:
+        notes = super()._notes(narrowed, times)
+        if times.finite.any() and any(map(_has_timetable, self.decomposition.parts)):
+            notes.append(WITHOUT_TICKS)
+        return notes
+
+
+class MeanTimeBracket(Bracket):
+    measures = (MTTF,)
+    exact = (MeanTimeOfOnePart, MeanTimeByIntegral, MeanTimeOfOneChain)
+    most = math.inf
+    horizon = MeanTimeOfOneChain.horizon
+
+    @cached_property
+    def decomposition(self) -> Decomposition:
+        apart = self.task.decomposition()
+        if len(apart.split.skeleton) == 1 and apart.split.parts[0].stops:
+            return apart
+        return self.task.decomposition(in_one=True)
+
+    def _is_open_ended(self, chain: PartialChain) -> bool:
+        return bool(chain.why_no_rest)
+
+    def _ends(self, enclosures: Enclosures, times: Instants) -> Ends:
+        (enclosure,) = enclosures.values()
+        low, high = enclosure.mean_time
+        if enclosure.cycles:
+            return Ends(np.array([[low], [high]]))
+        has_another_bound = math.isfinite(enclosure.steady_hazard)
+        is_final = not low or has_another_bound or enclosure.lost_for_good < enclosure.tolerance
+        return Ends(np.array([[low], [high]]), is_final)
+
+
+BRACKETS: tuple[type[Bracket], ...] = (
+    ProbabilityBracket,
+    UnreliabilityBracket,
+    AverageBracket,
+    FrequencyBracket,
+    MeanTimeBracket,
+)
+
+
+def _has_timetable(plan: PartPlan) -> bool:
+    system = plan.part.system
+    has_beats = any(isinstance(item.behaviour, Mode) and item.behaviour.beats for item in system.items)
+    has_beats |= any(check.beat for check in system.inspections)
+    return has_beats and plan.method is not PartMethod.CLOSED_FORM

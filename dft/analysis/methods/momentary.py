@@ -5,9 +5,10 @@ from functools import cached_property
 import numpy as np
 
 from dft.analysis.answers import Answer
-from dft.analysis.decomposition import Decomposition
-from dft.analysis.methods.base import TopMethod
+from dft.analysis.decomposition import Decomposition, SystemCurves
+from dft.analysis.methods.base import Task, TopMethod
 from dft.analysis.parts import PartMethod
+from dft.arrays import Floats
 from dft.compiler.explore.schedule import SIMULATE
 from dft.compiler.explore.space import Mark, StateSpace, Wanted
 from dft.errors import DftError, NoExactMethodError
@@ -17,12 +18,31 @@ from dft.model.system import NEGATING
 from dft.model.values import Values
 from dft.notes import Code, Note
 
+WITHOUT_TICKS = Note(
+    Code.JUMPS, "at finite times, frequency leaves out what happens at the very instant of a tick"
+)
+
+
+def flows_if_any(task: Task) -> Wanted:
+    """Chains that have their flows serve the other two measures as well."""
+    return Wanted(flows=FREQUENCY in task.request.measures)
+
+
+def averages_of(curves: SystemCurves, times: Instants) -> Floats:
+    spanned = times.finite & (times.times > 0)
+    rows = np.empty((len(curves.split.roots) * curves.points, len(times)))
+    if spanned.any():
+        integrals = curves.integrator(curves.probability).up_to(times.pick(spanned))
+        rows[:, spanned] = np.minimum(1.0, integrals / times.times[spanned])
+    if not spanned.all():
+        rows[:, ~spanned] = curves.probability_over(times.pick(~spanned))
+    return rows
+
 
 class _Momentary(TopMethod):
     @cached_property
     def decomposition(self) -> Decomposition:
-        """Chains that have their flows serve the other two measures as well."""
-        return self.task.decomposition(Wanted(flows=FREQUENCY in self.task.request.measures))
+        return self.task.decomposition(flows_if_any(self.task))
 
 
 class Probability(_Momentary):
@@ -39,14 +59,8 @@ class Average(_Momentary):
     measures = (AVERAGE,)
 
     def answer(self, times: Instants, values: Values) -> Answer:
-        curves, spanned = self.decomposition.at(values), times.finite & (times.times > 0)
-        rows = np.empty((len(self.task.subject.tops) * values.count, len(times)))
-        if spanned.any():
-            integrals = curves.integrator(curves.probability).up_to(times.pick(spanned))
-            rows[:, spanned] = np.minimum(1.0, integrals / times.times[spanned])
-        if not spanned.all():
-            rows[:, ~spanned] = curves.probability_over(times.pick(~spanned))
-        return self._curves_of_tops(rows, curves, self.name)
+        curves = self.decomposition.at(values)
+        return self._curves_of_tops(averages_of(curves, times), curves, self.name)
 
 
 class Frequency(_Momentary):
@@ -65,13 +79,13 @@ class Frequency(_Momentary):
 
     def answer(self, times: Instants, values: Values) -> Answer:
         curves = self.decomposition.at(values)
-        rows, notes = curves.over(curves.frequency, times), []
+        rows = curves.over(curves.frequency, times)
+        notes = []
         if self._rises_at_ticks and not times.finite.all():
             at_ticks = curves.integrator(lambda at: np.zeros((len(rows), len(at))), curves.jumps)
             rows[:, ~times.finite] += at_ticks.long_run_mean()[:, None]
         if self._rises_at_ticks and times.finite.any():
-            message = "at finite times, frequency leaves out what happens at the very instant of a tick"
-            notes.append(Note(Code.JUMPS, message))
+            notes.append(WITHOUT_TICKS)
         return self._curves_of_tops(rows, curves, notes=tuple(notes))
 
     @cached_property

@@ -1,6 +1,7 @@
 """Builds a part's Markov chain, stepping many states at a time."""
 
 import math
+from contextlib import suppress
 from fractions import Fraction
 
 import numpy as np
@@ -13,7 +14,7 @@ from dft.compiler.explore.rates import RateEntries
 from dft.compiler.explore.schedule import no_method_for, schedule_of, why_endless
 from dft.compiler.explore.space import ChainTerms, Mark, StateSpace, Wanted
 from dft.compiler.explore.store import Packer, Store
-from dft.compiler.machine.batch import Batch, EveryBranch
+from dft.compiler.machine.batch import Batch, Chance, EveryBranch, LikelyBranches, TooManyColumns
 from dft.compiler.machine.layout import Layout
 from dft.compiler.machine.step import Step, Stepped
 from dft.compiler.reduce.part import Part
@@ -47,7 +48,15 @@ def why_too_large(
 class Explorer:
     """It sets `obstacle` once it finds that the chain cannot be built, or not within the limits."""
 
-    def __init__(self, part: Part, reductions: Reductions, limits: Limits, wanted: Wanted) -> None:
+    def __init__(
+        self,
+        part: Part,
+        reductions: Reductions,
+        limits: Limits,
+        wanted: Wanted,
+        most_starts: int | None = None,
+    ) -> None:
+        """With `most_starts`, the least likely outcomes of time 0 may be left out."""
         system = part.system
         self.part = part
         self.limits = limits
@@ -84,7 +93,9 @@ class Explorer:
         # Then every transition of a state leads to a different other state.
         self.is_literal = self.step.is_plain and not (forgets or self.sorter or self.merges_stops or parallel)
         self.batch_size = max(16, _CELLS_AT_ONCE // (len(layout.sizes) * max(1, self.step.clocks.racing)))
-        start = self._start()
+        self.task = f"exploring {part.name}"
+        self.lost_at_start = 0.0
+        start = self._start(self.chance) if most_starts is None else self._likely_starts(most_starts)
         self.start = RateEntries()
         states = self._number(start, np.full(start.origin.size, len(layout.components)))
         self.start.add(np.zeros_like(states), states, start.weight, start.product)
@@ -102,8 +113,7 @@ class Explorer:
 
     def expand(self, numbers: Ints) -> None:
         """Add the transitions of the given states, which ascend, and number their targets."""
-        step = self.step
-        state = self._look_at(numbers)
+        state = self.look_at(numbers)
         if self.part.stops:
             going = state[self.layout.watched_values.start] == 0
             for jumps in self.jumps:
@@ -111,15 +121,27 @@ class Explorer:
                 jumps.add(numbers[~going], numbers[~going], stopped.weight, stopped.product)
             numbers = numbers[going]
             state = state.compress(going, axis=1)
-        speeds = step.clocks.speeds(state)
+        rates = self.rates_in(state)
+        if not self.obstacle:
+            self.add_edges(numbers, state, rates)
+            self.add_ticks(numbers, state)
+            self.check_limits()
+
+    def rates_in(self, state: Ints) -> Floats:
+        """For each lane of edges and each of the states that have been looked at."""
+        clocks = self.step.clocks
+        speeds = clocks.speeds(state)
         for timer in self.schedule.unsupported:
-            if speeds[step.clocks.racing + timer].any():
-                self.obstacle = no_method_for(self.layout, step.clocks.timers[timer])
-                return
-        rates = speeds[: step.clocks.racing]
+            if speeds[clocks.racing + timer].any():
+                self.obstacle = no_method_for(self.layout, clocks.timers[timer])
+                break
+        rates = speeds[: clocks.racing]
         if self.sorter:
             self.sorter.let_one_stand_for_equals(state, rates)
-        self._add_edges(numbers, state, rates)
+        return rates
+
+    def add_ticks(self, numbers: Ints, state: Ints) -> None:
+        step = self.step
         for kind, timers in enumerate(self.schedule.kinds):
             due = np.zeros((len(step.clocks.timers), len(numbers)), dtype=np.bool_)
             due[list(timers)] = True
@@ -134,14 +156,18 @@ class Explorer:
             self.jumps[kind].add(
                 numbers[batch.origin], self._number(batch, causes), batch.weight, batch.product
             )
-        self._check_limits()
+
+    def add_states(self, state: Ints) -> Ints:
+        """Number some states, whether or not the start leads to them."""
+        self.step.resume(state)
+        return self._number(self._batch(state), np.zeros(state.shape[1], dtype=np.intp))
 
     def space(self, unexplored: Ints, last: bool = False) -> StateSpace:
         """The chain so far. With `last`, the explorer gives up its memory and cannot go on."""
         size = self.store.count
         outcomes = np.zeros(self.store.count, dtype=np.int32)
         for first in range(0, len(unexplored), 16 * self.batch_size):
-            self._look_at(unexplored[first : first + 16 * self.batch_size])
+            self.look_at(unexplored[first : first + 16 * self.batch_size])
         for numbers, found in self.outcomes:
             outcomes[numbers] = found
         self.outcomes = [(np.arange(size), outcomes)]
@@ -175,7 +201,18 @@ class Explorer:
             terms if self.varies else None,
         )
 
-    def _start(self) -> Batch:
+    def _likely_starts(self, most: int) -> Batch:
+        for least in (0.0, *(10.0**-digits for digits in range(30, -1, -2))):
+            chance = LikelyBranches(self.limits, self.layout.products, least, most)
+            with suppress(TooManyColumns):
+                start = self._start(chance)
+                self.lost_at_start = chance.lost
+                return start
+        raise LimitError(
+            f"'{self.part.name}' can start in more than {most:,} likely ways", code=Code.STATE_LIMIT
+        )
+
+    def _start(self, chance: Chance) -> Batch:
         """Interchangeable coins are tossed by their count: k heads go to the first k."""
         step = self.step
         system = self.layout.system
@@ -200,16 +237,16 @@ class Explorer:
                 odds = step.odds(_binomial(len(members), event.probability)).columns(
                     np.zeros_like(batch.origin)
                 )
-                batch, columns, heads, _ = self.chance.branch(batch, np.arange(batch.origin.size), odds)
+                batch, columns, heads, _ = chance.branch(batch, np.arange(batch.origin.size), odds)
                 for position, item in enumerate(members):
-                    batch = step.strike(batch, columns[heads > position], item, self.chance)
+                    batch = step.strike(batch, columns[heads > position], item, chance)
                 tossed += members
-        return step.start(batch, self.chance, tossed).batch
+        return step.start(batch, chance, tossed).batch
 
     def _batch(self, state: Ints) -> Batch:
         return Batch.of(state, product=np.zeros(state.shape[1], dtype=np.intp) if self.varies else None)
 
-    def _look_at(self, numbers: Ints) -> Ints:
+    def look_at(self, numbers: Ints) -> Ints:
         layout = self.layout
         state = self.store.packer.unpack(self.store.keys[numbers], len(layout.sizes))
         self.step.resume(state)
@@ -221,7 +258,7 @@ class Explorer:
     def _outcomes(self, values: Ints) -> Ints:
         return self.patterns.number(self.patterns.packer.pack(values))
 
-    def _add_edges(self, numbers: Ints, state: Ints, rates: Floats) -> None:
+    def add_edges(self, numbers: Ints, state: Ints, rates: Floats) -> None:
         by_source = np.ascontiguousarray(rates.T)
         enabled = np.flatnonzero(by_source > 0)
         if not enabled.size:
@@ -295,8 +332,8 @@ class Explorer:
     def _columns(self, marks: list[Mark]) -> Ints:
         return np.array([self.marks.setdefault(mark, len(self.marks)) for mark in marks], dtype=np.intp)
 
-    def _check_limits(self) -> None:
-        progress.report(f"exploring {self.part.name}", self.store.count)
+    def check_limits(self) -> None:
+        progress.report(self.task, self.store.count)
         transitions = sum(entries.count for entries in (self.rates, self.mark_rates, *self.jumps))
         key_bytes = 8 * self.store.packer.words
         self.obstacle = why_too_large(self.part.name, self.store.count, transitions, self.limits, key_bytes)

@@ -101,6 +101,31 @@ class EveryBranch:
         return Branched(batch, chosen, branch, position)
 
 
+class TooManyColumns(Exception):
+    pass
+
+
+class LikelyBranches(EveryBranch):
+    """Leaves out the side branches that would weigh less than `least`, and adds up what they weigh."""
+
+    def __init__(self, limits: Limits, products: Products, least: float, most_columns: int) -> None:
+        super().__init__(limits, products)
+        self.least = least
+        self.most_columns = most_columns
+        self.lost = 0.0
+
+    def branch(self, batch: Batch, columns: Ints, odds: Odds) -> Branched:
+        weights = odds.chances * batch.weight[columns]
+        is_light = (weights < self.least) & (odds.chances < odds.chances.max(axis=0, initial=0.0))
+        self.lost += float(weights[is_light].sum())
+        branched = super().branch(
+            batch, columns, odds._replace(chances=np.where(is_light, 0.0, odds.chances))
+        )
+        if branched.batch.origin.size > self.most_columns:
+            raise TooManyColumns
+        return branched
+
+
 class OneBranch:
     """Draws one branch for each column. No parameter may vary."""
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dft.arrays import Floats, Ints
+from dft.arrays import Bools, Floats, Ints
 from dft.compiler.machine.components import Drive, Edge, Timer
 from dft.compiler.machine.gates import Gates
 from dft.errors import LimitError
@@ -57,6 +57,7 @@ class Clocks:
         self.failure = np.array([edge.failure for edge in edges], dtype=np.bool_)
         self.inspects = np.array([edge.inspects for edge in edges], dtype=np.bool_)
         self._drive = np.array([edge.drive for edge in edges], dtype=np.intp)
+        self._wears = self._drive == Drive.WEAR
         lanes_of: list[list[int]] = [[] for _ in components]
         for lane, (index, _) in enumerate(lanes):
             lanes_of[index].append(lane)
@@ -112,6 +113,11 @@ class Clocks:
             factor = factors[Drive.WEAR] if alike else factors[self._drive[index[lanes] >> 1]]
             speeds[lanes] *= np.where(holds, factor, 1.0)
         return speeds
+
+    def wearing(self, state: Ints) -> Bools:
+        """For each lane and column, whether its edge or timer is one of wear."""
+        wearing: Bools = self._wears[self.offset[:, None] + state[self.component]]
+        return wearing
 
     def products(self, state: Ints) -> Ints:
         """The terms that each of the `speeds` is to be multiplied by."""

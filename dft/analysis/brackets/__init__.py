@@ -1,0 +1,1 @@
+"""Guaranteed intervals from chains that are explored only where it matters."""

@@ -1,0 +1,1 @@
+"""What a state's future can hold, told from the model without exploring it."""
