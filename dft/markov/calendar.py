@@ -12,7 +12,7 @@ from dft import limits, progress
 from dft.arrays import Floats
 from dft.errors import LimitError
 from dft.markov.chain import Chain
-from dft.markov.evolve import DENSE_STATES, PRECISION, Evolver, Spreader, normalised
+from dft.markov.evolve import Evolver, Spreader, normalised
 from dft.markov.instants import Instants
 from dft.markov.longrun import LongRun
 from dft.markov.sparse import Sparse
@@ -136,12 +136,6 @@ class _Walk(ABC):
 
     @cached_property
     def _period_matrix(self) -> Floats:
-        if self.size > DENSE_STATES:
-            raise LimitError(
-                f"a chain with fixed times has {self.size:,} states, over the limit of "
-                f"{DENSE_STATES:,} for long horizons",
-                "ask for earlier times, or use dftc simulate",
-            )
         identity = np.eye(self.size) * np.ones_like(self.start)
         return self._through(identity, self.timetable.cycle, self.period)
 
@@ -191,10 +185,9 @@ class Support(_Walk):
 class Calendar(_Walk):
     """Its entries are probabilities."""
 
-    def __init__(self, chain: Chain | StackedChain, support: Support, precision: float = PRECISION) -> None:
+    def __init__(self, chain: Chain | StackedChain, support: Support) -> None:
         super().__init__(chain, support.timetable)
         self.evolver, self.support = Evolver(chain.rates), support
-        self.precision = precision
         self._span_matrices: dict[Fraction, Floats] = {}
 
     def earned_at(self, instants: Instants, rewards: Sequence[Sparse | Stack]) -> Floats:

@@ -15,7 +15,7 @@ from dft.markov.evolve import Spreader
 from dft.markov.sparse import Sparse
 from dft.notes import Code
 
-_PASSING = -1
+PASSING = -1
 
 
 class Passage(NamedTuple):
@@ -71,13 +71,13 @@ class LongRun:
     @cached_property
     def lasting(self) -> Bools:
         """The states that are possible in the long run."""
-        lasting: Bools = self.reachable & (self.classes != _PASSING)
+        lasting: Bools = self.reachable & (self.classes != PASSING)
         return lasting
 
     def require_classes_of(self, structure: "LongRun") -> None:
         """Refuse if a rate that underflowed has closed off states that the same chain in `structure` leaves."""
         ours, theirs = self.classes[self.lasting], structure.classes[self.lasting]
-        if (theirs == _PASSING).any() or len(np.unique(ours)) > len(np.unique(theirs)):
+        if (theirs == PASSING).any() or len(np.unique(ours)) > len(np.unique(theirs)):
             raise out_of_range()
 
     def unsettled(self, times: Floats) -> Floats:
@@ -92,7 +92,7 @@ class LongRun:
     def _longest_mean(self) -> float:
         """A bound on the mean time from any state to a closed class."""
         if self._levels is None:
-            passing = self.classes == _PASSING
+            passing = self.classes == PASSING
             return float(self.times_in(passing, np.ones(len(passing))).sum()) if passing.any() else 0.0
         exits = self.rates.row_sums
         return sum(1 / least for level in self._levels if (least := _least_positive(exits[level])))
@@ -102,16 +102,16 @@ class LongRun:
         """For each state the number of its closed class, or -1 if the chain leaves it for good."""
         size = self.rates.height
         if self._levels is not None:
-            return np.where(self.rates.row_sums > 0, _PASSING, np.arange(size))
+            return np.where(self.rates.row_sums > 0, PASSING, np.arange(size))
         labels = _strong_components(self.rates)
         sources = labels[self.rates.rows]
         leaks = np.zeros(size, dtype=np.bool_)
         leaks[sources[sources != labels[self.rates.columns]]] = True
-        return np.where(leaks[labels], _PASSING, labels)
+        return np.where(leaks[labels], PASSING, labels)
 
     @cached_property
     def limit(self) -> Floats:
-        passing = self.classes == _PASSING
+        passing = self.classes == PASSING
         mass = np.where(passing, 0.0, self.start)
         sizes = np.bincount(self.classes[self.lasting])
         if np.count_nonzero(sizes) == 1:
@@ -129,7 +129,7 @@ class LongRun:
     def lasting_shape(self) -> tuple[Floats, float]:
         """The distribution over states with a way out that keeps its shape, and the rate at which it drains."""
         moving = self.rates.row_sums > 0
-        if (self.classes[moving] != _PASSING).any():
+        if (self.classes[moving] != PASSING).any():
             mass = self.limit * moving
             return mass / mass.sum(), 0.0
         solve, shape = self._occupancy(moving).solve, self.start[moving] / self.start[moving].sum()
@@ -142,7 +142,7 @@ class LongRun:
 
     def passage(self, target: Bools) -> Passage:
         """The first entry into states that the chain never leaves."""
-        passing = ~target & (self.classes == _PASSING)
+        passing = ~target & (self.classes == PASSING)
         safe = ~target & self.lasting
         if not (target & self.reachable).any():
             return IMPOSSIBLE

@@ -8,9 +8,11 @@ from numpy.typing import ArrayLike
 from dft import progress
 from dft.arrays import Floats
 from dft.errors import LimitError
-from dft.markov.evolve import PRECISION, WORK_LIMIT, Evolver, too_stiff
+from dft.markov.evolve import DENSE_STATES, PRECISION, WORK_LIMIT, Evolver, too_stiff
+from dft.markov.leaps import METHOD
 from dft.markov.longrun import LongRun
 from dft.markov.sparse import Sparse
+from dft.markov.stiff import FEWEST_JUMPS, LEAPING_STATES, MOST_JUMPS, LeapingRewards, largest_of
 
 _TOLERANCE = 1e-13
 _KEPT_REWARDS = 50_000_000
@@ -29,8 +31,10 @@ class Transient:
         self._mass = start
         self._history = rewards.after(start)[None, :]
         self._steps = 1
-        self._largest = np.zeros(rewards.width)
-        np.maximum.at(self._largest, rewards.columns, rewards.values)
+        self._largest = largest_of(rewards)
+        self._leaping: LeapingRewards | None = None
+        # Rounding stops leaps at about this many jumps. Beyond, only a chain that settles has an answer.
+        self._reach = min(MOST_JUMPS, precision * 2e18) if self.evolver.size > LEAPING_STATES else 0.0
         self._survival: float | None = None  # Set once each further jump only scales the moving states.
         self._settled = np.empty((2, 0))
 
@@ -38,6 +42,35 @@ class Transient:
         """One row for each reward, one column for each time."""
         if not self.evolver.pace:
             return np.repeat(self._history[:1].T, len(times), axis=1)
+        with np.errstate(over="ignore"):
+            jumps = times * self.evolver.pace
+        leapt = (jumps > 0) & (jumps <= self._reach)
+        # A rough answer is quicker by leaps even for few jumps.
+        fewest = FEWEST_JUMPS if self.precision <= PRECISION else FEWEST_JUMPS / 10
+        if not (jumps[leapt] > fewest).any():
+            return self._without_leaps(times)
+        values = np.empty((self.rewards.width, len(times)))
+        try:
+            values[:, leapt] = self._by_leaps(times[leapt])
+        except LimitError:
+            if self.precision > PRECISION and self.evolver.size > DENSE_STATES:
+                raise
+            self._reach = 0.0
+            return self._without_leaps(times)
+        if not leapt.all():
+            values[:, ~leapt] = self._without_leaps(times[~leapt])
+        return values
+
+    def _by_leaps(self, times: Floats) -> Floats:
+        if self._leaping is None:
+            self._leaping = LeapingRewards(self.evolver, self.start, self.rewards, self.precision)
+        values = self._leaping.at(times).T
+        self.methods.add("uniformisation")
+        if self._leaping.budget.leaps:
+            self.methods.add(METHOD)
+        return values
+
+    def _without_leaps(self, times: Floats) -> Floats:
         latest = float(times.max())
         if self.evolver.pace * latest > self._steps and self.evolver.squaring_pays(latest):
             self.methods.add("scaling and squaring")

@@ -1,5 +1,6 @@
 """The curves of parts that have a chain: with rates alone, with a timetable, or with a clock that restarts."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
@@ -10,16 +11,19 @@ from dft.arrays import Bools, Floats
 from dft.compiler.explore.schedule import SIMULATE, Schedule
 from dft.compiler.explore.space import StateSpace
 from dft.compiler.machine.clocks import check_rates
-from dft.errors import NoExactMethodError
+from dft.errors import LimitError, NoExactMethodError
 from dft.markov.calendar import Calendar, Support
 from dft.markov.chain import Chain
-from dft.markov.evolve import PRECISION, Evolver
+from dft.markov.evolve import DENSE_STATES, PRECISION, Evolver
 from dft.markov.instants import Instants
+from dft.markov.large_calendar import LargeCalendar, LargeSupport
+from dft.markov.leaps import METHOD
 from dft.markov.longrun import LongRun, Passage
 from dft.markov.regenerative import Regenerative
 from dft.markov.sparse import Sparse
 from dft.markov.stack import Stack
 from dft.markov.stacked import STACKED_STATES, StackedChain, StackedLongRun, as_columns, transient
+from dft.markov.stiff import LEAPING_STATES
 from dft.markov.transient import Transient
 from dft.model.values import ONE_POINT, Values
 
@@ -36,8 +40,10 @@ def curve_of(space: StateSpace, values: Values = ONE_POINT, precision: float = P
         space = space.filled(values)
     if space.schedule.restarting:
         return RestartingCurve(space, values)
+    if space.schedule.timetable and space.chain.size > LEAPING_STATES:
+        return LargeCalendarCurve(space, values, precision)
     if space.schedule.timetable:
-        return CalendarCurve(space, values, precision)
+        return CalendarCurve(space, values)
     return PlainCurve(space, values, precision) if space.terms is None else StackedCurve(space, values)
 
 
@@ -155,32 +161,62 @@ class StackedCurve(_RateCurve):
 
 class CalendarCurve(ChainCurve):
     is_periodic = True
-    method = "span by span between fixed times"
 
-    def __init__(self, space: StateSpace, values: Values, precision: float) -> None:
+    def __init__(self, space: StateSpace, values: Values) -> None:
         super().__init__(space, values)
         assert space.schedule.timetable is not None
-        self._calendar = Calendar(self.chain, Support(space.chain, space.schedule.timetable), precision)
+        self._calendar = Calendar(self.chain, Support(space.chain, space.schedule.timetable))
         self.has_jumps = space.jumps_between_outcomes
 
     def at(self, instants: Instants) -> Floats:
-        return self._calendar.at(instants, self.rewards)
+        return self._ask(lambda calendar: calendar.at(instants, self.rewards))
+
+    @property
+    def method(self) -> str:
+        return "span by span between fixed times"
 
     @property
     def scales(self) -> Scales:
         return Scales(self._calendar.evolver.pace, beats=self.space.schedule.beats, phases=self.phases)
 
     def possible(self, instants: Instants) -> Bools:
-        return self._calendar.support.at(instants, self.indicator) > 0
+        return self._ask(lambda calendar: calendar.support.at(instants, self.indicator)) > 0
 
     def unsettled(self, times: Floats) -> Floats:
-        return self._calendar.unsettled(times)
+        return self._ask(lambda calendar: calendar.unsettled(times))
 
     def jumps(self, instants: Instants) -> Floats:
-        return self._calendar.earned_at(instants, self.mark_jumps)
+        return self._ask(lambda calendar: calendar.earned_at(instants, self.mark_jumps))
 
     def tick_rates(self) -> Floats:
-        return self._calendar.jump_rewards(self.mark_jumps)
+        return self._ask(lambda calendar: calendar.jump_rewards(self.mark_jumps))
+
+    def _ask(self, question: Callable[[Calendar], Floats]) -> Floats:
+        return question(self._calendar)
+
+
+class LargeCalendarCurve(CalendarCurve):
+    """Where leaps reach a limit, it falls back on the matrix of a period if that fits."""
+
+    def __init__(self, space: StateSpace, values: Values, precision: float) -> None:
+        super().__init__(space, values)
+        support = LargeSupport(space.chain, self._calendar.timetable)
+        self._large = LargeCalendar(space.chain, support, precision)
+        self._has_given_up = False
+
+    @property
+    def method(self) -> str:
+        return f"{METHOD}, {super().method}" if self._large.has_leapt else super().method
+
+    def _ask(self, question: Callable[[Calendar], Floats]) -> Floats:
+        if not self._has_given_up:
+            try:
+                return question(self._large)
+            except LimitError:
+                if self.space.chain.size > DENSE_STATES:
+                    raise
+                self._has_given_up = True
+        return super()._ask(question)
 
 
 class RestartingCurve(ChainCurve):
