@@ -33,6 +33,7 @@ from dft.api import (
     plot_times,
     report,
     simulate,
+    simulate_sweep,
     solve,
     sweep,
 )
@@ -41,7 +42,7 @@ from dft.limits import Limits
 from dft.model.model import Model
 from dft.notes import Note
 from dft.render.picture import Picture
-from dft.simulation.results import Estimates, Simulation
+from dft.simulation.results import Estimates, SimulatedSweep, Simulation
 from dft.version import __version__
 
 __all__ = [
@@ -64,6 +65,7 @@ __all__ = [
     "NoExactMethodError",
     "Note",
     "Picture",
+    "SimulatedSweep",
     "Simulation",
     "Solution",
     "StateProbabilities",
@@ -83,6 +85,7 @@ __all__ = [
     "plot_times",
     "report",
     "simulate",
+    "simulate_sweep",
     "solve",
     "sweep",
 ]

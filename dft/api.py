@@ -10,6 +10,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from dft.analysis.compilation import compile_chains
 from dft.analysis.markov_chains import Compilation
@@ -32,8 +33,11 @@ from dft.model.values import ONE_POINT
 from dft.notes import Code, Note
 from dft.reading import read
 from dft.render.picture import FORMATS, Picture, format_of
-from dft.simulation.results import Simulation
+from dft.simulation.results import SimulatedSweep, Simulation
 from dft.syntax import decoding
+
+if TYPE_CHECKING:
+    from dft.simulation.simulate import Trial
 
 Names = str | Sequence[str] | None
 _DEFAULT_LIMITS = Limits()
@@ -154,20 +158,44 @@ def simulate(
     max_steps: int | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
+    method: str = "auto",
 ) -> Simulation:
-    """Estimate measures by Monte Carlo, each with a 95% interval. The default is the unreliability."""
-    from dft.simulation import simulate as simulating
+    """Estimate measures by Monte Carlo, each with a 95% interval. The default is the unreliability.
+
+    With a `precision` and no `runs`, rare failures are forced and weighted if that is quicker.
+    """
+    from dft.simulation.simulate import simulate
 
     model.require_numbers(top)
-    wanted = measures_named(measures, SIMULATED, "simulated measure") or (UNRELIABILITY,)
-    if times is None and any(measure.needs_times for measure in wanted):
-        raise UsageError("a simulation needs times, such as -t 100,500,1000")
-    points = Instants.of([]) if times is None else read_times(times, model)
-    steps = simulating.DEFAULT_STEPS if max_steps is None else max_steps
-    trial = simulating.Trial(
-        points.times, points.before, wanted, runs, seed, precision, steps, jobs, scheduler
-    )
-    return simulating.simulate(model.system, model.select(top), trial, model.unit)
+    trial = _trial(model, times, measures, runs, seed, precision, max_steps, jobs, scheduler, method)
+    return simulate(model.system, model.select(top), trial, model.unit)
+
+
+def simulate_sweep(
+    model: Model,
+    values: Mapping[str, str | Iterable[float | str]],
+    times: Times | None = None,
+    measures: Names = None,
+    *,
+    runs: int | None = None,
+    seed: int | None = None,
+    precision: float | None = None,
+    top: Names = None,
+    max_steps: int | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    method: str = "auto",
+) -> SimulatedSweep:
+    """`simulate` for every combination of the parameters' values, with common random numbers."""
+    from dft.analysis.sweep import points_of, where
+    from dft.simulation.sweep import Point, simulate_points
+
+    trial = _trial(model, times, measures, runs, seed, precision, max_steps, jobs, scheduler, method)
+    points = [
+        Point({name: setting.text for name, setting in point.items()}, where(point))
+        for point in points_of(model, values)
+    ]
+    return simulate_points(model, partial(read, model.sources), points, _names(top), trial)
 
 
 def cutsets(
@@ -271,7 +299,10 @@ def draw(
 
 
 def plot(
-    result: Solution | Sweep | Simulation | Importance, path: PathLike, *, exact: Solution | None = None
+    result: Solution | Sweep | Simulation | SimulatedSweep | Importance,
+    path: PathLike,
+    *,
+    exact: Solution | None = None,
 ) -> tuple[Note, ...]:
     """Save a result's curves or bars as SVG, PNG or PDF, and return any notes. `exact` is laid over a simulation."""
     from dft.render import plots
@@ -341,3 +372,25 @@ def _request(
     reductions = Reductions.chosen(reduce, without or ())
     request = Request(Instants.of([]), wanted, _names(top), given, tolerance, reductions, limits)
     return completed(request, model, times, states)
+
+
+def _trial(
+    model: Model,
+    times: Times | None,
+    measures: Names,
+    runs: int | None,
+    seed: int | None,
+    precision: float | None,
+    max_steps: int | None,
+    jobs: int | None,
+    scheduler: str | None,
+    method: str,
+) -> Trial:
+    from dft.simulation.simulate import DEFAULT_STEPS, Trial
+
+    wanted = measures_named(measures, SIMULATED, "simulated measure") or (UNRELIABILITY,)
+    if times is None and any(measure.needs_times for measure in wanted):
+        raise UsageError("a simulation needs times, such as -t 100,500,1000")
+    points = Instants.of([]) if times is None else read_times(times, model)
+    steps = DEFAULT_STEPS if max_steps is None else max_steps
+    return Trial(points.times, points.before, wanted, runs, seed, precision, steps, jobs, scheduler, method)

@@ -90,6 +90,7 @@ FREQUENCY = Measure(
     Shape.CURVE,
     (Output("frequency", Dimension.RATE),),
     Preserved(changes=True),
+    is_simulated=True,
     is_bracketed=True,
 )
 MTTF = Measure(

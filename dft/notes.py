@@ -59,3 +59,8 @@ class Note(str):
 
     def __reduce__(self) -> tuple[object, ...]:
         return Note, (self.code, self.message, self.hint)
+
+
+WITHOUT_TICKS = Note(
+    Code.JUMPS, "at finite times, frequency leaves out what happens at the very instant of a tick"
+)

@@ -14,6 +14,10 @@ def report(task: str, done: int, total: int | None = None) -> None:
         listener(task, done, total)
 
 
+def is_heard() -> bool:
+    return _listener.get() is not None
+
+
 @contextmanager
 def listening(listener: Listener) -> Iterator[None]:
     token = _listener.set(listener)

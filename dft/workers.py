@@ -20,9 +20,16 @@ def cores() -> int:
 
 
 def in_order(
-    work: Callable[[Task], Result], tasks: Iterable[Task], count: int, jobs: int | None, scheduler: str | None
+    work: Callable[[Task], Result],
+    tasks: Iterable[Task],
+    count: int | Callable[[], int],
+    jobs: int | None,
+    scheduler: str | None,
 ) -> Generator[Result, None, None]:
-    """Yield the results in the order of the tasks, whoever computes them. `count` is about how many there are."""
+    """Yield the results in the order of the tasks, whoever computes them.
+
+    `count` is about how many there are, or tells how many now seem to be needed.
+    """
     if jobs is not None and jobs < 1:
         raise UsageError("the number of jobs must be at least 1")
     waiting = iter(tasks)
@@ -31,8 +38,9 @@ def in_order(
         began = time.monotonic()
         for done, task in enumerate(waiting, 1):
             yield work(task)
-            seconds_left = (time.monotonic() - began) / done * (count - done)
-            if width > 1 and count - done > 1 and seconds_left > _WORTH_STARTING:
+            left = (count() if callable(count) else count) - done
+            seconds_left = (time.monotonic() - began) / done * left
+            if width > 1 and left > 1 and seconds_left > _WORTH_STARTING:
                 break
         else:
             return

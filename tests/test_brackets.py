@@ -1,6 +1,5 @@
 """`--tolerance`: the true value lies inside every interval, wherever the work is stopped."""
 
-import math
 import os
 from dataclasses import replace
 from itertools import count
@@ -8,7 +7,7 @@ from itertools import count
 import numpy as np
 import pytest
 from random_models import FAMILIES, random_model
-from reference import TooLarge, reference_for
+from reference import reference_for
 
 import dft
 from dft.analysis import parts, plan
@@ -110,7 +109,10 @@ def test_prospects_of_every_state(seed):
         "time": (until(~busy, np.ones(len(busy))), time),
         "exposure": (until(~busy, true * 1.0), exposure),
         "chance": (np.maximum(true, until(~busy | true, rates @ true)), chance),
-        "rises": (until(~busy, rises), changes_of(backlog, [root], True).after(chance + 1e-300, exposure + 1e-300)),
+        "rises": (
+            until(~busy, rises),
+            changes_of(backlog, [root], True).after(chance + 1e-300, exposure + 1e-300),
+        ),
     }
     for name, (exact, bound) in at_most.items():
         assert (exact[busy] <= bound[busy] * (1 + 1e-9) + 1e-14).all(), name

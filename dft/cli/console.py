@@ -76,7 +76,12 @@ def showing_progress() -> Iterator[None]:
             due = time.monotonic() + _REFRESH
             display = display or stack.enter_context(_display())
             count = f"{done:,}" if total is None else f"{done:,} of {total:,}"
-            display.update(display.task_ids[0], description=f"{printable(task)[:60]}: {count}")
+            display.update(
+                display.task_ids[0],
+                description=f"{printable(task)[:60]}: {count}",
+                completed=done,
+                total=total,
+            )
 
     with ExitStack() as stack, progress.listening(show):
         yield
@@ -84,9 +89,14 @@ def showing_progress() -> Iterator[None]:
 
 def _display() -> Any:
     from rich.console import Console
-    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+    from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
-    columns = SpinnerColumn("line"), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
+    columns = (
+        SpinnerColumn("line"),
+        TextColumn("{task.description}", markup=False),
+        BarColumn(20),
+        TimeElapsedColumn(),
+    )
     display = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
     display.add_task("working")
     return display

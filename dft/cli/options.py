@@ -117,6 +117,12 @@ times = click.option(
     "-t", "--times", multiple=True, metavar="TIMES", help="Like 100,500,inf or 0:1000:50 (start, end, step)."
 )
 plot = click.option("--plot", type=FILE, metavar="FILE", help="Also save a plot, as .svg, .png or .pdf.")
+sweep = click.option(
+    "--sweep",
+    multiple=True,
+    metavar="NAME=1,2,3",
+    help="Repeat for each value, or for START:END:STEP or log:START:END:COUNT. Give several for a grid.",
+)
 stop_at = click.option(
     "--stop-at", metavar="TOP", type=composed, help="Give states where TOP is true no way out."
 )

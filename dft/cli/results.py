@@ -11,6 +11,7 @@ import dft
 from dft.cli import console, options
 from dft.cli.options import Count, Job, composed
 from dft.measures import MEASURES, SIMULATED, Shape, names_of
+from dft.simulation.results import METHODS
 
 
 @click.command(epilog="Example: dftc solve plant.dft -t 100,500,1000")
@@ -30,12 +31,7 @@ from dft.measures import MEASURES, SIMULATED, Shape, names_of
     metavar="SHARE",
     help="For chains that are too large: a guaranteed interval this narrow.",
 )
-@click.option(
-    "--sweep",
-    multiple=True,
-    metavar="NAME=1,2,3",
-    help="Solve for each value, or for START:END:STEP or log:START:END:COUNT. Repeat it for a grid.",
-)
+@options.sweep
 @click.option("--explain", is_flag=True, help="Print the plan, and solve nothing.")
 @options.plot
 @options.tabular
@@ -113,6 +109,13 @@ def solve(
     help="Stop when each interval is within ± this share of its estimate.",
 )
 @click.option(
+    "--method",
+    type=click.Choice(METHODS),
+    default="auto",
+    help="rare forces failures and weighs the runs; auto may do so with --precision.  [default: auto]",
+)
+@options.sweep
+@click.option(
     "--max-steps", type=Count(), metavar="N", help="Limit for a run that waits for a top.  [default: 50,000]"
 )
 @options.plot
@@ -126,6 +129,8 @@ def simulate(
     runs: int | None,
     seed: int | None,
     precision: float | None,
+    method: str,
+    sweep: tuple[str, ...],
     max_steps: int | None,
     plot: Path | None,
     no_exact: bool,
@@ -134,9 +139,11 @@ def simulate(
 ) -> None:
     """Estimate measures by Monte Carlo, each with a 95% interval."""
     job.check_plot(plot)
+    simulating: Callable[..., dft.Simulation | dft.SimulatedSweep] = partial(dft.simulate, job.model)
+    if sweep:
+        simulating = partial(dft.simulate_sweep, job.model, options.pairs("--sweep", sweep))
     with console.showing_progress():
-        result = dft.simulate(
-            job.model,
+        result = simulating(
             ",".join(times) or None,
             measure,
             runs=runs,
@@ -146,10 +153,12 @@ def simulate(
             max_steps=max_steps,
             jobs=jobs,
             scheduler=scheduler,
+            method=method,
         )
     job.show(result)
     if plot is not None:
-        console.note(dft.plot(result, plot, exact=None if no_exact else _exact_curves(job, result)))
+        exact = _exact_curves(job, result) if isinstance(result, dft.Simulation) and not no_exact else None
+        console.note(dft.plot(result, plot, exact=exact))
 
 
 def _exact_curves(job: Job, result: dft.Simulation) -> dft.Solution | None:

@@ -13,10 +13,12 @@ from dft.analysis.markov_chains import Compilation, MarkovChain, true_in
 from dft.analysis.results import CutSets, Explanation, Importance, Solution, Sweep
 from dft.model.model import Model
 from dft.render.equations import moves
-from dft.simulation.results import Simulation
+from dft.simulation.results import SimulatedSweep, Simulation
 
 FORMAT = 1
-Result = Model | Compilation | Explanation | Solution | Sweep | Simulation | CutSets | Importance
+Result = (
+    Model | Compilation | Explanation | Solution | Sweep | Simulation | SimulatedSweep | CutSets | Importance
+)
 
 
 def as_json(result: Result, with_states: bool = False) -> str:
@@ -40,7 +42,7 @@ def _content(result: Result, with_states: bool) -> dict[str, Any]:
         case Compilation():
             chains = [_chain(chain, with_states) for chain in result.chains]
             return {"states": result.states, "transitions": result.transitions, "chains": _plain(chains)}
-        case Sweep():
+        case Sweep() | SimulatedSweep():
             points = zip(result.params, result.solutions, strict=True)
             return {"sweep": [{"params": _plain(params), **_plain(solution)} for params, solution in points]}
         case CutSets():

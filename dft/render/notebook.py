@@ -14,7 +14,7 @@ from dft.render.picture import Picture, inline_svg
 from dft.render.tables import Table
 from dft.render.tree import draw_tree
 from dft.render.views import tables
-from dft.simulation.results import Simulation
+from dft.simulation.results import SimulatedSweep, Simulation
 
 _MOST_ROWS = 200
 
@@ -31,13 +31,17 @@ def bundle(shown: Picture | MarkovChain | Result) -> Bundle:
             return bundle(draw_chains([shown], None, None, ())) | {"text/plain": repr(shown)}
         case Compilation():
             return bundle(draw_chains(shown.chains, None, None, ())) | {"text/plain": tables(shown)[0].text()}
-        case Explanation() | Solution() | Sweep() | Simulation() | CutSets() | Importance():
+        case (
+            Explanation() | Solution() | Sweep() | Simulation() | SimulatedSweep() | CutSets() | Importance()
+        ):
             return _as_tables(shown)
         case _:
             assert_never(shown)
 
 
-def _as_tables(shown: Explanation | Solution | Sweep | Simulation | CutSets | Importance) -> Bundle:
+def _as_tables(
+    shown: Explanation | Solution | Sweep | Simulation | SimulatedSweep | CutSets | Importance,
+) -> Bundle:
     whole = tables(shown)
     short = [Table(table.header, table.rows[:_MOST_ROWS], table.title) for table in whole]
     notes: list[str] = list(shown.notes)

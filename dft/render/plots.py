@@ -20,10 +20,10 @@ from dft.measures import Shape, outputs_of
 from dft.notes import Note
 from dft.render import fonts
 from dft.render.views import moment, with_unit
-from dft.simulation.results import Estimates, Simulation
+from dft.simulation.results import Estimates, SimulatedSweep, Simulation
 
 FORMATS = ("svg", "png", "pdf")
-Plottable = Solution | Sweep | Simulation | Importance
+Plottable = Solution | Sweep | Simulation | SimulatedSweep | Importance
 _COLOURS = ("#1f5fa8", "#c2410c", "#1a7f4b", "#8250df", "#9a6700", "#bf3989", "#0e7490", "#57606a")
 _DASHES = ("-", "--", ":", "-.")
 _STYLE: Any = {
@@ -103,13 +103,15 @@ def _give_fonts(figure: Figure) -> str:
     return choice.missing
 
 
-def _curves(result: Solution | Sweep | Simulation, exact: Solution | None) -> Figure:
+def _curves(result: Solution | Sweep | Simulation | SimulatedSweep, exact: Solution | None) -> Figure:
     panels: Panels = {}
-    unit = (result.solutions[0] if isinstance(result, Sweep) else result).unit
+    unit = (result.solutions[0] if isinstance(result, Sweep | SimulatedSweep) else result).unit
     axes_names = {"": with_unit("t", unit)}
     if isinstance(result, Sweep):
         dense = tuple(solution.curves or solution for solution in result.solutions)
         axes_names |= _add_sweep(panels, result, dense)
+    elif isinstance(result, SimulatedSweep):
+        axes_names |= _add_sweep(panels, result, result.solutions)
     else:
         if isinstance(result, Solution):
             result = result.curves or result
@@ -173,13 +175,16 @@ def _series(values: Measures | Estimates) -> Iterator[_Series]:
             yield _Series(measure, curve, band, meaning)
 
 
-def _add_sweep(panels: Panels, sweep: Sweep, dense: Sequence[Solution]) -> dict[str, str]:
+def _add_sweep(
+    panels: Panels, sweep: Sweep | SimulatedSweep, dense: Sequence[Solution | Simulation]
+) -> dict[str, str]:
     """Curves over time if there are several times, and otherwise over the first parameter. Return those axes' names."""
     first, *others = sweep.params[0]
     times = sweep.solutions[0].times
     points: dict[tuple[str, str, str], list[tuple[float, float]]] = {}
     over_time = np.count_nonzero(np.isfinite(times)) > 1
-    for params, solution, curves in zip(sweep.params, sweep.solutions, dense, strict=True):
+    solutions: Sequence[Solution | Simulation] = sweep.solutions
+    for params, solution, curves in zip(sweep.params, solutions, dense, strict=True):
         for top, measure, line in _lines(curves, _named(params)) if over_time else ():
             panels.setdefault((top, measure), []).append(
                 line._replace(band=None) if line.y is not None else line
@@ -191,13 +196,13 @@ def _add_sweep(panels: Panels, sweep: Sweep, dense: Sequence[Solution]) -> dict[
                 if held is not None and not (output.if_uncertain and values.ever == 1):
                     points.setdefault((top, output.key, rest), []).append((params[first], held))
             for output in outputs_of(Shape.CURVE) if not over_time else ():
-                held = getattr(values, output.key)
+                held = getattr(values, output.key, None)
                 for time, value in zip(times, held, strict=True) if held is not None else ():
                     label = ", ".join(filter(None, (rest, f"t = {time:g}", output.bounds and output.key)))
                     points.setdefault((top, output.bounds or output.key, label), []).append(
                         (params[first], value)
                     )
-        for event, found in solution.events.items():
+        for event, found in solution.events.items() if isinstance(solution, Solution) else ():
             key = outputs_of(Shape.OF_EVENT)[0].key
             points.setdefault((event, key, rest), []).append((params[first], getattr(found, key)))
     for (top, measure, label), pairs in points.items():

@@ -1,7 +1,7 @@
 """Results as flat records, one for each row of a spreadsheet."""
 
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, assert_never
 
 import numpy as np
@@ -22,7 +22,7 @@ from dft.model.model import Model
 from dft.render.documents import Result
 from dft.render.explanation import explanation_records
 from dft.render.tables import Cell, Exact, Table
-from dft.simulation.results import Estimates, Simulation
+from dft.simulation.results import Estimates, SimulatedSweep, Simulation
 
 Columns = dict[str, list[Cell]]
 Record = dict[str, Cell]
@@ -79,9 +79,10 @@ def records_of(result: Result) -> list[Record]:
             ]
         case Explanation():
             return list(explanation_records(result))
-        case Sweep():
+        case Sweep() | SimulatedSweep():
             found = []
-            for params, solution in zip(result.params, result.solutions, strict=True):
+            solutions: Sequence[Solution | Simulation] = result.solutions
+            for params, solution in zip(result.params, solutions, strict=True):
                 given: Record = {name: Exact(value) for name, value in params.items()}
                 found += [_prefixed(given, record) for record in _value_records(solution)]
             return found

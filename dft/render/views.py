@@ -1,6 +1,6 @@
 """Results as tables: several for a reader, or one flat one for a spreadsheet."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import astuple, fields
 from typing import assert_never
 
@@ -24,7 +24,7 @@ from dft.render.documents import Result
 from dft.render.explanation import explanation_tables
 from dft.render.records import Columns, columns_of, records_of, table_of
 from dft.render.tables import Cell, Exact, Table
-from dft.simulation.results import Estimates, Simulation
+from dft.simulation.results import Estimates, SimulatedSweep, Simulation
 
 
 def with_unit(name: str, unit: str | None) -> str:
@@ -55,17 +55,10 @@ def tables(result: Result, model: Model | None = None) -> list[Table]:
             ]
             if isinstance(result, Solution):
                 return found + _solution_extras(result)
-            return [
-                *found,
-                Table(
-                    [],
-                    [],
-                    f"Estimates from {result.runs:,} runs with seed {result.seed}; low and high are 95% intervals",
-                ),
-            ]
+            return [*found, *_footer([result])]
         case Explanation():
             return list(explanation_tables(result))
-        case Sweep():
+        case Sweep() | SimulatedSweep():
             return list(_sweep_tables(result, {top: title(top) for s in result.solutions for top in s.tops}))
         case CutSets():
             return [
@@ -177,7 +170,18 @@ def _solution_extras(solution: Solution) -> list[Table]:
     return found
 
 
-def _sweep_tables(sweep: Sweep, titles: Mapping[str, str]) -> Iterator[Table]:
+def _footer(simulations: Sequence[Simulation]) -> list[Table]:
+    counts = sorted({simulation.runs for simulation in simulations})
+    runs = f"{counts[0]:,}" if len(counts) == 1 else f"{counts[0]:,} to {counts[-1]:,}"
+    source = f"Estimates from {runs} runs with seed {simulations[0].seed}; low and high are 95% intervals"
+    text = f"Method: {', or '.join(dict.fromkeys(simulation.method for simulation in simulations))}"
+    sizes = [found.effective_sample_size for simulation in simulations for found in simulation.tops.values()]
+    if weighted := [size for size in sizes if size is not None]:
+        text += f"; effective sample size {min(weighted):,.0f}"
+    return [Table([], [], source), Table([], [], text)]
+
+
+def _sweep_tables(sweep: Sweep | SimulatedSweep, titles: Mapping[str, str]) -> Iterator[Table]:
     records = records_of(sweep)
     unit = sweep.solutions[0].unit
     groups = {title: [r for r in records if r.get("top") == top] for top, title in titles.items()}
@@ -187,5 +191,8 @@ def _sweep_tables(sweep: Sweep, titles: Mapping[str, str]) -> Iterator[Table]:
         if group:
             table = table_of(group, without="top")
             yield Table([with_unit(name, unit) for name in table.header], table.rows, title.strip())
+    if isinstance(sweep, SimulatedSweep):
+        yield from _footer(sweep.solutions)
+        return
     kinds = dict.fromkeys(Method(m.parts, m.method, m.measures) for s in sweep.solutions for m in s.methods)
     yield method_table(kinds)

@@ -7,6 +7,10 @@ from dft.arrays import Floats
 from dft.display import Displayable
 from dft.notes import Note
 
+METHODS = ("auto", "plain", "rare")
+PLAIN = "plain Monte Carlo"
+BRANCHING = "rare-event sampling with forced failures"
+
 
 @dataclass(frozen=True)
 class Estimates:
@@ -28,6 +32,9 @@ class Estimates:
     ever_interval: Floats | None = None
     conditional_mttf: float | None = None
     conditional_mttf_interval: Floats | None = None
+    frequency: Floats | None = None
+    frequency_interval: Floats | None = None
+    effective_sample_size: float | None = None  # Of weighted runs: the least over the measures and times.
 
 
 @dataclass(frozen=True)
@@ -39,3 +46,16 @@ class Simulation(Displayable):
     transitions: int  # Simulated, in all runs together.
     notes: tuple[Note, ...] = ()
     unit: str | None = None
+    method: str = PLAIN
+
+
+@dataclass(frozen=True)
+class SimulatedSweep(Displayable):
+    """One simulation for each combination of the swept parameters' values."""
+
+    params: tuple[Mapping[str, float], ...]
+    solutions: tuple[Simulation, ...]
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        return tuple(dict.fromkeys(note for solution in self.solutions for note in solution.notes))

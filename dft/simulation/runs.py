@@ -1,25 +1,25 @@
 """Steps one batch of runs from time 0 until nothing more is to be learnt from them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from dft import limits
 from dft.arrays import Bools, Floats, Ints
 from dft.compiler.machine.batch import Batch, OneBranch
 from dft.compiler.machine.layout import Layout
 from dft.compiler.machine.step import Step, Stepped
 from dft.errors import DftError, LimitError
 from dft.measures import AVERAGE, Measure
-from dft.model.behaviour import Event
 from dft.model.system import NONE, System
 from dft.notes import Code
+from dft.simulation.ageing import TableEnds, with_long_enough_tables
+from dft.simulation.dice import Dice
 from dft.simulation.tally import Tally, moments
 from dft.simulation.timers import SAME_INSTANT, Timers, added
 
-_FIRST_HORIZON = 32  # Repair counts tabulated at first for an event that ages without limit.
-_CHECKPOINT = 2_048  # Steps between looks at whether the runs are getting anywhere.
+CHECKPOINT = 2_048  # Steps between looks at whether the runs are getting anywhere.
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +32,7 @@ class Experiment:
     measures: tuple[Measure, ...]
     endless: bool  # Runs go on past the last time, until every top has been true.
     seed: int
+    own_streams: bool = False
 
     @cached_property
     def follows(self) -> bool:
@@ -56,36 +57,36 @@ class Lot:
     most_steps: int
 
 
-class _PastTable(Exception):
-    pass
-
-
 def run(experiment: Experiment, lot: Lot) -> Tally:
-    horizon = _FIRST_HORIZON
-    while True:
-        try:
-            return _Runs(experiment, lot, horizon).finish()
-        except _PastTable as past:
-            horizon *= 4
-            if 2 * horizon > limits.LOCAL_STATES:
-                raise LimitError(
-                    f"'{past}' is repaired more than {horizon // 4:,} times in one run, and ages each time",
-                    "give it a limit on restorations, or ask for earlier times",
-                ) from None
+    return with_long_enough_tables(lambda repairs: _Runs(experiment, lot, repairs).finish())
+
+
+def layout_for(system: System, roots: Sequence[int], tells_causes: bool, repairs: int) -> Layout:
+    layout = Layout(system, roots, repair_horizon=repairs)
+    if any(component.timers for component in layout.components):
+        layout.count_repairs()
+    if tells_causes and sum(len(component.timers) for component in layout.components) > 1:
+        layout.track_blame()
+    return layout
+
+
+def zero_time_loop(time: float) -> DftError:
+    return DftError(
+        f"the model loops in zero time: a run made {CHECKPOINT:,} steps without time passing, at t = {time:g}",
+        "give the failures and repairs in the loop a duration",
+        Code.ZERO_TIME_LOOP,
+    )
 
 
 class _Runs:
-    def __init__(self, experiment: Experiment, lot: Lot, horizon: int) -> None:
-        self.experiment, self.lot, self.horizon = experiment, lot, horizon
-        self.layout = layout = Layout(experiment.system, experiment.roots, repair_horizon=horizon)
-        if any(component.timers for component in layout.components):
-            layout.count_repairs()
-        if experiment.causes and sum(len(component.timers) for component in layout.components) > 1:
-            layout.track_blame()
+    def __init__(self, experiment: Experiment, lot: Lot, repairs: int) -> None:
+        self.experiment = experiment
+        self.lot = lot
+        self.layout = layout = layout_for(experiment.system, experiment.roots, experiment.causes, repairs)
         self.step = Step(layout, looks=True, order_in_service=False)
         self.timers = Timers(self.step, lot.runs)
-        self.random = np.random.default_rng([experiment.seed, lot.number])
-        self.chance = OneBranch(self.random)
+        self.dice = Dice([experiment.seed, lot.number], lot.runs, experiment.own_streams)
+        self.chance = OneBranch(self.dice.generator)
         self.times = experiment.times * (1 - SAME_INSTANT if experiment.before else 1 + SAME_INSTANT)
         self.end = float(experiment.times[-1]) * (1 + SAME_INSTANT) if self.times.size else 0.0
         tops = len(experiment.roots)
@@ -93,15 +94,15 @@ class _Runs:
             tops, len(layout.components) + 1 if experiment.causes else 1, len(self.times)
         )
         self.tally.runs = lot.runs
-        self.ageing = [(index, sorted(c.beyond)) for index, c in enumerate(layout.components) if c.beyond]
+        self.table_ends = TableEnds(layout, repairs)
         # One column for each run that is still going.
         self.state = layout.blank(lot.runs)
-        self.now, self.at_checkpoint = np.zeros(lot.runs), np.zeros(lot.runs)
-        self.weight = np.ones(lot.runs)  # Its chance in the model, over its chance as it is simulated.
+        self.numbers = np.arange(lot.runs)
+        self.now = np.zeros(lot.runs)
+        self.at_checkpoint = np.zeros(lot.runs)
         self.lost = np.zeros(lot.runs)  # What rounding has taken from `now`.
-        self.on_time = np.ones(
-            lot.runs, dtype=np.bool_
-        )  # The step is at a fixed time, which a time asked for may be.
+        # The step is at a fixed time, which a time asked for may be.
+        self.on_time = np.ones(lot.runs, dtype=np.bool_)
         self.was_true = np.zeros((tops, lot.runs), dtype=np.bool_)
         self.time_true = np.zeros((tops if experiment.averages else 0, lot.runs))
         self.forbidden = np.zeros(
@@ -112,49 +113,53 @@ class _Runs:
         everyone = np.arange(self.lot.runs)
         stepped = self.step.start(Batch.of(self.state), self.chance)
         self._take(stepped, everyone, np.full(self.lot.runs, len(self.layout.components)))
-        self.tally.at_start += self.was_true @ self.weight
+        self.tally.at_start += self.was_true.sum(axis=1)
         steps = 0
         while self.now.size:
             self._advance()
             steps += 1
-            if steps % _CHECKPOINT == 0 and self.now.size:
+            if steps % CHECKPOINT == 0 and self.now.size:
                 self._check_progress(steps)
         return self.tally
 
     def _advance(self) -> None:
         clocks = self.step.clocks
-        self._check_tables()
+        self.table_ends.check(self.state)
         if self.timers.placed:
-            self.timers.wind(self.state, self.random)
+            self.timers.wind(self.state, self.dice, self.numbers)
             self.state[self.layout.renewed] = 0
         speeds = clocks.speeds(self.state)
         edges, speeds = speeds[: clocks.racing], speeds[clocks.racing :]
         if self.forbidden.size:
             edges[self.forbidden] = 0.0
         total = _accumulate(edges)
+        random = self.dice.of(self.numbers)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            wait = self.random.standard_exponential(len(total)) / total
-            lanes = (edges <= self.random.random(len(total)) * total).sum(
+            wait = random.standard_exponential(len(total)) / total
+            lanes = (edges <= random.random(len(total)) * total).sum(
                 axis=0, dtype=np.uint8 if len(edges) < 255 else np.intp
             )
         if self.timers.placed:
             wait, due, self.on_time = self.timers.advance(self.now, wait, speeds)
             later, self.lost = added(self.now, self.lost, wait)
         else:
-            due, later = np.zeros(speeds.shape, dtype=np.bool_), self.now + wait
+            due = np.zeros(speeds.shape, dtype=np.bool_)
+            later = self.now + wait
         if self.experiment.averages:
             self._add_time_true(later)
         self.now = later
         going = self._going()
         if not going.all():
             kept = np.flatnonzero(going)
-            lanes, due = lanes[kept], due.take(kept, axis=1)
+            lanes = lanes[kept]
+            due = due.take(kept, axis=1)
             self._keep(kept)
         self.tally.steps += len(lanes)
         self._move(lanes.astype(np.intp), due)
 
     def _move(self, lanes: Ints, due: Bools) -> None:
-        clocks, ringing = self.step.clocks, due.any(axis=0)
+        clocks = self.step.clocks
+        ringing = due.any(axis=0)
         if not ringing.any() and self.step.is_plain:
             batch = Batch.of(self.state)
             self._take(self.step.fire(batch, lanes, self.chance), batch.origin, clocks.component[lanes])
@@ -179,20 +184,21 @@ class _Runs:
         for before, (after, origin, *_), blamed in stepped.changes:
             for top in range(len(after)):
                 changed = np.flatnonzero(before[top] != after[top])
-                runs, true = columns[origin[changed]], after[top, changed] > 0
+                runs = columns[origin[changed]]
+                true = after[top, changed] > 0
                 slots = self._slots(runs)
-                np.add.at(tally.turns[top], slots, np.where(true, 1.0, -1.0) * self.weight[runs])
+                np.add.at(tally.turns[top], slots, np.where(true, 1.0, -1.0))
                 first = np.flatnonzero(true > self.was_true[top, runs])
                 cause = causes[origin[changed[first]]] if self.experiment.causes else np.zeros_like(first)
                 if blamed is not None:
                     cause = np.where(blamed[top, changed[first]] == NONE, cause, blamed[top, changed[first]])
-                np.add.at(tally.firsts[top], (cause, slots[first]), self.weight[runs[first]])
+                np.add.at(tally.firsts[top], (cause, slots[first]), 1.0)
                 self.was_true[top, runs[first]] = True
                 if self.experiment.endless:
                     moments(
                         tally.lives[top],
                         np.zeros(len(first), dtype=np.intp),
-                        self.now[runs[first]] * self.weight[runs[first]],
+                        self.now[runs[first]],
                     )
 
     def _slots(self, runs: Ints) -> Ints:
@@ -217,45 +223,39 @@ class _Runs:
         return open_question | in_time if experiment.follows else open_question
 
     def _keep(self, runs: Ints) -> None:
-        self.now, self.at_checkpoint = self.now[runs], self.at_checkpoint[runs]
-        self.state, self.forbidden = self.state.take(runs, axis=1), self.forbidden.take(runs, axis=1)
+        self.numbers = self.numbers[runs]
+        self.now = self.now[runs]
+        self.at_checkpoint = self.at_checkpoint[runs]
+        self.state = self.state.take(runs, axis=1)
+        self.forbidden = self.forbidden.take(runs, axis=1)
         self.time_true = self.time_true.take(runs, axis=1)
+        self.was_true = self.was_true.take(runs, axis=1)
         if self.timers.placed:
-            self.timers.keep(runs)
-            self.lost, self.on_time = self.lost[runs], self.on_time[runs]
-        self.was_true, self.weight = self.was_true.take(runs, axis=1), self.weight[runs]
+            self.timers = self.timers.pick(runs)
+            self.lost = self.lost[runs]
+            self.on_time = self.on_time[runs]
 
     def _add_time_true(self, later: Floats) -> None:
-        times, true = self.experiment.times, self.state[self.layout.observed]
+        times = self.experiment.times
+        true = self.state[self.layout.observed]
         first = np.searchsorted(times, self.now, side="right")
         counts = np.searchsorted(times, later, side="right") - first
         for passing in np.array_split(np.flatnonzero(counts), 1 + counts.sum() // 1_000_000):
-            runs, ends = np.repeat(passing, counts[passing]), np.cumsum(counts[passing])
+            runs = np.repeat(passing, counts[passing])
+            ends = np.cumsum(counts[passing])
             slots = first[runs] + np.arange(len(runs)) - np.repeat(ends - counts[passing], counts[passing])
             for top, so_far in enumerate(self.time_true):
                 spent = so_far[runs] + true[top, runs] * (times[slots] - self.now[runs])
-                moments(self.tally.shares[top], slots, spent / times[slots] * self.weight[runs])
+                moments(self.tally.shares[top], slots, spent / times[slots])
         self.time_true += true * (np.minimum(later, self.end) - np.minimum(self.now, self.end))
 
-    def _check_tables(self) -> None:
-        for item, beyond in self.ageing:
-            if np.isin(self.state[item], beyond).any():
-                event = self.experiment.system.items[item].behaviour
-                assert isinstance(event, Event)
-                for repairs in range(self.horizon + 1):
-                    event.stage(repairs)  # Raises if the table ends early, at a value out of range.
-                raise _PastTable(self.layout.names[item])
-
     def _check_progress(self, steps: int) -> None:
-        gained, self.at_checkpoint = self.now - self.at_checkpoint, self.now.copy()
+        gained = self.now - self.at_checkpoint
+        self.at_checkpoint = self.now.copy()
         if not gained.all():
-            raise DftError(
-                f"the model loops in zero time: a run made {_CHECKPOINT:,} steps without time passing, at "
-                f"t = {self.now[gained.argmin()]:g}",
-                "give the failures and repairs in the loop a duration",
-                Code.ZERO_TIME_LOOP,
-            )
-        most, early = self.lot.most_steps, self.now < self.end
+            raise zero_time_loop(self.now[gained.argmin()])
+        most = self.lot.most_steps
+        early = self.now < self.end
         if not early.all() and steps > most:
             never = ", ".join(
                 f"'{n}'" for n, was in zip(self.experiment.names, self.was_true, strict=True) if not was.all()
@@ -265,8 +265,8 @@ class _Runs:
                 "never be",
                 "raise the limit with --max-steps, choose another --top, or ask for finite times only",
             )
-        needed = steps + _CHECKPOINT * float(((self.end - self.now) / gained).max())
-        if steps >= 4 * _CHECKPOINT and needed > 200 * most:
+        needed = steps + CHECKPOINT * float(((self.end - self.now) / gained).max())
+        if steps >= 4 * CHECKPOINT and needed > 200 * most:
             raise LimitError(
                 f"a run would take about {needed:.0e} steps to reach t = {self.experiment.times[-1]:g}, over the "
                 f"limit of {200 * most:,}",

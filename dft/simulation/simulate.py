@@ -1,32 +1,34 @@
-"""Answers one request to `simulate`: deals out the runs, and turns their tally into estimates."""
+"""Answers one request to `simulate`: chooses a method, deals out the runs, and gathers the estimates."""
 
 import math
 import secrets
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dft import progress
 from dft.arrays import Floats
-from dft.compiler.reduce.reductions import Reductions
-from dft.compiler.reduce.split import prepare
-from dft.errors import UsageError
-from dft.measures import AVERAGE, DENSITY, MTTF, PROBABILITY, Measure
+from dft.errors import LimitError, UsageError, unknown_choice
+from dft.measures import DENSITY, Measure, Shape
 from dft.model.system import System
 from dft.notes import Code, Note
-from dft.simulation.estimates import estimates_of, widest
-from dft.simulation.results import Estimates, Simulation
-from dft.simulation.runs import Experiment, Lot, run
-from dft.simulation.tally import Tally
-from dft.simulation.trust import doubt
+from dft.simulation.choice import Pieces, Question, branching_pieces, plain_pieces
+from dft.simulation.estimates import widest
+from dft.simulation.pieces import Counted, Lots, Piece
+from dft.simulation.results import BRANCHING, METHODS, PLAIN, Estimates, Simulation
+from dft.simulation.runs import CHECKPOINT, Lot
 from dft.workers import in_order
 
-DEFAULT_RUNS, MOST_RUNS_FOR_PRECISION, DEFAULT_STEPS = 100_000, 100_000_000, 50_000
-_PILOT_RUNS = 8
-_CELLS_AT_ONCE = 450_000
+MOST_RUNS_FOR_PRECISION = 100_000_000
+DEFAULT_STEPS = 50_000
+_MOST_BRANCHED_STEPS = 300_000_000  # For a precision.
+_FRUITLESS_LOTS = 10  # If branches have found nothing by then, more will hardly help.
+_PATIENCE = 4  # Times the runs that reached the precision, to settle a doubt.
+_CHEAP_STEPS = 5_000_000  # If plain runs need no more, no other method is tried.
+_BRANCHED_STEP = 4  # What it costs, in plain steps.
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,8 @@ class Trial:
     max_steps: int
     jobs: int | None
     scheduler: str | None
+    method: str = "auto"
+    own_streams: bool = False
 
     def __post_init__(self) -> None:
         if (self.runs is not None and self.runs < 1) or self.max_steps < 1:
@@ -48,70 +52,161 @@ class Trial:
             raise UsageError("the seed cannot be negative")
         if self.precision is not None and not 0 < self.precision < 1:
             raise UsageError("the precision is a share between 0 and 1, such as 0.01 for ±1%")
-        if np.isinf(self.times).any() and {PROBABILITY, AVERAGE, DENSITY}.intersection(self.measures):
-            raise UsageError(
-                "a run cannot reach t = inf", "for the long run, take the average up to a late time"
-            )
+        if self.method not in METHODS:
+            raise unknown_choice("method", self.method, METHODS)
+        if np.isinf(self.times).any() and DENSITY in self.measures:
+            raise UsageError("a run cannot reach t = inf", "ask for the density at finite times")
+
+    def seeded(self) -> "Trial":
+        return self if self.seed is not None else replace(self, seed=secrets.randbelow(2**32))
+
+
+class _Sampled(NamedTuple):
+    piece: Piece[Any]
+    tally: Counted
+    estimates: dict[str, Estimates]
+    notes: list[Note]
 
 
 def simulate(system: System, tops: Mapping[str, int], trial: Trial, unit: str | None) -> Simulation:
-    system, roots = prepare(system, list(tops.values()), Reductions(rewrite=False))
-    seed = secrets.randbelow(2**32) if trial.seed is None else trial.seed
-    experiment = Experiment(
-        system,
-        tuple(roots),
-        tuple(tops),
-        np.unique(trial.times[np.isfinite(trial.times)]),
-        before=trial.before,
-        measures=trial.measures,
-        endless=MTTF in trial.measures or bool(np.isinf(trial.times).any()),
-        seed=seed,
+    seed = trial.seeded().seed or 0
+    question = Question(system, tops, trial.times, trial.before, trial.measures, seed, trial.own_streams)
+    pieces, notes = _chosen(question, trial)
+    sampled = [_sample(piece, trial) for piece in pieces]
+    notes += [note for own in sampled for note in own.notes]
+    estimates = {name: _joined(name, sampled, len(trial.times)) for name in tops}
+    branches = any(piece.branches for piece in pieces)
+    if not branches and not trial.precision and math.isinf(widest(estimates.values(), trial.measures)):
+        notes.append(Note(Code.WIDE_INTERVAL, "no run saw a failure", "--precision 0.05 reaches rare ones"))
+    return Simulation(
+        trial.times,
+        estimates,
+        max(own.tally.runs for own in sampled),
+        seed,
+        sum(own.tally.steps for own in sampled),
+        tuple(dict.fromkeys(notes)),
+        unit,
+        BRANCHING if branches else PLAIN,
     )
-    # A few runs show a model that cannot end far sooner than a full batch would.
-    run(experiment, Lot(0, _PILOT_RUNS, trial.max_steps))
-    wanted = trial.runs or (MOST_RUNS_FOR_PRECISION if trial.precision else DEFAULT_RUNS)
-    size = min(50_000, max(250, _CELLS_AT_ONCE // (1 + len(system.items)) // 250 * 250))
-    count = -(-wanted // size)
-    lots = (Lot(1 + n, min(size, wanted - n * size), 20 * trial.max_steps) for n in range(count))
-    total, notes = None, []
-    with closing(in_order(partial(run, experiment), lots, count, trial.jobs, trial.scheduler)) as tallies:
-        for tally in tallies:
+
+
+def _chosen(question: Question, trial: Trial) -> tuple[Pieces, list[Note]]:
+    if trial.method == "rare":
+        return branching_pieces(question)
+    plain = plain_pieces(question)
+    if trial.method == "plain" or trial.runs or not trial.precision:
+        return plain, []
+    plain_cost = _cost(plain, trial, min(trial.max_steps, CHECKPOINT - 1))
+    if plain_cost.steps <= _CHEAP_STEPS and not plain_cost.unseen:
+        return plain, []
+    branching, notes = branching_pieces(question)
+    cost = _cost([piece for piece in branching if piece.branches], trial, trial.max_steps)
+    is_better = cost.unseen < plain_cost.unseen or _BRANCHED_STEP * cost.steps < plain_cost.steps
+    return (branching, notes) if is_better else (plain, [])
+
+
+class _Cost(NamedTuple):
+    steps: float  # To reach the precision.
+    unseen: float  # How many of the values are still 0.
+
+
+def _cost(pieces: Pieces, trial: Trial, max_steps: int) -> _Cost:
+    """From one small lot each. Steps are counted, not timed, so that a seed decides the method too."""
+    steps = 0.0
+    unseen = 0
+    for piece in pieces:
+        try:
+            lots = piece.lots(max_steps)
+            tally = lots.work(Lot(0, lots.trial_size, 20 * max_steps))
+        except LimitError:
+            return _Cost(math.inf, math.inf)
+        estimates = piece.estimates(tally).values()
+        reached = widest(estimates, piece.measures)
+        steps += (tally.steps + tally.runs) * (
+            min(reached, 1e6 if piece.branches else 1e9) / (trial.precision or 1)
+        ) ** 2
+        curves = (m.outputs[0].key for m in piece.measures if m.shape is Shape.CURVE)
+        is_later = trial.times[piece.positions] > 0
+        unseen += sum(int((is_later & (getattr(own, key) == 0)).sum()) for key in curves for own in estimates)
+    return _Cost(steps, unseen)
+
+
+def _sample(piece: Piece[Any], trial: Trial) -> _Sampled:
+    lots = piece.lots(trial.max_steps)
+    total = _tally(piece, lots, trial)
+    estimates = piece.estimates(total)
+    notes = []
+    if trial.precision and (reached := widest(estimates.values(), piece.measures)) > trial.precision:
+        reason = (
+            "some estimate is still 0"
+            if math.isinf(reached)
+            else f"the widest interval is ±{reached:.2g} of its value"
+        )
+        message = f"the precision of {trial.precision:g} was not reached in {total.runs:,} runs: {reason}"
+        if trial.times[piece.positions].any() or not math.isinf(reached) or not len(piece.positions):
+            notes.append(Note(Code.WIDE_INTERVAL, message))
+    return _Sampled(piece, total, estimates, [*notes, *piece.doubts(total), *piece.notes(total, estimates)])
+
+
+def _tally(piece: Piece[Any], lots: Lots[Any], trial: Trial) -> Counted:
+    wanted = trial.runs or (MOST_RUNS_FOR_PRECISION if trial.precision else lots.default_runs)
+    count = -(-wanted // lots.size)
+    listed = (Lot(1 + n, min(lots.size, wanted - n * lots.size), 20 * trial.max_steps) for n in range(count))
+    total = None
+    precise_at = math.inf
+    expected = count  # Processes are started only if there seems to be enough left to do.
+    with closing(in_order(lots.work, listed, lambda: expected, trial.jobs, trial.scheduler)) as tallies:
+        for done, tally in enumerate(tallies, 1):
             if total is None:
                 total = tally
             else:
                 total.add(tally)
-            progress.report("simulating", total.runs, wanted)
-            if trial.precision and _reached(experiment, total, trial) <= trial.precision:
+            if not trial.precision and not progress.is_heard():
+                continue
+            reached = widest(piece.estimates(total).values(), piece.measures)
+            task = "simulating, no failure yet" if math.isinf(reached) else f"simulating, ±{reached:.1%}"
+            if trial.precision:
+                expected = int(min(count, 1 + done * min(1e9, reached / trial.precision) ** 2))
+            progress.report(task, total.runs, min(wanted, max(expected, done) * lots.size))
+            if trial.precision and reached <= trial.precision:
+                precise_at = min(precise_at, done)
+                if done >= _PATIENCE * precise_at or not piece.doubts(total):
+                    break
+            is_fruitless = math.isinf(reached) and done >= _FRUITLESS_LOTS
+            if (
+                piece.branches
+                and trial.precision
+                and not trial.runs
+                and (is_fruitless or total.steps > _MOST_BRANCHED_STEPS)
+            ):
                 break
     assert total is not None
-    estimates = estimates_of(experiment, total, trial.times)
-    if trial.precision and (reached := _reached(experiment, total, trial)) > trial.precision:
-        reason = f"the widest interval is ±{reached:.2g} of its value"
-        if math.isinf(reached):
-            reason = "some estimate is still 0"
-        message = f"the precision of {trial.precision:g} was not reached in {total.runs:,} runs: {reason}"
-        notes.append(Note(Code.WIDE_INTERVAL, message))
-    notes += _mean_time_notes(experiment, total, estimates)
-    return Simulation(trial.times, estimates, total.runs, seed, total.steps, tuple(notes), unit)
+    return total  # type: ignore[no-any-return]
 
 
-def _reached(experiment: Experiment, tally: Tally, trial: Trial) -> float:
-    return widest(estimates_of(experiment, tally, trial.times).values(), trial.measures)
+def _joined(top: str, sampled: Sequence[_Sampled], times: int) -> Estimates:
+    """Each piece has its own measures, or its own times."""
+    fields: dict[str, Any] = {}
 
+    def placed(into: Floats | None, values: Floats, piece: Piece[Any]) -> Floats:
+        whole = np.zeros((times, *values.shape[1:])) if into is None else into
+        whole[piece.positions] = values
+        return whole
 
-def _mean_time_notes(
-    experiment: Experiment, tally: Tally, estimates: Mapping[str, Estimates]
-) -> Iterator[Note]:
-    if any(found.ever == 1 for found in estimates.values()):
-        message = (
-            "an mttf is finite only if every run ends in failure; all these did, but a rarer one might not"
-        )
-        yield Note(Code.MEANING, message)
-    for top, (name, found) in enumerate(estimates.items()):
-        if found.conditional_mttf is not None and found.conditional_mttf_interval is not None:
-            _, squares, longest = tally.lives[top][:, 0]
-            margin = found.conditional_mttf_interval[1] - found.conditional_mttf
-            failed = tally.firsts[top].sum()
-            if reason := doubt(experiment.system, experiment.roots[top], failed, squares, longest, margin):
-                message = f"the interval of the mean time of '{name}' cannot be trusted: {reason}"
-                yield Note(Code.DOUBTFUL_INTERVAL, message)
+    sizes = []
+    for piece, _, estimates, _ in (own for own in sampled if top in own.estimates):
+        found = estimates[top]
+        if found.effective_sample_size is not None:
+            sizes.append(found.effective_sample_size)
+        for measure in piece.measures:
+            for key in (output.key + end for output in measure.outputs for end in ("", "_interval")):
+                values = getattr(found, key)
+                if measure.shape is Shape.CURVE:
+                    fields[key] = placed(fields.get(key), values, piece)
+                elif measure.shape is Shape.CURVE_BY_CAUSE:
+                    causes = fields.setdefault(key, {})
+                    causes |= {cause: placed(causes.get(cause), own, piece) for cause, own in values.items()}
+                else:
+                    fields[key] = values
+    size = min(filter(None, sizes), default=0.0) if sizes else None
+    return Estimates(**fields, effective_sample_size=size)

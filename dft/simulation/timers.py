@@ -1,6 +1,8 @@
 """The work left on each clock that is not exponential. Load changes its speed, and what is done is kept."""
 
-from typing import assert_never
+from collections.abc import Sequence
+from copy import copy
+from typing import NamedTuple, assert_never
 
 import numpy as np
 
@@ -9,10 +11,19 @@ from dft.compiler.machine.clocks import PlacedTimer
 from dft.compiler.machine.step import Step
 from dft.exact import TINY
 from dft.model.behaviour import Erlang, Fixed, Law, Lognormal, Weibull
+from dft.simulation.dice import Dice, Source
 
 # Sums of fixed times are one instant if they differ by less than this share. The sums themselves are
 # compensated, so it only has to cover the rounding of each duration.
 SAME_INSTANT = 4e-15
+_ARRAYS = ("left", "lost", "then", "anchors", "anchor")
+
+
+class _Table(NamedTuple):
+    """A column for each local state."""
+
+    runs: Bools
+    parameters: Floats
 
 
 def added(high: Floats, low: Floats, more: Floats) -> tuple[Floats, Floats]:
@@ -32,7 +43,8 @@ class Timers:
     """
 
     def __init__(self, step: Step, runs: int) -> None:
-        self.layout, self.placed = step.layout, step.clocks.timers
+        self.layout = step.layout
+        self.placed = step.clocks.timers
         self._tables = [self._table(placed) for placed in self.placed]
         self._renewed_with = [self._restarted_by(placed.component) for placed in self.placed]
         firsts = np.array(
@@ -45,32 +57,63 @@ class Timers:
         self.anchors = self.left * 0.0
         self.anchor = np.zeros(runs)  # The same for each run's last step.
 
-    def keep(self, runs: Ints) -> None:
-        self.left, self.lost = self.left.take(runs, axis=1), self.lost.take(runs, axis=1)
-        self.then, self.anchors = self.then.take(runs, axis=1), self.anchors.take(runs, axis=1)
-        self.anchor = self.anchor[runs]
+    @classmethod
+    def join(cls, groups: Sequence["Timers"]) -> "Timers":
+        joined = copy(groups[0])
+        for name in _ARRAYS:
+            setattr(joined, name, np.concatenate([getattr(group, name) for group in groups], axis=-1))
+        return joined
 
-    def wind(self, state: Ints, random: np.random.Generator) -> None:
-        """After a step: clear the timers that have stopped or been renewed, and draw for those that start."""
+    def pick(self, columns: Ints) -> "Timers":
+        picked = copy(self)
+        for name in _ARRAYS:
+            setattr(picked, name, getattr(self, name).take(columns, axis=-1))
+        return picked
+
+    def wind(self, state: Ints, dice: Dice, runs: Ints) -> Bools:
+        """After a step: clear the timers that have stopped or been renewed, and draw for those that start.
+
+        `runs` has each column's number. Return which have started.
+        """
+        started = np.zeros(self.left.shape, dtype=np.bool_)
         for row, (component, _, timer) in enumerate(self.placed):
-            (runs, parameters), left, local = self._tables[row], self.left[row], state[component]
-            running = runs[local]
+            left = self.left[row]
+            running = self._tables[row].runs[state[component]]
             left[~running] = np.nan
             for item in self._renewed_with[row]:
                 left[state[self.layout.renewed.start + item] > 0] = np.nan
-            starting = np.flatnonzero(running & np.isnan(left))
-            if starting.size:
-                fixed, drawn = _draw(next(iter(timer.laws.values())), parameters[:, local[starting]], random)
+            started[row] = running & np.isnan(left)
+            if (starting := np.flatnonzero(started[row])).size:
+                parameters = self.parameters(row, state, starting)
+                fixed, drawn = _draw(next(iter(timer.laws.values())), parameters, dice.of(runs[starting]))
                 is_fixed = (fixed > 0) | (drawn == 0)
                 left[starting] = np.where(is_fixed, fixed, drawn)
                 self.then[row, starting] = np.where(is_fixed, drawn, 0.0)
                 self.anchors[row, starting] = np.where(is_fixed, self.anchor[starting], np.nan)
                 self.lost[row, starting] = 0.0
+        return started
+
+    def parameters(self, row: int, state: Ints, columns: Ints) -> Floats:
+        """The fields of a timer's law, each in a row."""
+        return self._tables[row].parameters[:, state[self.placed[row].component, columns]]
+
+    def hold(self, row: int) -> None:
+        """Where a timer runs, it will never be due."""
+        self.left[row, ~np.isnan(self.left[row])] = np.inf
+        self.then[row] = 0.0
+        self.anchors[row] = np.nan
+
+    def until_due(self, speeds: Floats) -> Floats:
+        return np.asarray(self._waits(speeds).min(axis=0, initial=np.inf))
+
+    def _waits(self, speeds: Floats) -> Floats:
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            return np.where(speeds > 0, self.left / speeds, np.inf)
 
     def advance(self, now: Floats, wait: Floats, speeds: Floats) -> tuple[Floats, Bools, Bools]:
         """Run until a timer is due, or for `wait`. Return the time taken, the timers due, and where fixed ones are."""
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            waits = np.where(speeds > 0, self.left / speeds, np.inf)
+            waits = self._waits(speeds)
             wait = np.minimum(wait, waits.min(axis=0))
             is_fixed = ~np.isnan(self.anchors)
             on_time = ((waits == wait) & is_fixed).any(axis=0)
@@ -100,17 +143,18 @@ class Timers:
         inspection = system.inspections[component - len(system.items)]
         return list(inspection.items) if inspection.restart else []
 
-    def _table(self, placed: PlacedTimer) -> tuple[Bools, Floats]:
+    def _table(self, placed: PlacedTimer) -> _Table:
         size = len(self.layout.components[placed.component].names)
-        runs, parameters = np.zeros(size, dtype=np.bool_), np.zeros((3, size))
+        runs = np.zeros(size, dtype=np.bool_)
+        parameters = np.zeros((3, size))
         for state, law in placed.timer.laws.items():
             values = [float(value) for value in vars(law).values()]
             runs[state] = True
             parameters[: len(values), state] = values
-        return runs, parameters
+        return _Table(runs, parameters)
 
 
-def _draw(kind: Law, parameters: Floats, random: np.random.Generator) -> tuple[Floats, Floats]:
+def _draw(kind: Law, parameters: Floats, random: Source) -> tuple[Floats, Floats]:
     """A time's fixed part and its random part. `parameters` has the law's fields in its rows."""
     first, second, third = parameters
     with np.errstate(over="ignore"):

@@ -17,7 +17,6 @@ from dft.analysis.methods.base import Task, TopMethod
 from dft.analysis.methods.first_failure import Unreliability
 from dft.analysis.methods.mean_time import MeanTimeByIntegral, MeanTimeOfOneChain, MeanTimeOfOnePart
 from dft.analysis.methods.momentary import (
-    WITHOUT_TICKS,
     Average,
     Frequency,
     FrequencyInOneChain,
@@ -32,7 +31,7 @@ from dft.markov.instants import Instants
 from dft.measures import AVERAGE, FREQUENCY, MTTF, PROBABILITY, UNRELIABILITY
 from dft.model.behaviour import Mode
 from dft.model.values import ONE_POINT, Values
-from dft.notes import TOO_LARGE, Code, Note
+from dft.notes import TOO_LARGE, WITHOUT_TICKS, Code, Note
 from dft.outlook.prospects import changes_of
 
 

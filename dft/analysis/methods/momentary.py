@@ -16,11 +16,7 @@ from dft.markov.instants import Instants
 from dft.measures import AVERAGE, FREQUENCY, PROBABILITY
 from dft.model.system import NEGATING
 from dft.model.values import Values
-from dft.notes import Code, Note
-
-WITHOUT_TICKS = Note(
-    Code.JUMPS, "at finite times, frequency leaves out what happens at the very instant of a tick"
-)
+from dft.notes import WITHOUT_TICKS
 
 
 def flows_if_any(task: Task) -> Wanted:

@@ -1,0 +1,377 @@
+"""Runs that go as nature does, and weighted branches that find their rare failures.
+
+A run scores only while its plant is at rest. All that can happen between two rests is scored by branches:
+the first wave has been made to fail once, the second twice, and so on. Within a wave nothing fails; each
+walker's weight falls instead by the chance that something would have. docs/mathematics.md has the proof.
+
+Without branches, the runs score everything themselves.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dft.arrays import Bools, Floats, Ints
+from dft.compiler.machine.batch import Batch, Chance, OneBranch, RareBranches
+from dft.compiler.machine.layout import Slot
+from dft.compiler.machine.step import Step, Stepped
+from dft.errors import LimitError
+from dft.model.system import NONE
+from dft.model.terms import plain
+from dft.outlook.danger import Danger
+from dft.simulation.ageing import TableEnds, with_long_enough_tables
+from dft.simulation.dice import Dice
+from dft.simulation.guide import Guide
+from dft.simulation.pool import Pool, Stretches
+from dft.simulation.runs import CHECKPOINT, Lot, layout_for, zero_time_loop
+from dft.simulation.survey import Kind, Legs, Scores, Survey
+from dft.simulation.walkers import Pace, Walkers
+from dft.simulation.window import passing_states
+
+_GENEROSITY = 8  # A wave is full as long as its promise is at least this part of what has been found.
+_NOTHING_YET = 1e-25  # Of the first promise. It stands for what has been found while that is 0.
+_LEAST_WEIGHT = 1e-280
+
+
+class _Scoring(NamedTuple):
+    walkers: Bools  # Those whose step counts.
+    rises: Floats  # Where it is counted if the top turns true.
+
+
+def score(survey: Survey, lot: Lot, wave: int) -> Scores:
+    """`wave` is the number of walkers in each."""
+    return with_long_enough_tables(lambda repairs: _Walk(survey, lot, wave, repairs).finish())
+
+
+class _Walk:
+    def __init__(self, survey: Survey, lot: Lot, wave: int, repairs: int) -> None:
+        self.survey = survey
+        self.lot = lot
+        self.wave = wave
+        self.layout = layout = layout_for(survey.system, [survey.root], survey.tells_causes, repairs)
+        self.step = Step(layout, looks=True, order_in_service=False)
+        self.table_ends = TableEnds(layout, repairs)
+        self.dice = Dice([*survey.seed, lot.number], lot.runs, survey.own_streams and not survey.branches)
+        self.random = self.dice.generator
+        self.guide = self._guide(repairs) if survey.branches else None
+        self.legs = Legs(survey, self.guide.span if self.guide else None)
+        causes = len(layout.components) + 1 if survey.tells_causes else 1
+        self.scores = Scores(lot.runs, len(survey.times), causes)
+        self.pool = Pool(wave, self.random)
+        self.strays = Pool(wave, self.random)  # Runs that have left their rest, but not by wear.
+
+    def finish(self) -> Scores:
+        runs = Walkers.new(self.step, np.arange(self.lot.runs), np.ones(self.lot.runs))
+        self._start(runs, OneBranch(self.random), scores=self.guide is None)
+        self._walk(runs, are_runs=True)
+        if self.guide and self.wave:
+            self._branch(self.guide)
+        return self.scores
+
+    def _guide(self, repairs: int) -> Guide:
+        survey = self.survey
+        if repairs not in survey.dangers:
+            survey.dangers[repairs] = Danger.of(self.layout, [survey.root])
+        if repairs not in survey.guides:
+            survey.guides[repairs] = Guide(self.step.clocks, survey.dangers[repairs], float(survey.times[-1]))
+        return survey.guides[repairs]
+
+    def _branch(self, guide: Guide) -> None:
+        groups = [self._starts(guide)]
+        if self.strays:
+            groups.append(self.strays.draw(self.wave, splits=False).walkers)
+        size = float(self.wave)
+        first_promise = 0.0
+        for _ in range(self.lot.most_steps):
+            pool, self.pool = self.pool, Pool(self.wave, self.random)
+            if pool:
+                groups.append(self._fail(pool.draw(size), guide))
+            if groups:
+                self._walk(Walkers.join(groups), are_runs=False)
+            if not self.pool:
+                return
+            groups = []
+            first_promise = max(first_promise, promise := self.pool.promise)
+            found = max(self._found(guide), _NOTHING_YET * first_promise, _LEAST_WEIGHT)
+            size = self.wave * min(1.0, _GENEROSITY * promise / found)
+        raise self._too_many_steps()
+
+    def _found(self, guide: Guide) -> float:
+        """In the measure of a promise: the weight of the failures found, the least over the times."""
+        scores = self.scores
+        survey = self.survey
+        if survey.kind is Kind.MOMENT:
+            found = scores.true_at_end.sum(axis=0) + scores.rate_at_end.sum(axis=0) * guide.span
+            return float(np.median(found))
+        if survey.kind is Kind.FIRST_FAILURE:
+            return float(scores.firsts.sum())
+        counted = scores.firsts.sum(axis=1) if survey.ends_at_failure else scores.rises
+        return float(counted.sum() if survey.kind is Kind.AVERAGE else counted[:, 1:].sum())
+
+    def _starts(self, guide: Guide) -> Walkers:
+        """They score time 0 in place of the runs."""
+        step = self.step
+        copies = max(1, self.wave // self.lot.runs) if step.coins else 1
+        runs = np.tile(np.arange(self.lot.runs), copies)
+        walkers = Walkers.new(step, runs, np.full(len(runs), 1 / copies))
+        chance = RareBranches(self.random)
+        if not step.coins or any(Slot(item) in self.layout.slots for item in step.coins):
+            self._start(walkers, chance, scores=True)
+            return walkers
+        heads, weights = guide.coins({i: plain(p) for i, p in step.coins.items()}, len(runs), self.random)
+        batch = Batch.of(walkers.state, weights)
+        for item, columns in zip(step.coins, heads, strict=True):
+            batch = step.strike(batch, np.flatnonzero(columns), item, chance)
+        walkers.weight *= batch.weight
+        self._start(walkers, chance, scores=True, tossed=list(step.coins))
+        return walkers
+
+    def _start(self, walkers: Walkers, chance: Chance, scores: bool, tossed: list[int] | None = None) -> None:
+        stepped = self.step.start(Batch.of(walkers.state.copy()), chance, tossed or ())
+        causes = np.full(len(walkers), len(self.layout.components))
+        # What is true from the start has not turned true.
+        scoring = _Scoring(np.full(len(walkers), scores), np.zeros_like(self.scores.rises))
+        self._take(walkers, stepped, np.arange(len(walkers)), causes, scoring)
+        if scores:
+            np.add.at(self.scores.at_start, walkers.run, walkers.weight * walkers.was_true)
+
+    def _walk(self, walkers: Walkers, are_runs: bool) -> None:
+        looked_at = -1.0
+        for steps in range(1, 200 * self.lot.most_steps):
+            going = walkers.leg < len(self.legs.stops)
+            if self.survey.ends_at_failure:
+                going &= ~walkers.was_true
+            at_rest = self.guide.is_at_rest(walkers.state) if self.guide else going
+            if not are_runs:
+                going &= ~at_rest & (walkers.weight > _LEAST_WEIGHT)
+            if not going.all():
+                walkers = walkers.pick(np.flatnonzero(going))
+            if not len(walkers):
+                return
+            self._advance(walkers, are_runs, at_rest[going] if are_runs else np.ones(len(walkers), np.bool_))
+            if steps % CHECKPOINT == 0:
+                self._check_progress(steps, looked_at, earliest := float(walkers.now.min()))
+                looked_at = earliest
+        raise self._too_many_steps()
+
+    def _advance(self, walkers: Walkers, are_runs: bool, scoring: Bools) -> None:
+        count = len(walkers)
+        self.scores.steps += count
+        self.table_ends.check(walkers.state)
+        walkers.wind(self.dice)
+        pace = walkers.pace(self.step)
+        source = self.dice.of(walkers.run)
+        to_stop = np.maximum(self.legs.stops[walkers.leg] - walkers.now - walkers.lost, 0.0)
+        with np.errstate(divide="ignore", over="ignore"):
+            to_edge = source.standard_exponential(count) / pace.others.sum(axis=0)
+        length = np.minimum(np.minimum(to_edge, to_stop), walkers.timers.until_due(pace.speeds))
+        wear = pace.wear.sum(axis=0)
+        ageing = walkers.hazards(pace.speeds, length)
+        hazard = wear * length + ageing.sum(axis=0)
+        if self.guide and self.wave:
+            self._offer(walkers, self.guide, scoring, length, hazard, are_runs)
+        wears_out = np.zeros(count, dtype=np.bool_)
+        ages_out = np.zeros(ageing.shape, dtype=np.bool_)
+        if are_runs:
+            length, wears_out, ages_out = self._fail_by_nature(walkers, pace, length, ageing)
+        self._score_time(walkers, pace, length, scoring, are_runs)
+        if not are_runs:
+            walkers.weight *= np.exp(-hazard)
+        due = walkers.let_pass(length, pace.speeds)
+        fails = wears_out | ages_out.any(axis=0)
+        rings = due.any(axis=0)
+        pauses = (length == to_stop) & ~fails & ~rings
+        lanes = np.full(count, NONE)
+        firing = np.flatnonzero(~pauses & ~rings & (wears_out | ~fails))
+        rates = np.where(wears_out[firing], pace.wear[:, firing], pace.others[:, firing])
+        lanes[firing] = _drawn(rates, source.random(count)[firing])
+        if pauses.any():
+            self._pause(walkers, np.flatnonzero(pauses), scoring, are_runs)
+        if self.guide and are_runs:
+            scoring = scoring & ~fails  # Branches stand for those.
+        self._move(
+            walkers, lanes, due | ages_out, _Scoring(scoring, self.scores.rises), OneBranch(self.random)
+        )
+        if self.guide and are_runs and (moved := np.flatnonzero(scoring & ~pauses)).size:
+            self._let_stray(walkers, moved, self.guide)
+
+    def _fail_by_nature(
+        self, walkers: Walkers, pace: Pace, length: Floats, ageing: Floats
+    ) -> tuple[Floats, Bools, Bools]:
+        """The time until the next step; where that is an edge of wear; and the timers that then run out."""
+        source = self.dice.of(walkers.run)
+        with np.errstate(divide="ignore", over="ignore"):
+            to_edge = source.standard_exponential(len(walkers)) / pace.wear.sum(axis=0)
+        bearable = np.zeros(ageing.shape)
+        for row in bearable:
+            row[:] = source.standard_exponential(len(walkers))
+        to_timers = walkers.times_to_gather(pace.speeds, bearable < ageing, bearable)
+        to_timer = to_timers.min(axis=0, initial=np.inf)
+        wears_out = to_edge < np.minimum(length, to_timer)
+        ages_out = (to_timers == to_timer) & np.isfinite(to_timer) & ~wears_out
+        return np.minimum(length, np.minimum(to_edge, to_timer)), wears_out, ages_out
+
+    def _offer(
+        self, walkers: Walkers, guide: Guide, scoring: Bools, length: Floats, hazard: Floats, are_runs: bool
+    ) -> None:
+        columns = np.flatnonzero(scoring & (hazard > 0))
+        if columns.size:
+            offered = walkers.pick(columns)
+            chance = -np.expm1(-hazard[columns])
+            promise = np.ones((guide.views, 1))  # At rest they are all much alike.
+            if not are_runs:
+                promise = guide.promise(offered.state, hazard[columns] / length[columns])
+            boosted = chance * self.legs.boosts[offered.leg] * promise
+            self.pool.add(Stretches(offered, length[columns], np.concatenate([chance[None], boosted])))
+
+    def _let_stray(self, runs: Walkers, columns: Ints, guide: Guide) -> None:
+        columns = columns[~guide.is_at_rest(runs.state[:, columns])]
+        if columns.size and self.wave:
+            strays = runs.pick(columns)
+            promise = guide.promise(strays.state) * self.legs.boosts[strays.leg]
+            worth = np.concatenate([np.ones((1, len(columns))), promise])
+            self.strays.add(Stretches(strays, np.zeros(len(columns)), worth))
+
+    def _fail(self, stretches: Stretches, guide: Guide) -> Walkers:
+        """Make one thing fail in each, at a time within it."""
+        walkers, length, _ = stretches
+        count = len(walkers)
+        racing = self.step.clocks.racing
+        pace = walkers.pace(self.step)
+        alone = -np.expm1(-np.concatenate([pace.wear * length, walkers.hazards(pace.speeds, length)]))
+        chances = guide.lane_chances(walkers.state, alone)
+        lanes = _drawn(chances, self.random.random(count))
+        chosen = lanes, np.arange(count)
+        gathered = -np.log1p(-self.random.random(count) * alone[chosen])
+        ages_out = lanes == np.arange(racing, len(alone))[:, None]
+        time = walkers.times_to_gather(pace.speeds, ages_out, np.broadcast_to(gathered, ages_out.shape))
+        time = time.min(axis=0, initial=np.inf)
+        edges = np.flatnonzero(lanes < racing)
+        time[edges] = gathered[edges] / pace.wear[lanes[edges], edges]
+        time = np.minimum(time, length)
+        of_others = pace.wear * time
+        of_others[lanes[edges], edges] = 0.0
+        survived = of_others.sum(axis=0) + (walkers.hazards(pace.speeds, time) * ~ages_out).sum(axis=0)
+        walkers.weight *= alone[chosen] / chances[chosen] * np.exp(-survived)
+        walkers.let_pass(time, pace.speeds)
+        self.scores.steps += count
+        lanes = np.where(lanes < racing, lanes, NONE)
+        scoring = _Scoring(np.ones(count, dtype=np.bool_), self.scores.rises)
+        self._move(walkers, lanes, ages_out, scoring, RareBranches(self.random))
+        return walkers
+
+    def _move(self, walkers: Walkers, lanes: Ints, due: Bools, scoring: _Scoring, chance: Chance) -> None:
+        clocks = self.step.clocks
+        if (columns := np.flatnonzero(lanes != NONE)).size:
+            stepped = self.step.fire(Batch.of(walkers.state.take(columns, axis=1)), lanes[columns], chance)
+            self._take(walkers, stepped, columns, clocks.component[lanes[columns]], scoring)
+        if due.any() and (due := walkers.timers.ring(due)).any():
+            walkers.ages[due] = np.inf
+            columns = np.flatnonzero(due.any(axis=0))
+            due = due.take(columns, axis=1)
+            stepped = self.step.ring(Batch.of(walkers.state.take(columns, axis=1)), due, chance)
+            self._take(
+                walkers, stepped, columns, clocks.component[clocks.racing + due.argmax(axis=0)], scoring
+            )
+
+    def _take(
+        self, walkers: Walkers, stepped: Stepped, columns: Ints, causes: Ints, scoring: _Scoring
+    ) -> None:
+        """Record a step of the given columns. `causes` has the component that moved in each."""
+        scores = self.scores
+        for before, after, blamed in stepped.changes:
+            rose = np.flatnonzero(after.state[0] > before[0])
+            risen = columns[after.origin[rose]]
+            weights = walkers.weight[risen] * after.weight[rose] * scoring.walkers[risen]
+            slots = self.legs.slots[walkers.leg[risen]]
+            cause = causes[after.origin[rose]] if self.survey.tells_causes else np.zeros_like(rose)
+            if blamed is not None:
+                cause = np.where(blamed[0, rose] == NONE, cause, blamed[0, rose])
+            np.add.at(scoring.rises, (walkers.run[risen], slots), weights)
+            np.add.at(scores.firsts, (walkers.run[risen], cause, slots), weights * ~walkers.was_true[risen])
+            walkers.was_true[risen] = True
+        moved = columns[stepped.batch.origin]  # A failure that is forbidden changes nothing.
+        walkers.state[:, moved] = stepped.batch.state
+        walkers.weight[moved] *= stepped.batch.weight
+
+    def _score_time(
+        self, walkers: Walkers, pace: Pace, length: Floats, scoring: Bools, are_runs: bool
+    ) -> None:
+        survey = self.survey
+        slots = self.legs.slots[walkers.leg]
+        if survey.kind is Kind.MEAN_TIME and are_runs:
+            self.scores.time_alive[walkers.run, slots] += length
+        if survey.kind in (Kind.AVERAGE, Kind.LONG_RUN):
+            spent = length * walkers.weight * scoring * walkers.state[self.layout.observed.start]
+            if not are_runs:  # The weight falls along the stretch, so take it at a random point.
+                time = length * self.random.random(len(length))
+                spent *= np.exp(
+                    -pace.wear.sum(axis=0) * time - walkers.hazards(pace.speeds, time).sum(axis=0)
+                )
+            np.add.at(self.scores.time_true, (walkers.run, slots), spent)
+
+    def _pause(self, walkers: Walkers, columns: Ints, scoring: Bools, are_runs: bool) -> None:
+        scores = self.scores
+        asked = columns[self.legs.is_asked[walkers.leg[columns]]]
+        if are_runs and self.survey.kind in (Kind.LONG_RUN, Kind.MEAN_TIME):
+            scores.alive_at_end[walkers.run[asked], walkers.leg[asked]] = 1.0
+            first = asked[walkers.leg[asked] == 0]
+            for component, passing in passing_states(self.layout) if first.size else ():
+                scores.unsettled[walkers.run[first[passing[walkers.state[component, first]]]]] = 1.0
+        if self.survey.kind in (Kind.MOMENT, Kind.AVERAGE):
+            seen = walkers.pick(asked[scoring[asked]])
+            true = seen.weight * seen.state[self.layout.observed.start]
+            np.add.at(scores.true_at_end, (seen.run, self.legs.slots[seen.leg]), true)
+            if self.survey.probes and len(seen):
+                self._probe(seen)
+        walkers.leg[columns] += 1
+
+    def _probe(self, walkers: Walkers) -> None:
+        """Try one step on each of these copies, to see at what rate the top turns true."""
+        racing = self.step.clocks.racing
+        pace = walkers.pace(self.step)
+        rates = np.concatenate([pace.wear + pace.others, walkers.timer_rates(pace.speeds)])
+        if np.isinf(rates).any():
+            raise LimitError(
+                "a hazard is infinite at one of the times, so no run can tell the frequency there",
+                "ask for a slightly later time",
+            )
+        total = rates.sum(axis=0)
+        self.scores.highest_rate = max(self.scores.highest_rate, float(total.max()))
+        moving = np.flatnonzero(total > 0)
+        walkers = walkers.pick(moving)
+        rates = rates[:, moving]
+        chances = self.guide.lane_chances(walkers.state, rates) if self.guide else rates / total[moving]
+        lanes = _drawn(chances, self.dice.of(walkers.run).random(len(walkers)))
+        chosen = lanes, np.arange(len(walkers))
+        walkers.weight *= rates[chosen] / chances[chosen]
+        walkers.timers.then[:] = 0.0  # Whatever was drawn, the timer runs out now.
+        scoring = _Scoring(np.ones(len(walkers), dtype=np.bool_), self.scores.rate_at_end)
+        chance = RareBranches(self.random) if self.guide else OneBranch(self.random)
+        due = lanes == np.arange(racing, len(rates))[:, None]
+        self._move(walkers, np.where(lanes < racing, lanes, NONE), due, scoring, chance)
+
+    def _check_progress(self, steps: int, earlier: float, now: float) -> None:
+        if now <= earlier:
+            raise zero_time_loop(now)
+        needed = steps + CHECKPOINT * (self.legs.stops[-1] - now) / (now - max(earlier, 0.0) or 1e-300)
+        if steps >= 4 * CHECKPOINT and needed > 10 * self.lot.most_steps:
+            raise self._too_many_steps()
+
+    def _too_many_steps(self) -> LimitError:
+        survey = self.survey
+        is_window = survey.kind in (Kind.LONG_RUN, Kind.MEAN_TIME)
+        why = ", by when the slowest parts have settled" if is_window else ""
+        return LimitError(
+            f"a run would take more than the limit of {10 * self.lot.most_steps:,} steps to reach "
+            f"t = {survey.times[-1]:g}{why}",
+            "raise --max-steps, or ask for earlier times",
+        )
+
+
+def _drawn(amounts: Floats, uniform: Floats) -> Ints:
+    """In each column a row, as likely as its amount."""
+    if not amounts.size:
+        return np.zeros(len(uniform), dtype=np.intp)
+    edges = amounts.cumsum(axis=0)
+    return np.asarray(np.count_nonzero(edges[:-1] <= uniform * edges[-1], axis=0))

@@ -1,0 +1,183 @@
+"""Cuts a request into pieces, for plain runs or for runs with branches."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import count
+from typing import Any
+
+import numpy as np
+
+from dft.arrays import Floats, Ints
+from dft.compiler.machine.layout import Layout
+from dft.compiler.reduce.reductions import Reductions
+from dft.compiler.reduce.split import prepare
+from dft.errors import NoExactMethodError
+from dft.measures import AVERAGE, CAUSES, DENSITY, FREQUENCY, MTTF, PROBABILITY, UNRELIABILITY, Measure
+from dft.model.system import System
+from dft.notes import Code, Note
+from dft.outlook.danger import Danger
+from dft.simulation.pieces import Piece, PlainPiece
+from dft.simulation.runs import Experiment
+from dft.simulation.survey import Kind, Survey
+from dft.simulation.weighted import WeightedPiece
+from dft.simulation.window import why_no_long_run, why_no_steady_hazard, window_of
+
+_SPREAD = 8  # Times further apart than this factor get runs of their own, since the earlier are far rarer.
+_AT_FINITE_TIMES = {
+    Kind.FIRST_FAILURE: (UNRELIABILITY, DENSITY, CAUSES),
+    Kind.MOMENT: (PROBABILITY, FREQUENCY),
+    Kind.AVERAGE: (AVERAGE,),
+}
+_LASTING = (PROBABILITY, AVERAGE, FREQUENCY)
+Pieces = list[Piece[Any]]
+
+
+@dataclass(frozen=True)
+class Question:
+    system: System
+    tops: Mapping[str, int]
+    times: Floats
+    before: bool
+    measures: tuple[Measure, ...]
+    seed: int
+    own_streams: bool
+
+    @property
+    def finite(self) -> Ints:
+        return np.flatnonzero(np.isfinite(self.times))
+
+    @property
+    def endless(self) -> Ints:
+        return np.flatnonzero(np.isinf(self.times))
+
+    def among(self, measures: tuple[Measure, ...]) -> tuple[Measure, ...]:
+        return tuple(measure for measure in self.measures if measure in measures)
+
+
+def plain_pieces(question: Question) -> Pieces:
+    everywhere = np.arange(len(question.times))
+    counted = tuple(measure for measure in question.measures if measure is not FREQUENCY)
+    pieces: Pieces = []
+    if question.endless.size:
+        lasting = question.among((PROBABILITY, AVERAGE))
+        counted = tuple(measure for measure in counted if measure not in lasting)
+        if lasting and question.finite.size:
+            pieces.append(_plain(question, question.tops, lasting, question.finite))
+    if counted:
+        pieces.append(_plain(question, question.tops, counted, everywhere))
+    for top in _tops(question, branches=False):
+        if FREQUENCY in question.measures and question.finite.size:
+            pieces.append(top.at_times(Kind.MOMENT, (FREQUENCY,), question.finite))
+        pieces += top.long_run()
+    return pieces
+
+
+def branching_pieces(question: Question) -> tuple[Pieces, list[Note]]:
+    """With notes on what plain runs must still answer."""
+    pieces: Pieces = []
+    notes = []
+    for top in _tops(question, branches=True):
+        for kind, possible in _AT_FINITE_TIMES.items():
+            if measures := question.among(possible):
+                pieces += [top.at_times(kind, measures, group) for group in _groups(question)]
+        pieces += top.long_run()
+        to_the_end = question.among((MTTF, UNRELIABILITY, CAUSES) if question.endless.size else (MTTF,))
+        if not to_the_end:
+            continue
+        reason = (
+            "its causes are asked for at inf" if CAUSES in to_the_end else why_no_steady_hazard(top.layout)
+        )
+        if reason:
+            pieces.append(_plain(question, {top.name: question.tops[top.name]}, to_the_end, question.endless))
+            notes.append(Note(Code.MEANING, f"plain runs follow '{top.name}' until it fails, since {reason}"))
+        else:
+            pieces.append(top.in_window(Kind.MEAN_TIME, to_the_end))
+    return pieces, notes
+
+
+class _Top:
+    def __init__(self, question: Question, name: str, number: int, branches: bool) -> None:
+        self.question = question
+        self.name = name
+        self.branches = branches
+        self._seeds = ((question.seed, 1 + number, survey) for survey in count())
+        self._dangers: dict[int, Danger | None] = {}
+
+    @cached_property
+    def prepared(self) -> tuple[System, int]:
+        system, (root,) = prepare(
+            self.question.system, [self.question.tops[self.name]], Reductions(rewrite=False)
+        )
+        return system, root
+
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout(self.prepared[0], [self.prepared[1]])
+
+    def at_times(self, kind: Kind, measures: tuple[Measure, ...], positions: Ints) -> WeightedPiece:
+        asked = self.question.times[positions]
+        times = np.unique(asked)
+        earlier = self.question.times[self.question.times < times[0]]
+        if DENSITY in measures and earlier.size:  # It is the mean since the time before.
+            times = np.concatenate([[earlier.max()], times])
+        return WeightedPiece(self._survey(kind, measures, times), positions, np.searchsorted(times, asked))
+
+    def long_run(self) -> Pieces:
+        measures = self.question.among(_LASTING)
+        if not measures or not self.question.endless.size:
+            return []
+        if reason := why_no_long_run(self.prepared[0]):
+            raise NoExactMethodError(f"'{self.name}' has no long run: {reason}", "ask for finite times")
+        return [self.in_window(Kind.LONG_RUN, measures)]
+
+    def in_window(self, kind: Kind, measures: tuple[Measure, ...]) -> WeightedPiece:
+        positions = self.question.endless
+        return WeightedPiece(self._survey(kind, measures, window_of(self.layout)), positions, 0 * positions)
+
+    def _survey(self, kind: Kind, measures: tuple[Measure, ...], times: Floats) -> Survey:
+        question = self.question
+        return Survey(
+            *self.prepared,
+            self.name,
+            kind,
+            measures,
+            times,
+            before=question.before,
+            branches=self.branches,
+            seed=next(self._seeds),
+            own_streams=question.own_streams,
+            dangers=self._dangers,
+        )
+
+
+def _tops(question: Question, branches: bool) -> list[_Top]:
+    return [_Top(question, name, number, branches) for number, name in enumerate(question.tops)]
+
+
+def _groups(question: Question) -> Iterator[Ints]:
+    waiting = question.finite
+    while waiting.size:
+        times = question.times[waiting]
+        is_late = times * _SPREAD >= times.max()
+        yield waiting[is_late]
+        waiting = waiting[~is_late]
+
+
+def _plain(
+    question: Question, tops: Mapping[str, int], measures: tuple[Measure, ...], positions: Ints
+) -> PlainPiece:
+    system, roots = prepare(question.system, list(tops.values()), Reductions(rewrite=False))
+    times = question.times[positions]
+    experiment = Experiment(
+        system,
+        tuple(roots),
+        tuple(tops),
+        np.unique(times[np.isfinite(times)]),
+        before=question.before,
+        measures=measures,
+        endless=MTTF in measures or bool(np.isinf(times).any()),
+        seed=question.seed,
+        own_streams=question.own_streams,
+    )
+    return PlainPiece(experiment, question.times, positions)

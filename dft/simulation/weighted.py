@@ -1,0 +1,203 @@
+"""The piece of a request that one survey answers: its estimates, and the reasons to doubt them."""
+
+import math
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from dft.arrays import Floats, Ints
+from dft.measures import CAUSES, DENSITY, FREQUENCY, MTTF, PROBABILITY, UNRELIABILITY, Dimension, Measure
+from dft.model.system import AT_START
+from dft.notes import WITHOUT_TICKS, Code, Note
+from dft.simulation import intervals
+from dft.simulation.branching import score
+from dft.simulation.estimates import Estimate
+from dft.simulation.pieces import DEFAULT_RUNS, Lots, Piece
+from dft.simulation.results import Estimates
+from dft.simulation.runs import Lot
+from dft.simulation.survey import Kind, Survey
+from dft.simulation.totals import DRIFT, LIFE, Moments, Totals, totals_of
+
+_PILOT_RUNS = 8
+_CELLS_IN_A_LOT = 30_000_000  # Of the runs themselves.
+_CELLS_IN_A_WAVE = 1_500_000
+_DEFAULT_CELLS = 600_000_000
+_FEWEST_EFFECTIVE = 50
+_DOMINANT = 0.5  # The share of the scatter that one run may hold.
+_DRIFTING = 4.5  # Standard errors.
+_NORMAL = 1.96
+
+
+class WeightedPiece(Piece[Totals]):
+    def __init__(self, survey: Survey, positions: Ints, slots: Ints) -> None:
+        """`slots` has the survey's slot for each of the positions."""
+        self.survey = survey
+        self.measures = survey.measures
+        self.branches = survey.branches
+        self.positions = positions
+        self.slots = slots
+
+    def lots(self, max_steps: int) -> Lots[Totals]:
+        survey = self.survey
+        steps = 1 + score(survey, Lot(0, _PILOT_RUNS, max_steps), 0).steps / _PILOT_RUNS
+        width = 2 * len(survey.system.items) + 20
+        causes = len(survey.system.items) + 2 if survey.tells_causes else 1
+        most = min(
+            _CELLS_IN_A_WAVE // width, 4_000 if survey.branches else 50_000, 4e6 / causes / len(survey.times)
+        )
+        size = int(max(200, min(_CELLS_IN_A_LOT / (steps * width), most)))
+        # A wave costs about as much as three steps of as many runs, and there are several.
+        wave = np.clip(size * steps / 10, size, max(size, min(20_000, _CELLS_IN_A_WAVE / width)))
+        default_runs = int(np.clip(_DEFAULT_CELLS / (steps * width) // 1_000 * 1_000, 1_000, DEFAULT_RUNS))
+        if survey.branches:
+            default_runs = min(default_runs, 20_000)
+        return Lots(partial(totals_of, survey, float(wave / size)), size, min(size, 2_000), default_runs)
+
+    def estimates(self, tally: Totals) -> dict[str, Estimates]:
+        fields: dict[str, Any] = {}
+        for measure in self.measures:
+            for output, (value, interval) in zip(
+                measure.outputs, self._estimates(measure, tally), strict=True
+            ):
+                fields |= {output.key: value, f"{output.key}_interval": interval}
+        size = self._effective_size(tally) if self.branches else None
+        return {self.survey.name: Estimates(**fields, effective_sample_size=size)}
+
+    def doubts(self, tally: Totals) -> list[Note]:
+        if not self.branches and self.survey.kind is not Kind.MEAN_TIME:
+            return []
+        reason = ""
+        for moments in self._reported(tally):
+            seen = moments.total > 0
+            scatter = moments.squares - moments.total**2 / tally.runs
+            if (size := moments.effective_size[seen].min(initial=np.inf)) < _FEWEST_EFFECTIVE:
+                reason = f"its effective sample size is only {size:.0f}"
+            elif ((1 - moments.total / tally.runs) ** 2 > _DOMINANT * scatter + 1e-9)[seen].any():
+                reason = "the weight of a single run makes up most of the spread"
+        message = f"the interval of {self._subject} is doubtful: {reason}"
+        return (
+            [Note(Code.DOUBTFUL_INTERVAL, message, "ask for more runs or a finer precision")]
+            if reason
+            else []
+        )
+
+    def notes(self, tally: Totals, estimates: Mapping[str, Estimates]) -> Iterator[Note]:
+        survey = self.survey
+        start, end = survey.times[[0, -1]]
+        if self.branches and end and not all(moments.total.all() for moments in self._reported(tally)):
+            yield Note(Code.WIDE_INTERVAL, f"for {self._subject}, at some time no branch found a failure")
+        if survey.probes and survey.has_fixed_times:
+            yield WITHOUT_TICKS
+        if survey.kind is Kind.LONG_RUN:
+            yield Note(
+                Code.APPROXIMATION, f"the long run is taken as the mean from t = {start:.3g} to {end:.3g}"
+            )
+        elif survey.kind is Kind.MEAN_TIME:
+            message = (
+                f"for {self._subject}, the hazard from t = {start:.3g} to {end:.3g} is taken to hold for ever"
+            )
+            yield Note(Code.APPROXIMATION, message)
+        else:
+            return
+        if reason := self._why_unsettled(tally):
+            message = f"{self._subject} may not have settled by t = {start:.3g}: {reason}"
+            yield Note(Code.DOUBTFUL_INTERVAL, message)
+
+    @property
+    def _subject(self) -> str:
+        return f"the {' and '.join(measure.name for measure in self.measures)} of '{self.survey.name}'"
+
+    def _estimates(self, measure: Measure, tally: Totals) -> list[Estimate]:
+        if self.survey.kind is Kind.MEAN_TIME:
+            mean = _mean_time(tally)
+            ever = (
+                Estimate(1.0, np.ones(2)) if math.isfinite(mean.value) else Estimate(math.nan, np.arange(2.0))
+            )
+            if measure is MTTF:
+                return [mean, ever, mean]
+            return [
+                Estimate(np.full(len(self.slots), ever.value), np.tile(ever.interval, (len(self.slots), 1)))
+            ]
+        value, ends = self._mean(measure, tally)
+        if measure is DENSITY:
+            undefined = np.where(self.survey.times[self.slots] > 0, 1.0, np.nan)
+            return [Estimate(value * undefined, ends * undefined[:, None])]
+        if measure is not CAUSES:
+            return [Estimate(value, ends)]
+        system = self.survey.system
+        names = [*system.component_names, AT_START]
+        listed = [at for at in range(len(names)) if at < len(system.items) or value[at].any()]
+        return [Estimate({names[at]: value[at] for at in listed}, {names[at]: ends[at] for at in listed})]
+
+    def _mean(self, measure: Measure, tally: Totals) -> Estimate:
+        survey = self.survey
+        moments = tally.moments[measure.name]
+        unit, total, squares = (held[..., self.slots] for held in vars(moments).values())
+        value = total * unit / tally.runs
+        is_rate = measure.outputs[0].dimension is Dimension.RATE
+        if not self.branches and not is_rate:
+            return Estimate(value, intervals.of_share(total * unit, squares * unit**2, tally.runs))
+        unseen = unit  # The interval allows for one more run as heavy as this.
+        if not self.branches:
+            unseen = np.maximum(unit, tally.highest_rate if survey.probes else 1 / np.ptp(survey.times))
+        elif measure is CAUSES:
+            unseen = np.broadcast_to(unit.max(axis=0), unit.shape)
+        scale = np.where(unseen > 0, unseen, 1.0)
+        ends = intervals.of_mean(
+            total * unit / scale, squares * (unit / scale) ** 2, unseen / scale, tally.runs
+        )
+        ends *= scale[..., None]
+        if self.branches:  # Having found nothing says nothing.
+            ends[..., 1] = np.where(unseen > 0, ends[..., 1], np.inf)
+        return Estimate(value, ends) if is_rate else Estimate(np.minimum(value, 1.0), np.minimum(ends, 1.0))
+
+    def _reported(self, tally: Totals) -> list[Moments]:
+        """Those on which the estimates rest."""
+        if self.survey.kind is Kind.MEAN_TIME:
+            life = tally.moments[LIFE]
+            wanted = [3] if life.total[1] else [0]
+            return [Moments(*(held[wanted] for held in vars(life).values()))]
+        keys = {UNRELIABILITY.name if measure is CAUSES else measure.name for measure in self.measures}
+        slots = self.slots[self.survey.times[self.slots] > 0] if self.survey.times[-1] else self.slots
+        return [Moments(*(held[slots] for held in vars(tally.moments[key]).values())) for key in sorted(keys)]
+
+    def _effective_size(self, tally: Totals) -> float:
+        sizes = np.concatenate([moments.effective_size for moments in self._reported(tally)])
+        return float(sizes[sizes > 0].min()) if sizes.any() else 0.0
+
+    def _why_unsettled(self, tally: Totals) -> str:
+        if tally.unsettled > 1e-3 * tally.runs:
+            return f"in {tally.unsettled / tally.runs:.1%} of the runs, something had yet to fail for good"
+        drift = tally.moments[DRIFT]
+        scatter = np.sqrt(np.maximum(drift.squares - drift.total**2 / tally.runs, 0.0))
+        is_drifting = np.abs(drift.total) > _DRIFTING * scatter
+        if self.survey.kind is Kind.MEAN_TIME:  # Fewer fail in the second half if many do in the first.
+            life = tally.moments[LIFE]
+            is_drifting &= life.total[3] * life.unit[3] < 0.01 * life.total[1] * life.unit[1]
+        else:
+            values = np.concatenate([tally.moments[key].unit for key in (PROBABILITY.name, FREQUENCY.name)])
+            is_drifting &= drift.unit > 1e-9 * values
+        return "the two halves of the window disagree" if is_drifting.any() else ""
+
+
+def _mean_time(tally: Totals) -> Estimate:
+    """The time alive before the window, and then for the survivors one over the hazard in it."""
+    life = tally.moments[LIFE]
+    means = life.total / tally.runs
+    early, alive, time, failures = map(float, means * life.unit)
+    if alive and not failures:
+        return Estimate(math.nan, np.array([0.0, math.inf]))
+    later = alive * time / failures if alive else 0.0
+    value = early + later
+    if not value or tally.runs < 2:
+        return Estimate(float(value), np.array([0.0, math.inf if value else 0.0]))
+    slopes: Floats = np.array([early, later, later, -later]) / value / np.where(means > 0, means, 1.0)
+    covariance = (tally.life_products - tally.runs * np.outer(means, means)) / (tally.runs - 1)
+    spread = _NORMAL * math.sqrt(max(0.0, slopes @ covariance @ slopes) / tally.runs)
+    heaviest = (
+        later / value / float(life.total[3]) if alive else 0.0
+    )  # As for a mean, allow for one more such run.
+    high = value / (1 - spread) if spread < 1 else math.inf
+    return Estimate(float(value), np.array([value / (1 + spread + heaviest), high]))

@@ -1,0 +1,189 @@
+"""When a model has forgotten how it began, so that a window of time can stand for the long run."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple, assert_never
+
+import numpy as np
+
+from dft.arrays import Bools, Floats
+from dft.compiler.machine.components import Drive
+from dft.compiler.machine.layout import Layout
+from dft.markov.longrun import LongRun
+from dft.markov.sparse import Sparse
+from dft.markov.timetable import common_period
+from dft.model.behaviour import Event, Fixed, Law, Mode, dormancy_of
+from dft.model.system import NEGATING, NONE, PRIORITY, Crew, Inspection, Link, Restriction, System, Trigger
+from dft.model.terms import plain
+from dft.simulation.hazards import mean_in_progress, mean_of
+from dft.simulation.sketch import Move, sketch_of
+
+_FORGETTING = 14  # Times the slowest scale. Less than a millionth of the start is then left.
+_RHYTHMS = 300  # Cycles in a window, where lifetimes are so regular that it cannot be made to fit them.
+_DENSE_STATES = 300
+
+
+class _Local(NamedTuple):
+    passing: Bools  # The local states that it leaves for good.
+    ends: int  # How many ways it can end up.
+    scale: float
+    life: float  # The longest that a step of wear takes.
+
+
+def window_of(layout: Layout) -> Floats:
+    """Its beginning, its middle and its end."""
+    system = layout.system
+    locals_ = _locals(layout)
+    scales = [local.scale for local in locals_]
+    for crew in system.crews:  # A queue takes as long to work off as all its repairs.
+        scales.append(sum(_repair_time(system, item) for item in crew.items) / crew.size / 5)
+    for gate in layout.holds:  # Which input it holds changes only when that fails.
+        lives = [locals_[item].life for item in system.items_below([gate])]
+        scales.append(max(lives, default=0.0) * (1 + len(lives) / _FORGETTING))
+    periods = [check.beat.period for check in system.inspections if check.keeps_calendar and check.beat]
+    lead = max((float(check.first or 0) for check in system.inspections), default=0.0)
+    for item in system.items:
+        if isinstance(item.behaviour, Mode):
+            periods += [beat.period for beat in item.behaviour.beats.values()]
+    warm_up = _FORGETTING * (max(scales, default=0.0) or 1.0) + lead
+    half = warm_up / 2
+    settling = 0.0
+    for law in _drifting_laws(layout):
+        spread = mean_in_progress(law) / mean_of(law) - 1
+        settling = max(settling, mean_of(law) * min(_RHYTHMS, 0.3 / max(spread, 1e-9)))
+    half = max(half, settling)
+    if listed := [period for period in periods if period is not None]:
+        period = float(common_period(listed))
+        if period > max(half, _RHYTHMS * float(max(listed))):
+            half = max(half, _RHYTHMS * float(max(listed)))
+        else:
+            half = math.ceil(half / period) * period
+            warm_up += 0.37 * float(min(listed))  # So that rounding decides no tick.
+    return np.add(max(warm_up, settling), [0.0, half, 2 * half], dtype=np.float64)
+
+
+def passing_states(layout: Layout) -> list[tuple[int, Bools]]:
+    return [(index, local.passing) for index, local in enumerate(_locals(layout)) if local.passing.any()]
+
+
+def why_no_long_run(system: System) -> str:
+    for item in system.items:
+        if isinstance(item.behaviour, Event) and item.behaviour.endless_ageing:
+            return f"'{item.name}' ages with every repair, so the model never settles"
+    return ""
+
+
+def why_no_steady_hazard(layout: Layout) -> str:
+    """Why the runs that survive the warm-up may not all come to fail at one rate."""
+    system = layout.system
+    if reason := why_no_long_run(system):
+        return reason
+    locals_ = _locals(layout)
+    passing = {index for index, local in enumerate(locals_) if local.passing.any()}
+    decisive = {index for index, local in enumerate(locals_) if local.ends > 1}
+    for index, node in enumerate(system.nodes):
+        is_shared = any(len(system.claimants[module]) > 1 for module in node.claims)
+        if node.op in PRIORITY | NEGATING or node.state or is_shared:
+            decisive |= passing & system.items_below([index])
+    for index, item in enumerate(system.items):
+        if item.module != NONE and (
+            not locals_[index].life or (index in passing and not dormancy_of(item.behaviour))
+        ):
+            decisive.add(index)
+    for tie, items in system.ties:
+        match tie:
+            case Link():
+                read = system.items_below([tie.condition])
+                if not tie.load:
+                    decisive |= passing & {*items, *read}
+                if not tie.repair:
+                    decisive |= {
+                        i for i in read if i in passing or not isinstance(system.items[i].behaviour, Mode)
+                    }
+            case Restriction():
+                decisive |= passing & set(items)
+            case Trigger() | Crew() | Inspection():
+                pass
+            case _:
+                assert_never(tie)
+    return (
+        f"what '{layout.names[min(decisive)]}' does can decide for good how often the top fails"
+        if decisive
+        else ""
+    )
+
+
+def _locals(layout: Layout) -> list[_Local]:
+    system = layout.system
+    wear = [1.0] * len(layout.components)
+    repair = [1.0] * len(layout.components)
+    for index, item in enumerate(system.items):
+        if item.module != NONE:
+            wear[index] = min(1.0, plain(dormancy_of(item.behaviour)) or 1.0)
+    for link in system.links:
+        for index in link.items:
+            wear[index] *= min(1.0, plain(link.load) or 1.0)
+            repair[index] *= min(1.0, plain(link.repair) or 1.0)
+    struck = {item for trigger in system.triggers for item in trigger.items}
+    found = []
+    for index, component in enumerate(layout.components):
+        speeds = {Drive.WEAR: wear[index], Drive.REPAIR: repair[index], Drive.FREE: 1.0}
+        moves = tuple(move._replace(rate=move.rate * speeds[move.drive]) for move in sketch_of(layout, index))
+        behaviour = system.items[index].behaviour if index < len(system.items) else None
+        is_struck = index in struck or (isinstance(behaviour, Event) and behaviour.probability != 0)
+        starts = (0, *(to for ways in component.strike.values() if is_struck for to, _ in ways))
+        local = _local(moves, len(component.names), starts)
+        laws = [(law, speeds[timer.drive]) for timer in component.timers for law in timer.laws.values()]
+        slowest = max(
+            (mean_in_progress(law) / speed for law, speed in laws if not isinstance(law, Fixed)), default=0.0
+        )
+        found.append(local._replace(scale=max(local.scale, slowest)))
+    return found
+
+
+@lru_cache(maxsize=1024)
+def _local(moves: tuple[Move, ...], size: int, starts: tuple[int, ...]) -> _Local:
+    moves = tuple(move for move in moves if move.source != move.target)
+    sources, targets = (np.array([move[side] for move in moves], dtype=np.intp) for side in (0, 1))
+    rates = np.array([move.rate for move in moves])
+    matrix = Sparse.of((size, size), sources, targets, np.minimum(rates, 1e9 * rates.min(initial=1e100)))
+    reached = set(starts)
+    while further := {move.target for move in moves if move.source in reached} - reached:
+        reached |= further
+    is_reached = np.isin(np.arange(size), list(reached))
+    classes = LongRun(matrix, np.eye(1, size)[0]).classes
+    passing = (classes < 0) & is_reached
+    leaving = matrix.row_sums[is_reached]
+    stays = 1 / leaving[leaving > 0]
+    scale = float(stays.sum())
+    if size <= _DENSE_STATES:
+        generator = (np.diag(matrix.row_sums) - matrix.dense())[np.ix_(is_reached, is_reached)]
+        decays = np.sort(np.linalg.eigvals(generator).real)[len(np.unique(classes[is_reached & ~passing])) :]
+        scale = 1 / max(float(decays[0]), 1e-15 * float(leaving.max())) if decays.size else 0.0
+        scale += float((1 / matrix.row_sums[passing]).sum()) / _FORGETTING * 2
+    life = max((1 / matrix.row_sums[move.source] for move in moves if move.drive is Drive.WEAR), default=0.0)
+    return _Local(passing, len(np.unique(classes[is_reached & ~passing])), scale, float(life))
+
+
+def _repair_time(system: System, item: int) -> float:
+    event = system.items[item].behaviour
+    return (
+        max((mean_in_progress(s.repair) for s in event.stages if s.repair), default=0.0)
+        if isinstance(event, Event)
+        else 0.0
+    )
+
+
+def _drifting_laws(layout: Layout) -> list[Law]:
+    """Those that can give the model a rhythm which no calendar tells."""
+    system = layout.system
+    laws: list[Law] = [check.every for check in system.inspections if not check.keeps_calendar]
+    for item, component in zip(system.items, layout.components, strict=False):
+        if not (isinstance(item.behaviour, Mode) and item.behaviour.beats):
+            laws += [
+                law
+                for timer in component.timers
+                if timer.drive is not Drive.REPAIR
+                for law in timer.laws.values()
+            ]
+    return [law for law in laws if mean_of(law)]
