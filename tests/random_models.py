@@ -80,6 +80,18 @@ def random_model(family, seed, most=300):
         return spec, dft.loads(spec.text()), reference
 
 
+def slowed(spec, factor):
+    """With failures that are slow beside the repairs, as in a plant."""
+
+    def slow(rate):
+        return float(f"{rate * factor:.6g}")
+
+    events = {n: replace(e, fail=slow(e.fail), hidden=slow(e.hidden)) for n, e in spec.events.items()}
+    chains = {name: (slow(wear), slow(fail), repair) for name, (wear, fail, repair) in spec.chains.items()}
+    inspections = [check._replace(false_alarm=slow(check.false_alarm)) for check in spec.inspections]
+    return replace(spec, events=events, chains=chains, inspections=inspections)
+
+
 class _Maker:
     def __init__(self, rng, family):
         self.rng = rng

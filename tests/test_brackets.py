@@ -6,7 +6,7 @@ from itertools import count
 
 import numpy as np
 import pytest
-from random_models import FAMILIES, random_model
+from random_models import FAMILIES, random_model, slowed
 from reference import reference_for
 
 import dft
@@ -32,18 +32,6 @@ def stop_after(monkeypatch):
     monkeypatch.setattr(plan, "_why_interval_is_better", lambda *_: dft.LimitError("not wanted"))
     monkeypatch.setattr(growth, "_PASS_OVERHEAD", 0)
     return lambda transitions: monkeypatch.setattr(growth, "CELLS_PER_STATE", 50 * transitions / 1e7)
-
-
-def slowed(spec, factor):
-    """With failures that are slow beside the repairs, as in a plant."""
-
-    def slow(rate):
-        return float(f"{rate * factor:.6g}")
-
-    events = {n: replace(e, fail=slow(e.fail), hidden=slow(e.hidden)) for n, e in spec.events.items()}
-    chains = {name: (slow(wear), slow(fail), repair) for name, (wear, fail, repair) in spec.chains.items()}
-    inspections = [check._replace(false_alarm=slow(check.false_alarm)) for check in spec.inspections]
-    return replace(spec, events=events, chains=chains, inspections=inspections)
 
 
 def misses(found, expected, top):

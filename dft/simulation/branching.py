@@ -73,7 +73,9 @@ class _Walk:
         if repairs not in survey.dangers:
             survey.dangers[repairs] = Danger.of(self.layout, [survey.root])
         if repairs not in survey.guides:
-            survey.guides[repairs] = Guide(self.step.clocks, survey.dangers[repairs], float(survey.times[-1]))
+            survey.guides[repairs] = Guide(
+                self.step.clocks, survey.dangers[repairs], float(survey.times[-1]), survey.usual
+            )
         return survey.guides[repairs]
 
     def _branch(self, guide: Guide) -> None:

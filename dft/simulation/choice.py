@@ -1,7 +1,7 @@
 """Cuts a request into pieces, for plain runs or for runs with branches."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import count
 from typing import Any
@@ -23,7 +23,9 @@ from dft.simulation.survey import Kind, Survey
 from dft.simulation.weighted import WeightedPiece
 from dft.simulation.window import why_no_long_run, why_no_steady_hazard, window_of
 
-_SPREAD = 8  # Times further apart than this factor get runs of their own, since the earlier are far rarer.
+_SPREAD = 30  # Times further apart than this factor get runs of their own, since the earlier are far rarer.
+_STARVED = 0.1  # So does a time whose effective sample is this small a part of the best.
+_EAGER = 0.5  # If too little is found, even a local state with this share of the time is helped.
 _AT_FINITE_TIMES = {
     Kind.FIRST_FAILURE: (UNRELIABILITY, DENSITY, CAUSES),
     Kind.MOMENT: (PROBABILITY, FREQUENCY),
@@ -42,6 +44,7 @@ class Question:
     measures: tuple[Measure, ...]
     seed: int
     own_streams: bool
+    max_steps: int
 
     @property
     def finite(self) -> Ints:
@@ -80,7 +83,9 @@ def branching_pieces(question: Question) -> tuple[Pieces, list[Note]]:
     for top in _tops(question, branches=True):
         for kind, possible in _AT_FINITE_TIMES.items():
             if measures := question.among(possible):
-                pieces += [top.at_times(kind, measures, group) for group in _groups(question)]
+                pieces += [
+                    piece for group in _groups(question) for piece in top.well_sampled(kind, measures, group)
+                ]
         pieces += top.long_run()
         to_the_end = question.among((MTTF, UNRELIABILITY, CAUSES) if question.endless.size else (MTTF,))
         if not to_the_end:
@@ -121,7 +126,20 @@ class _Top:
         earlier = self.question.times[self.question.times < times[0]]
         if DENSITY in measures and earlier.size:  # It is the mean since the time before.
             times = np.concatenate([[earlier.max()], times])
-        return WeightedPiece(self._survey(kind, measures, times), positions, np.searchsorted(times, asked))
+        survey = self._survey(kind, measures, times)
+        return _tuned(
+            WeightedPiece(survey, positions, np.searchsorted(times, asked), self.question.max_steps)
+        )
+
+    def well_sampled(self, kind: Kind, measures: tuple[Measure, ...], positions: Ints) -> Pieces:
+        piece = self.at_times(kind, measures, positions)
+        times = self.question.times[positions]
+        is_starved = piece.trial_sizes < _STARVED * piece.trial_sizes.max()
+        is_starved &= times < times.max()
+        if not is_starved.any():
+            return [piece]
+        rest = self.at_times(kind, measures, positions[~is_starved])
+        return [rest, *self.well_sampled(kind, measures, positions[is_starved])]
 
     def long_run(self) -> Pieces:
         measures = self.question.among(_LASTING)
@@ -133,7 +151,8 @@ class _Top:
 
     def in_window(self, kind: Kind, measures: tuple[Measure, ...]) -> WeightedPiece:
         positions = self.question.endless
-        return WeightedPiece(self._survey(kind, measures, window_of(self.layout)), positions, 0 * positions)
+        survey = self._survey(kind, measures, window_of(self.layout))
+        return _tuned(WeightedPiece(survey, positions, 0 * positions, self.question.max_steps))
 
     def _survey(self, kind: Kind, measures: tuple[Measure, ...], times: Floats) -> Survey:
         question = self.question
@@ -149,6 +168,19 @@ class _Top:
             own_streams=question.own_streams,
             dangers=self._dangers,
         )
+
+
+def _tuned(piece: WeightedPiece) -> WeightedPiece:
+    """Failures that are common one by one are best left to nature, unless the top needs many of them at once."""
+    survey = piece.survey
+    if not piece.branches or piece.trial_sizes.max() > _STARVED * piece.trial.runs:
+        return piece
+    if not any(guide.leaves_alone(survey.usual, _EAGER) for guide in survey.guides.values()):
+        return piece
+    eager = WeightedPiece(
+        replace(survey, usual=_EAGER, guides={}), piece.positions, piece.slots, piece.max_steps
+    )
+    return max(piece, eager, key=lambda own: own.trial_sizes.max() / (own.trial.steps + own.trial.runs))
 
 
 def _tops(question: Question, branches: bool) -> list[_Top]:
@@ -180,4 +212,4 @@ def _plain(
         seed=question.seed,
         own_streams=question.own_streams,
     )
-    return PlainPiece(experiment, question.times, positions)
+    return PlainPiece(experiment, question.times, positions, question.max_steps)

@@ -17,7 +17,6 @@ from dft.outlook.danger import Danger
 from dft.outlook.reading import seen_states
 from dft.simulation.sketch import Move, sketch_of
 
-_USUAL = 0.05  # A local state with this share of the time needs no help.
 _LIKELY = 0.5  # No factor of an item that is not true exceeds it.
 _FAINT = 1e-30
 _PASSES = 40  # Over a component's moves. Longer paths count as faint.
@@ -32,7 +31,7 @@ class _View(NamedTuple):
 
 
 class Guide:
-    def __init__(self, clocks: Clocks, danger: Danger | None, horizon: float) -> None:
+    def __init__(self, clocks: Clocks, danger: Danger | None, horizon: float, usual: float) -> None:
         layout = clocks.layout
         self.danger = danger
         self._lane_offsets = clocks.offset[:, None]
@@ -42,7 +41,8 @@ class Guide:
         sketches = [sketch_of(layout, index, horizon) for index in range(len(sizes))]
         stays = [_stays(moves, size, horizon) for moves, size in zip(sketches, sizes, strict=True)]
         shares = np.concatenate([[], *(_shares(layout, i, sketches[i], stays[i]) for i in range(len(sizes)))])
-        self._is_unusual = shares < _USUAL
+        self._shares = shares
+        self._is_unusual = shares < usual
         self._usual_count = int(shares[self._is_unusual].sum())
         seen = [_seen(layout, index) for index in range(len(sizes))]
         downs = np.concatenate([[], *(stay[true] for stay, true in zip(stays, seen, strict=True))])
@@ -57,6 +57,10 @@ class Guide:
         self._rows = np.full(len(sizes), -1)  # Of each component among the danger's items.
         if danger:
             self._rows[danger.items] = np.arange(len(danger.items))
+
+    def leaves_alone(self, least: float, most: float) -> bool:
+        """Whether some local state has a share of the time between the two."""
+        return bool(((self._shares >= least) & (self._shares < most)).any())
 
     def is_at_rest(self, state: Ints) -> Bools:
         """No more of its components are in an unusual state than there usually are."""

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
-from functools import partial
+from functools import cached_property, partial
 from typing import Generic, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
@@ -35,7 +35,7 @@ T = TypeVar("T", bound=Counted)
 class Lots(NamedTuple, Generic[T]):
     work: Callable[[Lot], T]  # It travels to the workers.
     size: int
-    trial_size: int  # Of the one lot by which methods are compared.
+    trial_size: int
     default_runs: int
 
 
@@ -44,10 +44,23 @@ class Piece(ABC, Generic[T]):
 
     measures: tuple[Measure, ...]
     positions: Ints
+    max_steps: int
     branches = False
 
+    @cached_property
+    def lots(self) -> Lots[T]:
+        return self._lots(Lot(0, _PILOT_RUNS, self.max_steps))
+
+    @cached_property
+    def trial(self) -> T:
+        """One small lot, by which ways to answer are compared. It enters no estimate."""
+        return self.lots.work(self.lot(0, self.lots.trial_size))
+
+    def lot(self, number: int, runs: int) -> Lot:
+        return Lot(number, runs, 20 * self.max_steps)
+
     @abstractmethod
-    def lots(self, max_steps: int) -> Lots[T]:
+    def _lots(self, pilot: Lot) -> Lots[T]:
         """A few runs show a model that cannot end far sooner than a full lot would."""
 
     @abstractmethod
@@ -62,17 +75,18 @@ class Piece(ABC, Generic[T]):
 
 
 class PlainPiece(Piece[Tally]):
-    def __init__(self, experiment: Experiment, times: Floats, positions: Ints) -> None:
+    def __init__(self, experiment: Experiment, times: Floats, positions: Ints, max_steps: int) -> None:
         self.experiment = experiment
+        self.max_steps = max_steps
         self.measures = experiment.measures
         self.times = times[positions]
         self.positions = positions
 
-    def lots(self, max_steps: int) -> Lots[Tally]:
-        pilot = run(self.experiment, Lot(0, _PILOT_RUNS, max_steps))
+    def _lots(self, pilot: Lot) -> Lots[Tally]:
+        steps = run(self.experiment, pilot).steps / pilot.runs
         width = 1 + len(self.experiment.system.items)
         size = min(50_000, max(250, _CELLS_AT_ONCE // width // 250 * 250))
-        cells = (1 + pilot.steps / _PILOT_RUNS) * (width + 10)
+        cells = (1 + steps) * (width + 10)
         trial_size = int(np.clip(_TRIAL_CELLS / cells, 50, size))
         return Lots(partial(run, self.experiment), size, trial_size, DEFAULT_RUNS)
 

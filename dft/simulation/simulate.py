@@ -17,9 +17,9 @@ from dft.model.system import System
 from dft.notes import Code, Note
 from dft.simulation.choice import Pieces, Question, branching_pieces, plain_pieces
 from dft.simulation.estimates import widest
-from dft.simulation.pieces import Counted, Lots, Piece
+from dft.simulation.pieces import Counted, Piece
 from dft.simulation.results import BRANCHING, METHODS, PLAIN, Estimates, Simulation
-from dft.simulation.runs import CHECKPOINT, Lot
+from dft.simulation.runs import CHECKPOINT
 from dft.workers import in_order
 
 MOST_RUNS_FOR_PRECISION = 100_000_000
@@ -70,7 +70,9 @@ class _Sampled(NamedTuple):
 
 def simulate(system: System, tops: Mapping[str, int], trial: Trial, unit: str | None) -> Simulation:
     seed = trial.seeded().seed or 0
-    question = Question(system, tops, trial.times, trial.before, trial.measures, seed, trial.own_streams)
+    question = Question(
+        system, tops, trial.times, trial.before, trial.measures, seed, trial.own_streams, trial.max_steps
+    )
     pieces, notes = _chosen(question, trial)
     sampled = [_sample(piece, trial) for piece in pieces]
     notes += [note for own in sampled for note in own.notes]
@@ -96,11 +98,14 @@ def _chosen(question: Question, trial: Trial) -> tuple[Pieces, list[Note]]:
     plain = plain_pieces(question)
     if trial.method == "plain" or trial.runs or not trial.precision:
         return plain, []
-    plain_cost = _cost(plain, trial, min(trial.max_steps, CHECKPOINT - 1))
+    plain_cost = _cost(plain_pieces(replace(question, max_steps=min(trial.max_steps, CHECKPOINT - 1))), trial)
     if plain_cost.steps <= _CHEAP_STEPS and not plain_cost.unseen:
         return plain, []
-    branching, notes = branching_pieces(question)
-    cost = _cost([piece for piece in branching if piece.branches], trial, trial.max_steps)
+    try:
+        branching, notes = branching_pieces(question)
+    except LimitError:
+        return plain, []
+    cost = _cost([piece for piece in branching if piece.branches], trial)
     is_better = cost.unseen < plain_cost.unseen or _BRANCHED_STEP * cost.steps < plain_cost.steps
     return (branching, notes) if is_better else (plain, [])
 
@@ -110,14 +115,13 @@ class _Cost(NamedTuple):
     unseen: float  # How many of the values are still 0.
 
 
-def _cost(pieces: Pieces, trial: Trial, max_steps: int) -> _Cost:
+def _cost(pieces: Pieces, trial: Trial) -> _Cost:
     """From one small lot each. Steps are counted, not timed, so that a seed decides the method too."""
     steps = 0.0
     unseen = 0
     for piece in pieces:
         try:
-            lots = piece.lots(max_steps)
-            tally = lots.work(Lot(0, lots.trial_size, 20 * max_steps))
+            tally = piece.trial
         except LimitError:
             return _Cost(math.inf, math.inf)
         estimates = piece.estimates(tally).values()
@@ -132,8 +136,7 @@ def _cost(pieces: Pieces, trial: Trial, max_steps: int) -> _Cost:
 
 
 def _sample(piece: Piece[Any], trial: Trial) -> _Sampled:
-    lots = piece.lots(trial.max_steps)
-    total = _tally(piece, lots, trial)
+    total = _tally(piece, trial)
     estimates = piece.estimates(total)
     notes = []
     if trial.precision and (reached := widest(estimates.values(), piece.measures)) > trial.precision:
@@ -148,10 +151,11 @@ def _sample(piece: Piece[Any], trial: Trial) -> _Sampled:
     return _Sampled(piece, total, estimates, [*notes, *piece.doubts(total), *piece.notes(total, estimates)])
 
 
-def _tally(piece: Piece[Any], lots: Lots[Any], trial: Trial) -> Counted:
+def _tally(piece: Piece[Any], trial: Trial) -> Counted:
+    lots = piece.lots
     wanted = trial.runs or (MOST_RUNS_FOR_PRECISION if trial.precision else lots.default_runs)
     count = -(-wanted // lots.size)
-    listed = (Lot(1 + n, min(lots.size, wanted - n * lots.size), 20 * trial.max_steps) for n in range(count))
+    listed = (piece.lot(1 + n, min(lots.size, wanted - n * lots.size)) for n in range(count))
     total = None
     precise_at = math.inf
     expected = count  # Processes are started only if there seems to be enough left to do.

@@ -40,6 +40,7 @@ class Survey:
     branches: bool
     seed: tuple[int, ...]
     own_streams: bool
+    usual: float = 0.05  # A local state with this share of the time is left to nature.
     # By the number of repairs in the tables. They travel to the workers, which then need not build them.
     dangers: dict[int, Danger | None] = field(default_factory=dict)
     guides: dict[int, Guide] = field(default_factory=dict)

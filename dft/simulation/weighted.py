@@ -20,7 +20,6 @@ from dft.simulation.runs import Lot
 from dft.simulation.survey import Kind, Survey
 from dft.simulation.totals import DRIFT, LIFE, Moments, Totals, totals_of
 
-_PILOT_RUNS = 8
 _CELLS_IN_A_LOT = 30_000_000  # Of the runs themselves.
 _CELLS_IN_A_WAVE = 1_500_000
 _DEFAULT_CELLS = 600_000_000
@@ -28,20 +27,27 @@ _FEWEST_EFFECTIVE = 50
 _DOMINANT = 0.5  # The share of the scatter that one run may hold.
 _DRIFTING = 4.5  # Standard errors.
 _NORMAL = 1.96
+_TAIL = 0.025
 
 
 class WeightedPiece(Piece[Totals]):
-    def __init__(self, survey: Survey, positions: Ints, slots: Ints) -> None:
+    def __init__(self, survey: Survey, positions: Ints, slots: Ints, max_steps: int) -> None:
         """`slots` has the survey's slot for each of the positions."""
         self.survey = survey
         self.measures = survey.measures
         self.branches = survey.branches
         self.positions = positions
         self.slots = slots
+        self.max_steps = max_steps
 
-    def lots(self, max_steps: int) -> Lots[Totals]:
+    @property
+    def trial_sizes(self) -> Floats:
+        """The effective size of the trial lot, at each of the positions or for the one mean time."""
+        return np.asarray(np.min([moments.effective_size for moments in self._reported(self.trial)], axis=0))
+
+    def _lots(self, pilot: Lot) -> Lots[Totals]:
         survey = self.survey
-        steps = 1 + score(survey, Lot(0, _PILOT_RUNS, max_steps), 0).steps / _PILOT_RUNS
+        steps = 1 + score(survey, pilot, 0).steps / pilot.runs
         width = 2 * len(survey.system.items) + 20
         causes = len(survey.system.items) + 2 if survey.tells_causes else 1
         most = min(
@@ -53,7 +59,7 @@ class WeightedPiece(Piece[Totals]):
         default_runs = int(np.clip(_DEFAULT_CELLS / (steps * width) // 1_000 * 1_000, 1_000, DEFAULT_RUNS))
         if survey.branches:
             default_runs = min(default_runs, 20_000)
-        return Lots(partial(totals_of, survey, float(wave / size)), size, min(size, 2_000), default_runs)
+        return Lots(partial(totals_of, survey, float(wave / size)), size, min(size, 1_000), default_runs)
 
     def estimates(self, tally: Totals) -> dict[str, Estimates]:
         fields: dict[str, Any] = {}
@@ -151,6 +157,9 @@ class WeightedPiece(Piece[Totals]):
         ends *= scale[..., None]
         if self.branches:  # Having found nothing says nothing.
             ends[..., 1] = np.where(unseen > 0, ends[..., 1], np.inf)
+        ends[..., 0] = np.minimum(
+            ends[..., 0], value * _TAIL ** (1 / tally.runs)
+        )  # Runs that score 0 may be rare.
         return Estimate(value, ends) if is_rate else Estimate(np.minimum(value, 1.0), np.minimum(ends, 1.0))
 
     def _reported(self, tally: Totals) -> list[Moments]:
@@ -160,8 +169,9 @@ class WeightedPiece(Piece[Totals]):
             wanted = [3] if life.total[1] else [0]
             return [Moments(*(held[wanted] for held in vars(life).values()))]
         keys = {UNRELIABILITY.name if measure is CAUSES else measure.name for measure in self.measures}
-        slots = self.slots[self.survey.times[self.slots] > 0] if self.survey.times[-1] else self.slots
-        return [Moments(*(held[slots] for held in vars(tally.moments[key]).values())) for key in sorted(keys)]
+        return [
+            Moments(*(held[self.slots] for held in vars(tally.moments[key]).values())) for key in sorted(keys)
+        ]
 
     def _effective_size(self, tally: Totals) -> float:
         sizes = np.concatenate([moments.effective_size for moments in self._reported(tally)])
@@ -195,7 +205,7 @@ def _mean_time(tally: Totals) -> Estimate:
         return Estimate(float(value), np.array([0.0, math.inf if value else 0.0]))
     slopes: Floats = np.array([early, later, later, -later]) / value / np.where(means > 0, means, 1.0)
     covariance = (tally.life_products - tally.runs * np.outer(means, means)) / (tally.runs - 1)
-    spread = _NORMAL * math.sqrt(max(0.0, slopes @ covariance @ slopes) / tally.runs)
+    spread = _NORMAL * math.sqrt(max(0.0, float(slopes @ covariance @ slopes)) / tally.runs)
     heaviest = (
         later / value / float(life.total[3]) if alive else 0.0
     )  # As for a mean, allow for one more such run.

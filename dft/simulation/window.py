@@ -1,6 +1,7 @@
 """When a model has forgotten how it began, so that a window of time can stand for the long run."""
 
 import math
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple, assert_never
 
@@ -9,6 +10,7 @@ import numpy as np
 from dft.arrays import Bools, Floats
 from dft.compiler.machine.components import Drive
 from dft.compiler.machine.layout import Layout
+from dft.compiler.reduce.symmetry import component_classes, find_symmetries
 from dft.markov.longrun import LongRun
 from dft.markov.sparse import Sparse
 from dft.markov.timetable import common_period
@@ -27,7 +29,7 @@ class _Local(NamedTuple):
     passing: Bools  # The local states that it leaves for good.
     ends: int  # How many ways it can end up.
     scale: float
-    life: float  # The longest that a step of wear takes.
+    wears: bool
 
 
 def window_of(layout: Layout) -> Floats:
@@ -37,9 +39,7 @@ def window_of(layout: Layout) -> Floats:
     scales = [local.scale for local in locals_]
     for crew in system.crews:  # A queue takes as long to work off as all its repairs.
         scales.append(sum(_repair_time(system, item) for item in crew.items) / crew.size / 5)
-    for gate in layout.holds:  # Which input it holds changes only when that fails.
-        lives = [locals_[item].life for item in system.items_below([gate])]
-        scales.append(max(lives, default=0.0) * (1 + len(lives) / _FORGETTING))
+    scales += _rotations(layout)
     periods = [check.beat.period for check in system.inspections if check.keeps_calendar and check.beat]
     lead = max((float(check.first or 0) for check in system.inspections), default=0.0)
     for item in system.items:
@@ -87,7 +87,7 @@ def why_no_steady_hazard(layout: Layout) -> str:
             decisive |= passing & system.items_below([index])
     for index, item in enumerate(system.items):
         if item.module != NONE and (
-            not locals_[index].life or (index in passing and not dormancy_of(item.behaviour))
+            not locals_[index].wears or (index in passing and not dormancy_of(item.behaviour))
         ):
             decisive.add(index)
     for tie, items in system.ties:
@@ -113,21 +113,38 @@ def why_no_steady_hazard(layout: Layout) -> str:
     )
 
 
+def _rotations(layout: Layout) -> Iterator[float]:
+    """Which inputs a spare gate holds changes only when one fails. That matters unless they are all alike."""
+    system = layout.system
+    classes = (
+        [set(c) for c in component_classes(find_symmetries(system, layout.watched))] if layout.holds else []
+    )
+    for gate in layout.holds:
+        items = system.items_below([gate])
+        if not any(items <= members for members in classes):
+            rates = [m.rate for item in items for m in sketch_of(layout, item) if m.drive is Drive.WEAR]
+            slowest = min((_link_speeds(system, item)[Drive.WEAR] for item in items), default=1.0)
+            yield (0.5 + len(items) / _FORGETTING) / (min(rates, default=math.inf) * slowest)
+
+
+def _link_speeds(system: System, item: int) -> dict[Drive, float]:
+    """The lowest that are not 0."""
+    speeds = dict.fromkeys(Drive, 1.0)
+    for position in system.ties_of.get(item, ()):
+        if isinstance(link := system.ties[position][0], Link):
+            speeds[Drive.WEAR] *= min(1.0, plain(link.load) or 1.0)
+            speeds[Drive.REPAIR] *= min(1.0, plain(link.repair) or 1.0)
+    return speeds
+
+
 def _locals(layout: Layout) -> list[_Local]:
     system = layout.system
-    wear = [1.0] * len(layout.components)
-    repair = [1.0] * len(layout.components)
-    for index, item in enumerate(system.items):
-        if item.module != NONE:
-            wear[index] = min(1.0, plain(dormancy_of(item.behaviour)) or 1.0)
-    for link in system.links:
-        for index in link.items:
-            wear[index] *= min(1.0, plain(link.load) or 1.0)
-            repair[index] *= min(1.0, plain(link.repair) or 1.0)
     struck = {item for trigger in system.triggers for item in trigger.items}
     found = []
     for index, component in enumerate(layout.components):
-        speeds = {Drive.WEAR: wear[index], Drive.REPAIR: repair[index], Drive.FREE: 1.0}
+        speeds = _link_speeds(system, index)
+        if index < len(system.items) and system.items[index].module != NONE:
+            speeds[Drive.WEAR] *= min(1.0, plain(dormancy_of(system.items[index].behaviour)) or 1.0)
         moves = tuple(move._replace(rate=move.rate * speeds[move.drive]) for move in sketch_of(layout, index))
         behaviour = system.items[index].behaviour if index < len(system.items) else None
         is_struck = index in struck or (isinstance(behaviour, Event) and behaviour.probability != 0)
@@ -161,8 +178,8 @@ def _local(moves: tuple[Move, ...], size: int, starts: tuple[int, ...]) -> _Loca
         decays = np.sort(np.linalg.eigvals(generator).real)[len(np.unique(classes[is_reached & ~passing])) :]
         scale = 1 / max(float(decays[0]), 1e-15 * float(leaving.max())) if decays.size else 0.0
         scale += float((1 / matrix.row_sums[passing]).sum()) / _FORGETTING * 2
-    life = max((1 / matrix.row_sums[move.source] for move in moves if move.drive is Drive.WEAR), default=0.0)
-    return _Local(passing, len(np.unique(classes[is_reached & ~passing])), scale, float(life))
+    wears = any(move.drive is Drive.WEAR for move in moves)
+    return _Local(passing, len(np.unique(classes[is_reached & ~passing])), scale, wears)
 
 
 def _repair_time(system: System, item: int) -> float:
