@@ -10,6 +10,7 @@ import numpy as np
 from dft.arrays import Bools, Floats, Ints
 from dft.markov.calendar import Calendar, Support
 from dft.markov.chain import Chain
+from dft.markov.evolve import normalised
 from dft.markov.instants import Instants
 from dft.markov.leaps import Budget
 from dft.markov.longrun import PASSING, out_of_range
@@ -52,7 +53,7 @@ class LargeSupport(Support):
         return lasting
 
     def _spread(self, packed: bytes) -> Floats:
-        return self._spreader.spread(np.frombuffer(packed, dtype=np.bool_).astype(np.float64))
+        return self._spreader.spread(np.frombuffer(packed, dtype=np.bool_).astype(np.float64)[None]).ravel()
 
     def _drift(self, rows: Floats, length: Fraction) -> Floats:
         return self._advance(rows, np.full(len(rows), float(length > 0)))
@@ -107,7 +108,7 @@ class LargeCalendar(Calendar):
 
     def jump_rewards(self, rewards: Sequence[Sparse | Stack]) -> Floats:
         earned = super().jump_rewards(rewards)
-        largest = sum(largest_of(reward) for reward in rewards if isinstance(reward, Sparse))
+        largest = np.max([largest_of(reward) for reward in rewards if isinstance(reward, Sparse)], axis=0)
         if self._budget.blurs(earned[:, 0] * float(self.period), largest * len(self.timetable.cycle)):
             self._begin(self._budget.with_lowest_floor())
             return self.jump_rewards(rewards)
@@ -189,7 +190,8 @@ class LargeCalendar(Calendar):
             shape = lasting_shape(self.support.cycle, lasting.astype(np.float64), groups, floor, math.inf)
             self._budget.spend(absolute=floor * self.size)
         assert shape is not None
-        return shape * shares[groups]
+        limit: Floats = shape * shares[groups]
+        return limit
 
     def _shares(self, groups: Ints) -> Floats:
         """The chance of ending in each closed class."""
@@ -197,7 +199,7 @@ class LargeCalendar(Calendar):
             on_its_way, *shares = np.bincount(groups + 1, mass)
             if on_its_way <= _LEFT_ON_ITS_WAY * min(shares) + self._budget.floor * self.size:
                 self._budget.spend(absolute=self._budget.floor * self.size)
-                return np.array(shares) / sum(shares)
+                return normalised(np.array(shares))
         raise out_of_range()
 
     @cached_property

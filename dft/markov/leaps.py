@@ -95,9 +95,13 @@ class Steps(ABC):
     def noise(self, count: int) -> float:
         """The rounding error of `change`, relative to a distribution that bounds the vector."""
 
+    @abstractmethod
+    def least_noise(self, count: int) -> float:
+        """The part of the noise that neither sharpening nor a larger count would make less for each step."""
+
+    @abstractmethod
     def sharpen(self) -> bool:
-        """Lower the noise from now on, at a cost in time. False if that cannot be done."""
-        return False
+        """Lower the noise from now on, at a cost in time. False if that has been done."""
 
 
 class Stretch(NamedTuple):
@@ -160,9 +164,8 @@ class Leaper:
 
     def _adapt(self, space: "_Space", leap: "_Forecast", wanted: int) -> None:
         """Longer strides damp the fast changes, which leaves the space to the slow ones. They also cost more."""
-        if space.noise * leap.length > self.budget.allowance / (30 if leap.is_noisy else 2):
-            longer_is_quieter = self.steps.noise(2 * self.stride) < 1.5 * self.steps.noise(self.stride)
-            if not self.steps.sharpen() and longer_is_quieter:
+        if space.noise * leap.length > self.budget.allowance / (20 if leap.is_noisy else 2):
+            if not self.steps.sharpen() and space.noise > 2 * self.steps.least_noise(self.stride):
                 self.stride *= 2
         elif leap.length == _LONGEST_LEAP or (leap.length < wanted and space.size == _MOST_VECTORS):
             self.stride *= 2
@@ -188,17 +191,19 @@ class _Space:
         self.basis[0] = mass / self.scale
         self.notes: list[Floats] = []
         self.size = 0
-        self.noise = 0.0
+        self.noise = steps.noise(stride)
         self._squares = np.empty(_MOST_VECTORS)
         self._change = np.zeros((_MOST_VECTORS, _MOST_VECTORS + 1))
 
     def grow_for(self, wanted: int, decay: float, allowance: float) -> tuple["_Projection", _Forecast]:
         """Add vectors until the wanted strides are in reach, or more do not help. The farthest reaching is returned."""
-        tried = []
+        least_noise, tried = self.steps.least_noise(self.stride), []
         while self.size < _MOST_VECTORS:
             self._grow()
             change = self._change[: self.size, : self.size + 1]
-            projection = _Projection(change[:, :-1], change[-1, -1], self.noise, decay, allowance)
+            projection = _Projection(
+                change[:, :-1], change[-1, -1], self.noise, least_noise, decay, allowance
+            )
             forecast = projection.forecast(min(2 * wanted, _LONGEST_LEAP))
             tried.append((projection, forecast))
             best = max(tried, key=lambda attempt: attempt[1].length)
@@ -213,7 +218,6 @@ class _Space:
         self.size += 1
         moved, notes = self.steps.change(latest * self.scale, self.stride)
         self.notes.append(notes)
-        self.noise = max(self.noise, self.steps.noise(self.stride))
         known, rest = self.basis[: self.size], moved / self.scale
         for _ in range(2):  # Once leaves too much rounding behind.
             shares = known @ rest / self._squares[: self.size]
@@ -230,6 +234,7 @@ class _Projection(NamedTuple):
     change: Floats  # What a stride adds to the coordinates.
     residual: float  # The largest entry of what a stride adds outside the space, for the last coordinate.
     noise: float
+    least_noise: float
     decay: float  # No entry falls by more than the factor exp(-decay) in a stride.
     allowance: float
 
@@ -278,5 +283,5 @@ class _Projection(NamedTuple):
         return rows[: length + 1].copy(), float(errors[length])
 
     def _allowed(self, length: int | Ints) -> Floats:
-        """Rounding grows with the way covered in any case, so shorter leaps would not avoid it."""
-        return self.allowance + 4 * self.noise * np.asarray(length)
+        """Some rounding grows with the way covered in any case, and shorter leaps would not avoid it."""
+        return np.asarray(self.allowance + 4 * self.least_noise * length)

@@ -91,6 +91,9 @@ class _Periods(Steps):
     def noise(self, count: int) -> float:
         return count * (self.jumps.noise(self._jumps_in_period) + 2 * EPSILON * len(self.spans))
 
+    def least_noise(self, count: int) -> float:
+        return count * (self.jumps.least_noise(self._jumps_in_period) + 2 * EPSILON * (len(self.spans) + 1))
+
     def sharpen(self) -> bool:
         return self.jumps.sharpen()
 

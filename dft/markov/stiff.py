@@ -59,6 +59,9 @@ class Jumps(Steps):
     def noise(self, count: int) -> float:
         return 2 * EPSILON + count * float(np.finfo(self._floats).eps) / 8
 
+    def least_noise(self, count: int) -> float:
+        return count * float(np.finfo(np.longdouble).eps) / 8
+
     def sharpen(self) -> bool:
         if self._floats is np.longdouble:
             return False
@@ -105,7 +108,7 @@ class Jumps(Steps):
         moves: Any = self.evolver.rates.scipy().astype(self._floats)
         moves.data /= self.evolver.pace
         leaving = moves @ np.ones(self.evolver.size, dtype=self._floats)
-        return moves.T, leaving, 1 - leaving
+        return moves.T.tocsr(), leaving, 1 - leaving
 
     def _start_notes(self, count: int) -> Floats:
         self.budget.spend(work=count * self.evolver.step_cost())
@@ -132,7 +135,8 @@ class Poisson:
         skipped, lead = divmod(first - stretch.first, stretch.stride)
         chances = self.chances[first - self.first : stop - self.first]
         chances = np.pad(chances, (lead, -(lead + len(chances)) % stretch.stride)).reshape(-1, stretch.stride)
-        return stretch.coordinates[skipped : skipped + len(chances)].T @ chances
+        weights: Floats = stretch.coordinates[skipped : skipped + len(chances)].T @ chances
+        return weights
 
 
 class LeapingRewards:

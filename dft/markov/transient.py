@@ -34,7 +34,7 @@ class Transient:
         self._largest = largest_of(rewards)
         self._leaping: LeapingRewards | None = None
         # Rounding stops leaps at about this many jumps. Beyond, only a chain that settles has an answer.
-        self._reach = min(MOST_JUMPS, precision * 2e18) if self.evolver.size > LEAPING_STATES else 0.0
+        self._reach = min(MOST_JUMPS, precision * 5e17) if self.evolver.size > LEAPING_STATES else 0.0
         self._survival: float | None = None  # Set once each further jump only scales the moving states.
         self._settled = np.empty((2, 0))
 
