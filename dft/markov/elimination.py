@@ -11,8 +11,9 @@ import numpy as np
 
 from dft import progress
 from dft.arrays import Floats, Ints
+from dft.markov.aggregation import Aggregation, quick_groups
 from dft.markov.evolve import DENSE_STATES
-from dft.markov.iteration import iterate
+from dft.markov.iteration import Rebalance, iterate
 from dft.markov.sparse import Sparse
 
 _SMALL, _QUICKLY_DENSE = 12, 800
@@ -32,8 +33,29 @@ def occupancy(inside: Sparse, exits: Floats) -> Occupancy:
         return Occupancy(_dense(inside.dense(), exits), "elimination")
     solve = _by_sparse_elimination(inside, exits)
     if solve is None:
-        return Occupancy(lambda start: iterate(inside, exits, start), "Gauss-Seidel iteration")
+        return Occupancy(lambda start: by_iteration(inside, exits, start), "Gauss-Seidel iteration")
     return Occupancy(solve, "elimination")
+
+
+def by_iteration(inside: Sparse, exits: Floats, start: Floats) -> Floats:
+    return iterate(inside, exits, start, lambda: _rebalancer(inside, exits, start))
+
+
+def _rebalancer(inside: Sparse, exits: Floats, start: Floats) -> Rebalance | None:
+    """Gives each group of states the mass that elimination finds in the chain of the groups."""
+    groups = quick_groups(inside, exits, start)
+    if groups is None:
+        return None
+    aggregation = Aggregation(inside, exits, groups)
+
+    def rebalance(mass: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            shares = mass / aggregation.sums(mass)[groups]
+            times = _dense(*aggregation.rates(shares))(aggregation.sums(start))
+            balanced: Floats = shares * (times / times.sum())[groups]
+        return balanced if np.isfinite(balanced).all() else mass  # The mass has yet to reach some way out.
+
+    return rebalance
 
 
 def acyclic_levels(rates: Sparse) -> list[Ints] | None:

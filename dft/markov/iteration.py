@@ -1,5 +1,7 @@
 """Mean times in chains too tangled to eliminate."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from dft import progress
@@ -11,30 +13,69 @@ from dft.markov.sparse import Sparse
 _AGREEMENT = 2e-12
 _WORK_LIMIT = 4e10
 _SWEEPS_AT_ONCE = 10
+_FIRST_SWEEPS, _REBALANCED_SWEEPS = 300, 5_000
+
+Rebalance = Callable[[Floats], Floats]
 
 
-def iterate(inside: Sparse, exits: Floats, start: Floats) -> Floats:
+def iterate(
+    inside: Sparse, exits: Floats, start: Floats, rebalancer: Callable[[], Rebalance | None] = lambda: None
+) -> Floats:
     """Send what leaves back to the start, and find that closed chain's balance from two guesses.
 
-    A chain that mixes slowly can look converged when it is not, but then the two guesses disagree.
+    A chain that mixes slowly can look converged when it is not, but then the two guesses disagree. The
+    `rebalancer` is then asked for a way to move mass between the parts that mix slowly.
     """
-    incoming, total, arrivals = inside.scipy().tocsc(), inside.row_sums + exits, start / start.sum()
-    guesses = [arrivals / total, np.random.default_rng(0).uniform(0.1, 1, len(start)) / total]
-    most, difference = max(100, int(_WORK_LIMIT / (2 * len(inside.values) + 50_000))), 1.0
-    for done in range(0, most, _SWEEPS_AT_ONCE):
-        progress.report("iterating", done)
-        for guess in guesses:
-            compiled(sweep)(incoming.indptr, incoming.indices, incoming.data, total, exits, arrivals, guess)
-            guess /= guess.sum()
-        difference = float((np.abs(guesses[0] - guesses[1]) / (guesses[0] + guesses[1] + 1e-300)).max())
-        if difference < _AGREEMENT:
-            times: Floats = guesses[0] * (start.sum() / (guesses[0] @ exits))
-            return times
+    most = max(100, int(_WORK_LIMIT / (2 * len(inside.values) + 50_000)))
+    plain = _Guesses(inside, exits, start)
+    if plain.agree_within(min(most, _FIRST_SWEEPS)):
+        return plain.times
+    if rebalance := rebalancer():
+        helped = _Guesses(inside, exits, start, rebalance)
+        if helped.agree_within(min(most, _REBALANCED_SWEEPS)):
+            return helped.times
+    if plain.agree_within(most):
+        return plain.times
     raise LimitError(
         f"the long-run solution of a chain of {len(start):,} states did not converge within the limit on "
-        f"work (two attempts still differ by {difference:.0e})",
+        f"work (two attempts still differ by {plain.difference:.0e})",
         "ask for finite times, or use dftc simulate",
     )
+
+
+class _Guesses:
+    def __init__(
+        self, inside: Sparse, exits: Floats, start: Floats, rebalance: Rebalance | None = None
+    ) -> None:
+        self.exits, self.start, self.rebalance = exits, start, rebalance
+        incoming, total, arrivals = inside.scipy().tocsc(), inside.row_sums + exits, start / start.sum()
+        self._chain = (incoming.indptr, incoming.indices, incoming.data, total, exits, arrivals)
+        self._guesses = [arrivals / total, np.random.default_rng(0).uniform(0.1, 1, len(start)) / total]
+        self.difference = 1.0
+
+    @property
+    def times(self) -> Floats:
+        times: Floats = self._guesses[0] * (self.start.sum() / (self._guesses[0] @ self.exits))
+        return times
+
+    def agree_within(self, sweeps: int) -> bool:
+        for done in range(0, sweeps, _SWEEPS_AT_ONCE):
+            progress.report("iterating", done)
+            for guess in self._guesses:
+                compiled(sweep)(*self._chain, guess)
+                guess /= guess.sum()
+            self.difference = _difference(*self._guesses)
+            if self.rebalance:
+                # Rebalancing could lead both guesses round one cycle, so it must have come to rest too.
+                swept, self._guesses = self._guesses, [self.rebalance(guess) for guess in self._guesses]
+                self.difference += _difference(swept[0], self._guesses[0])
+            if self.difference < _AGREEMENT:
+                return True
+        return False
+
+
+def _difference(one: Floats, other: Floats) -> float:
+    return float((np.abs(one - other) / (one + other + 1e-300)).max())
 
 
 def sweep(
