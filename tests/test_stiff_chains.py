@@ -11,7 +11,7 @@ from scipy import sparse
 
 import dft
 from dft.analysis.curves import chains
-from dft.markov import leaps, stiff, transient
+from dft.markov import stiff, transient
 from dft.markov.elimination import by_iteration
 from dft.markov.longrun import LongRun
 from dft.markov.sparse import Sparse
@@ -58,7 +58,7 @@ def every_state(parts, precision=1e-9):
 @pytest.fixture
 def only_leaps(monkeypatch):
     """Small chains are treated as large ones, with nothing to fall back on."""
-    for module in (chains, transient):
+    for module in (chains, transient, stiff):
         monkeypatch.setattr(module, "LEAPING_STATES", 0)
         monkeypatch.setattr(module, "DENSE_STATES", 0)
     monkeypatch.setattr(Transient, "_without_leaps", pytest.fail)
@@ -93,14 +93,14 @@ def test_a_rough_answer_takes_few_products_and_no_long_run(monkeypatch):
     rates = side_by_side(parts)
     start, is_last = np.eye(1, rates.height)[0], np.arange(rates.height) == rates.height - 1
     solver = Transient(rates, start, Sparse.indicator(is_last.astype(int), 2), LongRun(rates, start), 1e-5)
-    monkeypatch.setattr(leaps, "WORK_LIMIT", 1_000 * solver.evolver.step_cost())
+    monkeypatch.setattr(stiff, "WORK_LIMIT", 1_000 * solver.evolver.step_cost())
     close(solver.at(np.array([100 * YEAR]))[1], product_of(parts, 100 * YEAR)[-1], 1e-5)
 
 
-def test_a_precision_that_cannot_be_kept_is_an_error():
+def test_a_precision_that_cannot_be_kept_is_an_error(only_leaps):
     solver = every_state(SLOW_CHAINS["busy beside rare"])
     leaping = stiff.LeapingRewards(solver.evolver, solver.start, solver.rewards, 1e-15)
-    with pytest.raises(dft.LimitError, match="cannot be followed this far"):
+    with pytest.raises(dft.LimitError, match="on the relative error"):
         leaping.at(np.array([1e4]))
 
 

@@ -13,7 +13,6 @@ import numpy as np
 from dft import progress
 from dft.arrays import Floats, Ints
 from dft.errors import LimitError
-from dft.markov.evolve import WORK_LIMIT
 
 METHOD = "Krylov leaps"
 EPSILON = 2.0**-53
@@ -25,13 +24,6 @@ _LONGEST_LEAP = 2**17
 _MOST_GROWTH = (
     1.5  # Of an entry in one stride. Beyond it, the present entries are no scale for the coming ones.
 )
-
-
-def out_of_reach() -> LimitError:
-    return LimitError(
-        "a large stiff chain cannot be followed this far within the limit on work",
-        "ask for earlier times, or use dftc simulate",
-    )
 
 
 class Budget:
@@ -50,18 +42,15 @@ class Budget:
         """For the next leap. However many follow, something is left for them."""
         return (self.precision / 2 - self.relative) / (self.leaps + 20)
 
-    def spend(self, relative: float = 0.0, absolute: float = 0.0, work: float = 0.0) -> None:
+    def spend(self, relative: float = 0.0, absolute: float = 0.0) -> None:
         self.relative += relative
         self.absolute += absolute
-        self.work += work
         if not self.relative < self.precision / 2:
             raise LimitError(
                 f"a large stiff chain cannot be followed this far within the limit of {self.precision:g} "
                 "on the relative error",
                 "ask for earlier times, or use dftc simulate",
             )
-        if self.work > WORK_LIMIT:
-            raise out_of_reach()
 
     def blurs(self, values: Floats, largest: Floats) -> bool:
         """Whether some rewards are so small that the floor shows in them, and a lower one would help."""

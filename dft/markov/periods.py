@@ -19,6 +19,7 @@ from dft.markov.stiff import FEWEST_JUMPS, Jumps
 from dft.markov.timetable import Timetable
 
 _AGREEMENT = 1e-12
+_FEW_PERIODS = 40
 _KEPT_CELLS = 100_000_000
 _GRAPH_ENTRIES = 50_000_000
 
@@ -185,7 +186,8 @@ class PeriodStarts:
         stretch = leaper.onward(min(goal, 4 * leaper.done + 4 * leaper.steps.shortest_leap))
         self._stretches.append(stretch)
         self._kept += stretch.basis.size + stretch.coordinates.size
-        if not self._settled and leaper.done >= self._next_look and goal >= 2 * leaper.done:
+        may_go_far = goal >= 2 * leaper.done or leaper.done > _FEW_PERIODS
+        if may_go_far and leaper.done >= self._next_look:
             self._look_for_settling(before)
 
     def _look_for_settling(self, before: Floats) -> None:

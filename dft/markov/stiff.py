@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from dft.arrays import Floats
-from dft.markov.evolve import Evolver, too_stiff
-from dft.markov.leaps import EPSILON, Budget, Leaper, Moved, Steps, Stretch, out_of_reach
+from dft.errors import LimitError
+from dft.markov.evolve import DENSE_STATES, WORK_LIMIT, Evolver, too_stiff
+from dft.markov.leaps import EPSILON, Budget, Leaper, Moved, Steps, Stretch
 from dft.markov.sparse import Sparse
 
 LEAPING_STATES = 1_000  # Up to here, squaring is quicker.
@@ -18,6 +19,13 @@ MOST_JUMPS = 1e10  # The Poisson weights alone then fill a hundred megabytes.
 _FIRST_STRIDE = 16
 _KEPT_REWARDS = 50_000_000
 _MANY_REWARDS = 500
+
+
+def out_of_reach() -> LimitError:
+    return LimitError(
+        "a large stiff chain cannot be followed this far within the limit on work",
+        "ask for earlier times, or use dftc simulate",
+    )
 
 
 def largest_of(rewards: Sparse) -> Floats:
@@ -39,6 +47,7 @@ class Jumps(Steps):
             if self.rewards:
                 notes[step] = self.rewards.after(mass)
             mass = self.evolver.jump(mass)
+        self.budget.spend(count * EPSILON / 4)
         return Moved(mass, notes)
 
     def change(self, vector: Floats, count: int) -> Moved:
@@ -92,7 +101,7 @@ class Jumps(Steps):
         if not self.evolver.pace:
             return vector
         poisson = Poisson(self.evolver.pace * time, self.budget.floor * EPSILON)
-        self.budget.spend(work=poisson.stop * self.evolver.step_cost())
+        self._count_work(poisson.stop)
         moves, _, staying = self._matrix
         total = np.zeros(len(vector), dtype=self._floats)
         for step in range(poisson.stop):
@@ -110,8 +119,15 @@ class Jumps(Steps):
         leaving = moves @ np.ones(self.evolver.size, dtype=self._floats)
         return moves.T.tocsr(), leaving, 1 - leaving
 
+    def _count_work(self, jumps: int) -> None:
+        """A chain that can be squared instead gets about as much work as that would take."""
+        self.budget.work += jumps * self.evolver.step_cost()
+        size = self.evolver.size
+        if self.budget.work > (WORK_LIMIT if size > DENSE_STATES else 2 * size**3):
+            raise out_of_reach()
+
     def _start_notes(self, count: int) -> Floats:
-        self.budget.spend(work=count * self.evolver.step_cost())
+        self._count_work(count)
         return np.empty((count, self.rewards.width if self.rewards else 0))
 
 
