@@ -207,14 +207,19 @@ def cutsets(
     limit: int | None = None,
     count: bool = False,
     limits: Limits = _DEFAULT_LIMITS,
+    tolerance: float | None = None,
 ) -> CutSets:
-    """Count the minimal cut sets, and list them by order or, at a time, the most probable first."""
+    """Count the minimal cut sets, and list them by order or, at a time, the most probable first.
+
+    For a plant that has no exact answer, or with a `tolerance`, the probabilities are approximate and say so.
+    """
     from dft.analysis.cutsets import DEFAULT_LIMIT, Listing, cut_sets
+    from dft.analysis.snapshot import Leeway
 
     if time is not None:
         model.require_numbers(top)
     at = None if time is None else read_time(time, model)
-    listing = Listing(at, max_order, DEFAULT_LIMIT if limit is None else limit, count)
+    listing = Listing(at, max_order, DEFAULT_LIMIT if limit is None else limit, count, Leeway(tolerance))
     return cut_sets(model, model.select(top), listing, PartLibrary(Reductions(), limits))
 
 
@@ -225,12 +230,15 @@ def importance(
     top: Names = None,
     exact: bool = False,
     limits: Limits = _DEFAULT_LIMITS,
+    tolerance: float | None = None,
 ) -> Importance:
     """Rank the events by how much they matter to each top at one time.
 
     Where Fussell-Vesely would take long it is an upper bound, and the result says so, unless `exact` is set.
+    For a plant that has no exact answer, or with a `tolerance`, all values are approximate and say so.
     """
     from dft.analysis.importance import importance
+    from dft.analysis.snapshot import Leeway
 
     model.require_numbers(top)
     tops = model.select(top)
@@ -245,7 +253,9 @@ def importance(
                     "choose another with -t",
                 )
             )
-    found = importance(model, tops, read_time(time, model), exact, PartLibrary(Reductions(), limits))
+    found = importance(
+        model, tops, read_time(time, model), exact, PartLibrary(Reductions(), limits), Leeway(tolerance)
+    )
     return replace(found, notes=(*notes, *found.notes))
 
 

@@ -3,7 +3,7 @@
 import heapq
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate, islice
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from dft.analysis.parts import PartLibrary
 from dft.analysis.results import CutSets, TopCutSets
-from dft.analysis.snapshot import Snapshot, with_all_events
+from dft.analysis.snapshot import Leeway, Snapshot, with_all_events
 from dft.analysis.structure import CutSetFamily, cut_set_family
 from dft.errors import LimitError, UsageError
 from dft.markov.instants import Instants
@@ -22,6 +22,7 @@ from dft.notes import Code, Note
 DEFAULT_LIMIT = 100_000
 _SORTED_WHOLE = 200_000  # Up to this many sets, listing all and sorting them is the quickest way.
 _MOST_CANDIDATES = 2_000_000
+_MOST_CELLS = 4e9  # Candidates times the outcomes that each is looked for in.
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Listing:
     max_order: int | None
     limit: int
     count_only: bool
+    leeway: Leeway | None = None
 
     def __post_init__(self) -> None:
         if self.limit < 0 or (self.max_order or 0) < 0:
@@ -79,14 +81,20 @@ def _of_top(
     names = [system.describe(leaf) for leaf in found.leaves]
     if listing.time is None:
         return TopCutSets(count, by_order, tuple(_by_order(found, names, eligible, listing.limit))), notes
-    snapshot = Snapshot(system, root, name, listing.time, library)
+    snapshot = Snapshot(system, root, name, listing.time, library, listing.leeway)
     ranked = list(islice(_by_probability(found, names, snapshot, eligible), listing.limit))
     chances = np.array([-entry.minus_chance for entry in ranked])
     shares = chances / (snapshot.divisor or math.nan)
     notes += snapshot.notes
-    return TopCutSets(
+    sets = TopCutSets(
         count, by_order, tuple(entry.members for entry in ranked), chances, shares, snapshot.true
-    ), notes
+    )
+    if likely := snapshot.likely:
+        sets = replace(sets, probability_bracket=likely.bracket, probability_interval=likely.interval)
+        if rough := np.count_nonzero(chances < likely.doubt):
+            message = f"{name}: {rough:,} of these cut sets are below {likely.doubt:.1g}, the error that any may have"
+            notes.append(Note(Code.APPROXIMATION, message))
+    return sets, notes
 
 
 def _named(variables: list[int], names: list[str]) -> tuple[str, ...]:
@@ -122,10 +130,11 @@ def _by_probability(
         round(2**50 * (-math.log(factor) if factor else 1e4)) for factor in snapshot.factors(found.leaves)
     ]
     waiting: list[_Ranked] = []
+    most = min(_MOST_CANDIDATES, _MOST_CELLS / max(map(len, snapshot.weights), default=1))
     for cost, variables in found.family.cheapest_first(costs, largest):
         heapq.heappush(waiting, entry(variables))
         while waiting and -waiting[0].minus_chance >= math.exp(-cost / 2**50) * (1 - 1e-12):
             yield heapq.heappop(waiting)
-        if len(waiting) > _MOST_CANDIDATES:
+        if len(waiting) > most:
             raise LimitError("ranking these dependent cut sets is over the limit on work", "use --max-order")
     yield from sorted(waiting)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +10,9 @@ import numpy as np
 from dft.analysis.birnbaum import Birnbaum
 from dft.analysis.parts import PartLibrary
 from dft.analysis.results import EventImportance, Importance
-from dft.analysis.snapshot import Snapshot, with_all_events
+from dft.analysis.snapshot import Leeway, Snapshot, with_all_events
 from dft.analysis.structure import CutSetFamily, cut_set_family
+from dft.arrays import Floats
 from dft.boolean import kernel
 from dft.boolean.diagram import Diagram
 from dft.boolean.manager import OverBudget
@@ -28,12 +30,21 @@ class Ranking(NamedTuple):
     probability: float
     is_approximate: bool  # Fussell-Vesely is an upper bound.
     notes: list[Note]
+    bracket: Floats | None
+    interval: Floats | None
 
 
 def importance(
-    model: Model, tops: Mapping[str, int], time: Instants, exact: bool, library: PartLibrary
+    model: Model,
+    tops: Mapping[str, int],
+    time: Instants,
+    exact: bool,
+    library: PartLibrary,
+    leeway: Leeway | None = None,
 ) -> Importance:
-    found = {name: _ranking(model.system, root, name, time, exact, library) for name, root in tops.items()}
+    found = {
+        name: _ranking(model.system, root, name, time, exact, library, leeway) for name, root in tops.items()
+    }
     return Importance(
         {name: ranking.events for name, ranking in found.items()},
         {name: ranking.probability for name, ranking in found.items()},
@@ -41,15 +52,23 @@ def importance(
         tuple(name for name, ranking in found.items() if ranking.is_approximate),
         tuple(dict.fromkeys(note for ranking in found.values() for note in ranking.notes)),
         model.unit,
+        {name: own.bracket for name, own in found.items() if own.bracket is not None} or None,
+        {name: own.interval for name, own in found.items() if own.interval is not None} or None,
     )
 
 
 def _ranking(
-    system: System, root: int, name: str, time: Instants, exact: bool, library: PartLibrary
+    system: System,
+    root: int,
+    name: str,
+    time: Instants,
+    exact: bool,
+    library: PartLibrary,
+    leeway: Leeway | None,
 ) -> Ranking:
     limits = library.limits
     system, root = with_all_events(system, root)
-    snapshot = Snapshot(system, root, name, time, library)
+    snapshot = Snapshot(system, root, name, time, library, leeway)
     weights = snapshot.weights
     top = snapshot.divisor
     given = snapshot.circuit.given_each_outcome(weights)
@@ -92,7 +111,10 @@ def _ranking(
             _ratio(if_failed, top),
             _ratio(top, if_working),
         )
-    if inexact:
+    likely = snapshot.likely
+    if likely and likely.doubt:
+        notes += _mark_rough(found, likely.doubt / top, name)
+    elif inexact:
         errors = listing((f"±{error:.0e} for '{event}'" for event, error in inexact.items()), 6)
         message = f"in '{name}', birnbaum and with it criticality are differences of nearly equal chances"
         notes.append(Note(Code.CANCELLATION, f"{message}; birnbaum is exact only to {errors}"))
@@ -105,9 +127,20 @@ def _ranking(
         first, second = (math.inf if math.isnan(value) else -float(f"{value:.12g}") for value in values)
         return first, second, event
 
+    ranked = {event: found[event] for event in sorted(found, key=rank)}
     return Ranking(
-        {event: found[event] for event in sorted(found, key=rank)}, snapshot.true, is_approximate, notes
+        ranked, snapshot.true, is_approximate, notes, likely and likely.bracket, likely and likely.interval
     )
+
+
+def _mark_rough(found: dict[str, EventImportance], doubt: float, top: str) -> list[Note]:
+    """Measures that divide by an event's chance need enough of the top's failures with it to have been seen."""
+    rough = [event for event, values in found.items() if not values.diagnostic > doubt]
+    for event in rough:
+        if not found[event].diagnostic > 0:
+            found[event] = replace(found[event], birnbaum=math.nan, criticality=math.nan, raw=math.nan)
+    message = f"in '{top}', birnbaum and raw may be far off for the events with the least share: {listing(rough, 6)}"
+    return [Note(Code.APPROXIMATION, message)] if rough else []
 
 
 def _through_cut_sets(

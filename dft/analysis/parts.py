@@ -30,6 +30,7 @@ from dft.notes import Code
 if TYPE_CHECKING:
     from dft.analysis.brackets.narrowing import PartialChains
 
+CHEAP_STATES = 2_000  # With a tolerance, a chain of no more is still solved exactly.
 _PROBED_STATES = 2_000  # Built while planning. The work is not lost: the chain goes on from there.
 _FEW_COINS = 12  # More could make even the first step too large to look at.
 

@@ -18,7 +18,7 @@ from dft.analysis.methods.first_failure import Density, Unreliability
 from dft.analysis.methods.mean_time import MeanTimeByIntegral, MeanTimeOfOneChain, MeanTimeOfOnePart
 from dft.analysis.methods.momentary import Average, Frequency, FrequencyInOneChain, Probability
 from dft.analysis.methods.states import States
-from dft.analysis.parts import PartLibrary
+from dft.analysis.parts import CHEAP_STATES, PartLibrary
 from dft.analysis.request import Request
 from dft.analysis.results import Solution
 from dft.errors import DftError, LimitError, NoExactMethodError
@@ -46,7 +46,6 @@ METHODS: tuple[type[TopMethod], ...] = (
     Cycles,
     States,
 )
-_CHEAP_STATES = 2_000
 _COLUMNS_AT_ONCE = 50_000  # Points times instants.
 _CELLS_AT_ONCE = 10_000_000  # That times the parts.
 
@@ -208,7 +207,7 @@ def _step(task: Task) -> Step:
 
 def _why_interval_is_better(exact: TopMethod, interval: TopMethod) -> DftError | None:
     """An exact answer is the interval if it is cheap, or if no other interval can close."""
-    reason = exact.decomposition.why_not_within(_CHEAP_STATES)
+    reason = exact.decomposition.why_not_within(CHEAP_STATES)
     return reason if reason and not _refusal(interval) and not interval.caveat else None
 
 

@@ -32,13 +32,17 @@ class Request:
     notes: tuple[Note, ...] = ()  # On what was chosen for the user.
 
 
+def check_tolerance(tolerance: float | None) -> None:
+    if tolerance is not None and not 1e-8 <= tolerance < 1:
+        raise UsageError("the tolerance is a share between 1e-8 and 1, such as 1e-3")
+
+
 def completed(request: Request, model: Model, times: Times | None, states: bool = False) -> Request:
     """Check a request, and fill in its times and what the user left open."""
     asked, tolerance = request.measures, request.tolerance
     if tolerance is not None:
         bracketed = [measure for measure in MEASURES if measure.is_bracketed]
-        if not 1e-8 <= tolerance < 1:
-            raise UsageError("the tolerance is a share between 1e-8 and 1, such as 1e-3")
+        check_tolerance(tolerance)
         if not set(asked) <= set(bracketed) or request.given or states:
             raise UsageError(
                 f"--tolerance gives intervals for {names_of(bracketed)}", "ask for the rest without it"

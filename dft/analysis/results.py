@@ -157,6 +157,9 @@ class TopCutSets:
     probabilities: Floats | None = None  # With a time: that all of a set's events are true.
     shares: Floats | None = None  # Of the top's probability. Sets overlap, so they may add up to over 1.
     probability: float | None = None  # The top's own, which no cut-off changes.
+    # Where the values are approximate, (low, high) for the top's probability: guaranteed, or at 95%.
+    probability_bracket: Floats | None = None
+    probability_interval: Floats | None = None
 
     @property
     def left_out(self) -> int:
@@ -194,6 +197,9 @@ class Importance(Displayable):
     approximate: tuple[str, ...] = ()  # The tops whose `fussell_vesely` is an upper bound.
     notes: tuple[Note, ...] = ()
     unit: str | None = None
+    # For the tops whose values are approximate, (low, high) for the probability: guaranteed, or at 95%.
+    probability_brackets: Mapping[str, Floats] | None = None
+    probability_intervals: Mapping[str, Floats] | None = None
 
 
 @dataclass(frozen=True)

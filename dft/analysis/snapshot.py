@@ -2,24 +2,31 @@
 
 import math
 from collections import Counter
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dft.analysis.decomposition import Decomposition
-from dft.analysis.parts import Horizon, PartLibrary, PartMethod
+from dft.analysis.parts import CHEAP_STATES, Horizon, PartLibrary, PartMethod
+from dft.analysis.request import check_tolerance
 from dft.arrays import Bools
 from dft.boolean.diagram import Bit
 from dft.compiler.reduce.rewrite import vote_for_hot_spares
 from dft.compiler.reduce.simplify import relevant, simplify
 from dft.compiler.reduce.split import prepare, split_for_states
-from dft.errors import NoExactMethodError
+from dft.errors import LimitError, NoExactMethodError
 from dft.exact import RELIABLE
 from dft.markov.instants import Instants
 from dft.model.relevance import influence
 from dft.model.system import Op, System
 from dft.model.values import ONE_POINT
 from dft.notes import Code, Note
+
+if TYPE_CHECKING:
+    from dft.analysis.likely import Likely
+
+_USUAL_TOLERANCE = 0.01
 
 
 def with_all_events(system: System, root: int) -> tuple[System, int]:
@@ -30,8 +37,26 @@ def with_all_events(system: System, root: int) -> tuple[System, int]:
     return system, roots[0]
 
 
+@dataclass(frozen=True)
+class Leeway:
+    """Lets a snapshot be approximate: where no exact one can be had, or with a tolerance, where none is cheap."""
+
+    tolerance: float | None = None
+
+    def __post_init__(self) -> None:
+        check_tolerance(self.tolerance)
+
+
 class Snapshot:
-    def __init__(self, system: System, root: int, name: str, time: Instants, library: PartLibrary) -> None:
+    def __init__(
+        self,
+        system: System,
+        root: int,
+        name: str,
+        time: Instants,
+        library: PartLibrary,
+        leeway: Leeway | None,
+    ) -> None:
         leaves = [index for index, node in enumerate(system.nodes) if node.op is Op.LEAF]
         # Rewriting a trigger would hide its dependents inside gates.
         reductions = replace(library.reductions, rewrite=False)
@@ -41,8 +66,21 @@ class Snapshot:
         if not time.finite[0] and any(part.method is PartMethod.TIMETABLE for part in decomposition.parts):
             message = "this model follows a timetable, so it has no one long-run state"
             raise NoExactMethodError(message, "give a finite time")
-        decomposition.require(Horizon.of(time), library.patience)
-        self.curves = decomposition.at(ONE_POINT)
+        self.likely: Likely | None = None
+        try:
+            is_hurried = leeway is not None and leeway.tolerance is not None
+            decomposition.require(Horizon.of(time), CHEAP_STATES if is_hurried else library.patience)
+            self.curves = decomposition.at(ONE_POINT)
+        except (LimitError, NoExactMethodError):
+            if leeway is None:
+                raise
+            from dft.analysis.likely import from_likely_states, from_runs
+
+            tolerance = leeway.tolerance or _USUAL_TOLERANCE
+            self.likely = from_likely_states(split, decomposition, name, time, tolerance, library)
+            self.likely = self.likely or from_runs(system, roots, name, time, library)
+            split = self.likely.split
+            self.curves = self.likely.curves
         self.weights = self.curves.weights(self.curves.rows(time if time.finite[0] else Instants.long_run()))
         (self.circuit,) = self.curves.circuits
         self.true = float(self.circuit.chances(self.weights, 1)[1, 0])
@@ -51,6 +89,7 @@ class Snapshot:
             message = f"'{name}' is possible, but with a chance below {RELIABLE:g}: too small to divide by"
             self.notes.append(Note(Code.UNDERFLOW, message))
         self.divisor = math.nan if self.notes else self.true
+        self.notes += self.likely.notes if self.likely else []
         curves = self.curves.curves
         self.outputs = {
             leaf: split.skeleton[node] for leaf, node in zip(leaves, split.roots[1:], strict=True)

@@ -123,6 +123,9 @@ sweep = click.option(
     metavar="NAME=1,2,3",
     help="Repeat for each value, or for START:END:STEP or log:START:END:COUNT. Give several for a grid.",
 )
+tolerance = click.option(
+    "--tolerance", type=float, metavar="SHARE", help="For large plants: a guaranteed interval this narrow."
+)
 stop_at = click.option(
     "--stop-at", metavar="TOP", type=composed, help="Give states where TOP is true no way out."
 )

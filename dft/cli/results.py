@@ -25,12 +25,7 @@ from dft.simulation.results import METHODS
 )
 @click.option("--given", metavar="TOP", type=composed, help="Divide: the probability given that TOP is true.")
 @click.option("--states", is_flag=True, help="Also give the probability of each state.")
-@click.option(
-    "--tolerance",
-    type=float,
-    metavar="SHARE",
-    help="For chains that are too large: a guaranteed interval this narrow.",
-)
+@options.tolerance
 @options.sweep
 @click.option("--explain", is_flag=True, help="Print the plan, and solve nothing.")
 @options.plot
@@ -185,13 +180,23 @@ def _exact_curves(job: Job, result: dft.Simulation) -> dft.Solution | None:
 @click.option("--max-order", type=Count(0), metavar="K", help="List only sets of at most K events.")
 @click.option("--limit", type=Count(0), metavar="N", help="List at most N sets.  [default: 100,000]")
 @click.option("--count", is_flag=True, help="Only count them.")
+@options.tolerance
 @options.tabular
 @options.limits
-def cutsets(job: Job, time: str | None, max_order: int | None, limit: int | None, count: bool) -> None:
+def cutsets(
+    job: Job, time: str | None, max_order: int | None, limit: int | None, count: bool, tolerance: float | None
+) -> None:
     """Count and list the minimal cut sets."""
     with console.showing_progress():
         result = dft.cutsets(
-            job.model, time, top=job.top, max_order=max_order, limit=limit, count=count, limits=job.limits
+            job.model,
+            time,
+            top=job.top,
+            max_order=max_order,
+            limit=limit,
+            count=count,
+            limits=job.limits,
+            tolerance=tolerance,
         )
     job.show(result)
 
@@ -200,14 +205,17 @@ def cutsets(job: Job, time: str | None, max_order: int | None, limit: int | None
 @options.on_model
 @click.option("-t", "--time", metavar="TIME", help="The time at which the events are compared.")
 @click.option("--exact", is_flag=True, help="Compute Fussell-Vesely even where that takes long.")
+@options.tolerance
 @options.plot
 @options.tabular
 @options.limits
-def importance(job: Job, time: str | None, exact: bool, plot: Path | None) -> None:
+def importance(job: Job, time: str | None, exact: bool, tolerance: float | None, plot: Path | None) -> None:
     """Rank the events by how much they matter."""
     job.check_plot(plot)
     with console.showing_progress():
-        result = dft.importance(job.model, time, top=job.top, exact=exact, limits=job.limits)
+        result = dft.importance(
+            job.model, time, top=job.top, exact=exact, limits=job.limits, tolerance=tolerance
+        )
     job.show(result)
     if plot is not None:
         console.note(dft.plot(result, plot))

@@ -115,7 +115,9 @@ def cut_set_tables(title: str, sets: TopCutSets, result: CutSets) -> Iterator[Ta
     yield Table(["order", "count"], list(sets.count_by_order.items()), title)
     listed = ["{" + ", ".join(members) + "}" for members in sets.cutsets or ()]
     if sets.probabilities is not None and sets.shares is not None:
-        heading = f"At {moment(result.time or 0, result.unit)}, where the top's probability is {sets.probability:.7g}"
+        is_exact = sets.probability_bracket is None and sets.probability_interval is None
+        probability = _probability(sets.probability or 0.0, is_exact)
+        heading = f"At {moment(result.time or 0, result.unit)}, where the top's probability is {probability}"
         yield Table(
             ["probability", "share", "cut set"],
             list(zip(sets.probabilities, sets.shares, listed, strict=True)),
@@ -126,12 +128,17 @@ def cut_set_tables(title: str, sets: TopCutSets, result: CutSets) -> Iterator[Ta
 
 
 def importance_table(title: str, top: str, result: Importance) -> Table:
-    heading = f"{title}: probability {result.probabilities[top]:.7g} at {moment(result.time, result.unit)}"
+    is_exact = top not in {**(result.probability_brackets or {}), **(result.probability_intervals or {})}
+    heading = f"{title}: probability {_probability(result.probabilities[top], is_exact)} at {moment(result.time, result.unit)}"
     rows = [[event, *astuple(values)] for event, values in result.tops[top].items()]
     header = ["event", *(field.name for field in fields(EventImportance))]
     if top in result.approximate:
         header[header.index("fussell_vesely")] += " (at most)"
     return Table(header, rows, heading)
+
+
+def _probability(value: float, is_exact: bool) -> str:
+    return f"{value:.7g}" if is_exact else f"about {value:.3g}"
 
 
 def method_table(methods: Iterable[Method]) -> Table:

@@ -304,13 +304,21 @@ class _Walk:
         if survey.kind is Kind.MEAN_TIME and are_runs:
             self.scores.time_alive[walkers.run, slots] += length
         if survey.kind in (Kind.AVERAGE, Kind.LONG_RUN):
-            spent = length * walkers.weight * scoring * walkers.state[self.layout.observed.start]
+            spent = length * walkers.weight * scoring
             if not are_runs:  # The weight falls along the stretch, so take it at a random point.
                 time = length * self.random.random(len(length))
                 spent *= np.exp(
                     -pace.wear.sum(axis=0) * time - walkers.hazards(pace.speeds, time).sum(axis=0)
                 )
-            np.add.at(self.scores.time_true, (walkers.run, slots), spent)
+            np.add.at(
+                self.scores.time_true, (walkers.run, slots), spent * walkers.state[self.layout.observed.start]
+            )
+            self._sight(walkers, spent * (slots > 0))
+
+    def _sight(self, walkers: Walkers, weights: Floats) -> None:
+        if self.survey.sighted and weights.any():
+            values = self.step.gates.settle(walkers.state.copy())
+            self.scores.census.see(values[list(self.survey.sighted)], weights)
 
     def _pause(self, walkers: Walkers, columns: Ints, scoring: Bools, are_runs: bool) -> None:
         scores = self.scores
@@ -324,6 +332,7 @@ class _Walk:
             seen = walkers.pick(asked[scoring[asked]])
             true = seen.weight * seen.state[self.layout.observed.start]
             np.add.at(scores.true_at_end, (seen.run, self.legs.slots[seen.leg]), true)
+            self._sight(seen, seen.weight)
             if self.survey.probes and len(seen):
                 self._probe(seen)
         walkers.leg[columns] += 1

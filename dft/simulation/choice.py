@@ -101,8 +101,12 @@ def branching_pieces(question: Question) -> tuple[Pieces, list[Note]]:
     return pieces, notes
 
 
-class _Top:
-    def __init__(self, question: Question, name: str, number: int, branches: bool) -> None:
+class Top:
+    def __init__(
+        self, question: Question, name: str, number: int, branches: bool, sighted: tuple[int, ...] = ()
+    ) -> None:
+        """With `sighted` nodes, the system is taken as it is, and their patterns are counted."""
+        self.sighted = sighted
         self.question = question
         self.name = name
         self.branches = branches
@@ -111,6 +115,8 @@ class _Top:
 
     @cached_property
     def prepared(self) -> tuple[System, int]:
+        if self.sighted:
+            return self.question.system, self.question.tops[self.name]
         system, (root,) = prepare(
             self.question.system, [self.question.tops[self.name]], Reductions(rewrite=False)
         )
@@ -118,7 +124,7 @@ class _Top:
 
     @cached_property
     def layout(self) -> Layout:
-        return Layout(self.prepared[0], [self.prepared[1]])
+        return Layout(self.prepared[0], [self.prepared[1], *self.sighted])
 
     def at_times(self, kind: Kind, measures: tuple[Measure, ...], positions: Ints) -> WeightedPiece:
         asked = self.question.times[positions]
@@ -166,6 +172,7 @@ class _Top:
             branches=self.branches,
             seed=next(self._seeds),
             own_streams=question.own_streams,
+            sighted=self.sighted,
             dangers=self._dangers,
         )
 
@@ -183,8 +190,8 @@ def _tuned(piece: WeightedPiece) -> WeightedPiece:
     return max(piece, eager, key=lambda own: own.trial_sizes.max() / (own.trial.steps + own.trial.runs))
 
 
-def _tops(question: Question, branches: bool) -> list[_Top]:
-    return [_Top(question, name, number, branches) for number, name in enumerate(question.tops)]
+def _tops(question: Question, branches: bool) -> list[Top]:
+    return [Top(question, name, number, branches) for number, name in enumerate(question.tops)]
 
 
 def _groups(question: Question) -> Iterator[Ints]:

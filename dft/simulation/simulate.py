@@ -61,7 +61,7 @@ class Trial:
         return self if self.seed is not None else replace(self, seed=secrets.randbelow(2**32))
 
 
-class _Sampled(NamedTuple):
+class Sampled(NamedTuple):
     piece: Piece[Any]
     tally: Counted
     estimates: dict[str, Estimates]
@@ -74,7 +74,7 @@ def simulate(system: System, tops: Mapping[str, int], trial: Trial, unit: str | 
         system, tops, trial.times, trial.before, trial.measures, seed, trial.own_streams, trial.max_steps
     )
     pieces, notes = _chosen(question, trial)
-    sampled = [_sample(piece, trial) for piece in pieces]
+    sampled = [sample(piece, trial) for piece in pieces]
     notes += [note for own in sampled for note in own.notes]
     estimates = {name: _joined(name, sampled, len(trial.times)) for name in tops}
     branches = any(piece.branches for piece in pieces)
@@ -135,7 +135,7 @@ def _cost(pieces: Pieces, trial: Trial) -> _Cost:
     return _Cost(steps, unseen)
 
 
-def _sample(piece: Piece[Any], trial: Trial) -> _Sampled:
+def sample(piece: Piece[Any], trial: Trial) -> Sampled:
     total = _tally(piece, trial)
     estimates = piece.estimates(total)
     notes = []
@@ -148,7 +148,7 @@ def _sample(piece: Piece[Any], trial: Trial) -> _Sampled:
         message = f"the precision of {trial.precision:g} was not reached in {total.runs:,} runs: {reason}"
         if trial.times[piece.positions].any() or not math.isinf(reached) or not len(piece.positions):
             notes.append(Note(Code.WIDE_INTERVAL, message))
-    return _Sampled(piece, total, estimates, [*notes, *piece.doubts(total), *piece.notes(total, estimates)])
+    return Sampled(piece, total, estimates, [*notes, *piece.doubts(total), *piece.notes(total, estimates)])
 
 
 def _tally(piece: Piece[Any], trial: Trial) -> Counted:
@@ -188,7 +188,7 @@ def _tally(piece: Piece[Any], trial: Trial) -> Counted:
     return total  # type: ignore[no-any-return]
 
 
-def _joined(top: str, sampled: Sequence[_Sampled], times: int) -> Estimates:
+def _joined(top: str, sampled: Sequence[Sampled], times: int) -> Estimates:
     """Each piece has its own measures, or its own times."""
     fields: dict[str, Any] = {}
 

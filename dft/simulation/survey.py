@@ -12,6 +12,7 @@ from dft.measures import CAUSES, FREQUENCY, Measure
 from dft.model.behaviour import Fixed
 from dft.model.system import System
 from dft.outlook.danger import Danger
+from dft.simulation.census import Census
 from dft.simulation.guide import Guide
 from dft.simulation.timers import SAME_INSTANT
 
@@ -40,6 +41,7 @@ class Survey:
     branches: bool
     seed: tuple[int, ...]
     own_streams: bool
+    sighted: tuple[int, ...] = ()  # Nodes whose joint distribution is wanted.
     usual: float = 0.05  # A local state with this share of the time is left to nature.
     # By the number of repairs in the tables. They travel to the workers, which then need not build them.
     dangers: dict[int, Danger | None] = field(default_factory=dict)
@@ -107,4 +109,5 @@ class Scores:
         self.time_alive = np.zeros((runs, slots))
         self.alive_at_end = np.zeros((runs, slots))
         self.unsettled = np.zeros(runs)  # At the first time, something has yet to fail for good.
+        self.census = Census()
         self.steps = 0

@@ -8,6 +8,7 @@ import numpy as np
 from dft.arrays import Floats
 from dft.measures import AVERAGE, CAUSES, DENSITY, FREQUENCY, PROBABILITY, UNRELIABILITY
 from dft.simulation.branching import score
+from dft.simulation.census import Census
 from dft.simulation.runs import Lot
 from dft.simulation.survey import Kind, Scores, Survey
 
@@ -51,6 +52,7 @@ class Totals:
     life_products: Floats  # Of each pair of the parts of a life, scaled by their units.
     unsettled: float
     highest_rate: float
+    census: Census
 
     def add(self, other: "Totals") -> None:
         joined = {key: own.plus(other.moments[key]) for key, own in self.moments.items()}
@@ -61,6 +63,7 @@ class Totals:
                 theirs, theirs
             )
         self.moments = joined
+        self.census.add(other.census)
         self.runs += other.runs
         self.steps += other.steps
         self.unsettled += other.unsettled
@@ -77,7 +80,13 @@ def totals_of(survey: Survey, waves: float, lot: Lot) -> Totals:
         scaled = values[LIFE] / np.where(moments[LIFE].unit > 0, moments[LIFE].unit, 1.0)
         products = np.einsum("ri,rj->ij", scaled, scaled)
     return Totals(
-        lot.runs, scores.steps, moments, products, float(scores.unsettled.sum()), scores.highest_rate
+        lot.runs,
+        scores.steps,
+        moments,
+        products,
+        float(scores.unsettled.sum()),
+        scores.highest_rate,
+        scores.census,
     )
 
 

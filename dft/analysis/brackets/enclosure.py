@@ -66,6 +66,15 @@ class Enclosure:
             unknown = np.minimum(lost, away + lost * (pace @ cycle.outcomes[:, 1:].sum(axis=1)))
         return np.array([known[0] + (lost - unknown), *known[1:], unknown])
 
+    def in_detail(self, instant: Instants) -> tuple[Bools, Floats]:
+        """Each pattern of all the watched nodes that the explored states show, and the least that its chance is."""
+        detail = self.truncation.in_detail()
+        if instant.settled and self.cycles:
+            return detail.patterns, regeneration.least_shares(Cycles(detail))
+        return detail.patterns, curve_of(detail.space, precision=self.precision).at(instant)[
+            : len(detail.patterns), 0
+        ]
+
     def flows(self, instants: Instants, counted: Bools, rises_only: bool) -> Floats:
         """A row for the rate of each mark that is counted, and one for that of the unknown changes."""
         changes = changes_of(self.chain.backlog, self.chain.roots, rises_only)

@@ -31,6 +31,12 @@ def long_run_outcomes(cycles: Cycles) -> Shares:
     return _long_run(sums, sums.outcomes[:, 1:], sums.account[:, EXPOSURE])
 
 
+def least_shares(cycles: Cycles) -> Floats:
+    """Of the time in each outcome."""
+    sums = cycles.until_lost
+    return _long_run(sums, sums.outcomes, sums.account[:, TIME]).known
+
+
 def long_run_flows(cycles: Cycles, counted: Bools, changes: Changes) -> Shares:
     sums = cycles.until_lost
     unseen = changes.after(sums.account[:, RISKED], sums.account[:, EXPOSURE])

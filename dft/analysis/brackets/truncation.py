@@ -1,5 +1,6 @@
 """The explored states of a chain, with an account of all that leaves them."""
 
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -66,6 +67,14 @@ class Truncation:
         outside = np.flatnonzero((whole.chain.start > 0) & ~self._is_inside)
         self.start_account = whole.chain.start[outside] @ self._accounts(outside)
         self.start_account += unexplored.at_start * self.anywhere
+
+    def in_detail(self) -> "Truncation":
+        """With an outcome for each pattern of all the watched nodes. Outcome 0 then means nothing special."""
+        other = copy(self)
+        vars(other).pop("space", None)
+        used, other.outcomes = np.unique(self.whole.outcomes[self.inside], return_inverse=True)
+        other.patterns = self.whole.patterns[used]
+        return other
 
     @cached_property
     def mark_rates(self) -> Floats:

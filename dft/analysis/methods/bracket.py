@@ -11,7 +11,7 @@ from dft.analysis.answers import Answer, Kind
 from dft.analysis.brackets.combination import MOST_PROBABLE_STATES, Combination
 from dft.analysis.brackets.enclosure import has_long_run
 from dft.analysis.brackets.growth import PartialChain
-from dft.analysis.brackets.narrowing import Enclosures, Ends, Goal, Narrowed, is_cut
+from dft.analysis.brackets.narrowing import Enclosures, Ends, Goal, Narrowed, PartialChains, is_cut
 from dft.analysis.decomposition import Decomposition
 from dft.analysis.methods.base import Task, TopMethod
 from dft.analysis.methods.first_failure import Unreliability
@@ -24,7 +24,7 @@ from dft.analysis.methods.momentary import (
     averages_of,
     flows_if_any,
 )
-from dft.analysis.parts import PartMethod, PartPlan
+from dft.analysis.parts import Horizon, PartMethod, PartPlan
 from dft.analysis.results import TOGETHER, Method
 from dft.errors import DftError, LimitError
 from dft.markov.instants import Instants
@@ -33,6 +33,18 @@ from dft.model.behaviour import Mode
 from dft.model.values import ONE_POINT, Values
 from dft.notes import TOO_LARGE, WITHOUT_TICKS, Code, Note
 from dft.outlook.prospects import changes_of
+
+
+def why_no_interval(decomposition: Decomposition, chains: PartialChains, horizon: Horizon) -> DftError | None:
+    for part in dict.fromkeys(decomposition.parts):
+        refusal = part.refusal(horizon)
+        if refusal and (refusal.code not in TOO_LARGE or not is_cut(part)):
+            return refusal
+    for part, chain in chains.of(decomposition).items():
+        schedule = chain.explorer.schedule
+        if schedule.obstacle or schedule.restarting:
+            return schedule.obstacle or part.refusal(horizon)
+    return None
 
 
 class Bracket(TopMethod):
@@ -54,15 +66,7 @@ class Bracket(TopMethod):
         return apart
 
     def refusal(self) -> DftError | None:
-        for part in dict.fromkeys(self.decomposition.parts):
-            refusal = part.refusal(self.horizon)
-            if refusal and (refusal.code not in TOO_LARGE or not is_cut(part)):
-                return refusal
-        for part, chain in self._chains.items():
-            schedule = chain.explorer.schedule
-            if schedule.obstacle or schedule.restarting:
-                return schedule.obstacle or part.refusal(self.horizon)
-        return None
+        return why_no_interval(self.decomposition, self.task.subject.library.partial_chains, self.horizon)
 
     @property
     def caveat(self) -> str:
