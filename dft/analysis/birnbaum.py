@@ -33,7 +33,8 @@ class Birnbaum:
         if part not in self._effects:
             return 0.0, 0.0
         rises, falls = self._effects[part][:, :, 0]
-        gain, loss = float(failed @ rises + working @ falls), float(failed @ falls + working @ rises)
+        gain = float(failed @ rises + working @ falls)
+        loss = float(failed @ falls + working @ rises)
         if _TERM_ERROR * min(gain, loss) > 1e-11 * abs(gain - loss) and len(failed) > 2:
             gain, loss = self._in_pairs(leaf, failed, working) or (gain, loss)
         return gain - loss, 2 * _TERM_ERROR * min(gain, loss)

@@ -19,7 +19,8 @@ def compile_chains(
     most: int | None = None,
 ) -> Compilation:
     """With `most`, each chain is explored only until it has that many states."""
-    chosen, reductions = model.select(tops), library.reductions
+    chosen = model.select(tops)
+    reductions = library.reductions
     if stop_at is not None:
         # A reduced chain that stops is about that terminal alone; the literal one shows the others too.
         others = {} if reductions.split else chosen

@@ -27,7 +27,9 @@ _NEAR_A_POLE = (1e-200, 1e-240, 1e-280)
 
 class Decomposition:
     def __init__(self, split: Split, parts: Sequence[PartPlan], limits: Limits) -> None:
-        self.split, self.parts, self.limits = split, list(parts), limits
+        self.split = split
+        self.parts = list(parts)
+        self.limits = limits
         self._circuits: list[Circuit] = []
 
     @classmethod
@@ -60,7 +62,8 @@ class Decomposition:
     def circuits(self, curves: Sequence[Curve]) -> list[Circuit]:
         """One for each root. The outcomes of a part are the same at all values, so they are built once."""
         if not self._circuits:
-            patterns, split = [curve.patterns for curve in curves], self.split
+            patterns = [curve.patterns for curve in curves]
+            split = self.split
             built = {root: Circuit(split.skeleton, root, patterns, self.limits) for root in set(split.roots)}
             self._circuits = [built[root] for root in split.roots]
         return self._circuits
@@ -70,8 +73,11 @@ class SystemCurves:
     """The parts' rows have a column for each point and instant. Results have a row for each root and point."""
 
     def __init__(self, decomposition: Decomposition, curves: Sequence[Curve], values: Values) -> None:
-        self.decomposition, self.split = decomposition, decomposition.split
-        self.curves, self.values, self.points = list(curves), values, values.count
+        self.decomposition = decomposition
+        self.split = decomposition.split
+        self.curves = list(curves)
+        self.values = values
+        self.points = values.count
 
     @cached_property
     def circuits(self) -> list[Circuit]:
@@ -106,7 +112,8 @@ class SystemCurves:
         return [found[: len(curve.patterns)] for found, curve in zip(rows, self.curves, strict=True)]
 
     def chance_of(self, value: bool, instants: Instants) -> Floats:
-        weights, columns = self.weights(self.rows(instants)), self.points * len(instants)
+        weights = self.weights(self.rows(instants))
+        columns = self.points * len(instants)
         chances = [circuit.chances(weights, columns)[int(value)] for circuit in self.circuits]
         return np.minimum(1.0, chances).reshape(-1, len(instants))
 
@@ -184,7 +191,8 @@ class SystemCurves:
 
     def component_names(self, part: int) -> list[list[str]]:
         """For each component of a part, the names of all that a reduced chain cannot tell from it."""
-        system, curve = self.split.parts[part].system, self.curves[part]
+        system = self.split.parts[part].system
+        curve = self.curves[part]
         names = system.component_names
         groups = orbits(curve.space.symmetries if isinstance(curve, ChainCurve) else [], len(names))
         alike = {member: [names[other] for other in group] for group in groups for member in group}
@@ -203,7 +211,8 @@ class SystemCurves:
             for offset in _NEAR_A_POLE
         )
         with np.errstate(all="ignore"):
-            earlier, later = second / first, third / second
+            earlier = second / first
+            later = third / second
             steady = np.abs(later - 1) < 1e-10
             power_law = np.abs(np.log(np.where(third > 0, later / earlier, 1.0))) < 1e-6
         if not (np.isfinite(third) & (steady | power_law)).all():

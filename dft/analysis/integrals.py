@@ -23,7 +23,8 @@ from dft.markov.timetable import Timetable
 Integrand = Callable[[Instants], Floats]  # One row for each quantity, one column for each instant.
 Remainder = Callable[[float], Floats | float]  # A bound on the integral from a time to infinity.
 
-_POINTS, _CYCLES_SAMPLED = 20, 16
+_POINTS = 20
+_CYCLES_SAMPLED = 16
 _TOLERANCE = 1e-11
 _LEFT_OUT = 1e-12  # The share of an endless integral that may lie past its last panel.
 _MOST_PANELS = 400_000
@@ -78,7 +79,10 @@ class Integrator:
 
         A stretch holds the jump at its end and not that at its start; with `before`, the other way round.
         """
-        self.integrand, self.scales, self.jumps, self.before = integrand, scales, jumps, before
+        self.integrand = integrand
+        self.scales = scales
+        self.jumps = jumps
+        self.before = before
         self.panels_at_once = max(1, _PANELS_AT_ONCE // points)
         self.timetable = Timetable.of(scales.beats) if scales.beats else None
 
@@ -103,7 +107,8 @@ class Integrator:
     def for_ever(self, remainder: Remainder, costly: bool, mostly_done: float = 0.0) -> Floats:
         """From 0 until the bound on what is left is negligible. With `costly`, it does not reach far ahead."""
         firsts = [float(beat.first + (beat.period or 0)) for beat in self.scales.beats]
-        start, end = 0.0, 16 / self.scales.fastest if self.scales.fastest else max(firsts, default=1.0)
+        start = 0.0
+        end = 16 / self.scales.fastest if self.scales.fastest else max(firsts, default=1.0)
         if not costly and not self.scales.beats:
             end = max(end, mostly_done)
         total: Floats | float = 0.0
@@ -111,12 +116,14 @@ class Integrator:
             total = total + self._between([Fraction(start), Fraction(end)], np.abs(total))[:, 0]
             if (remainder(end) <= _LEFT_OUT * total + 1e-300).all():
                 return total
-            start, end = end, end * (1.5 if costly else 64)
+            start = end
+            end *= 1.5 if costly else 64
         raise not_converged()
 
     def _between(self, ends: list[Fraction], known: Floats | float = 0.0) -> Floats:
         """From each end to the next. Errors are measured against each piece plus what is `known`."""
-        corners, spans = self.scales.corners, list[_Span]()
+        corners = self.scales.corners
+        spans: list[_Span] = []
         for owner, (start, end) in enumerate(pairwise(ends)):
             inside = corners[bisect_right(corners, start) : bisect_left(corners, end)]
             spans += [_Span(owner, *edges) for edges in pairwise([start, *inside, end])]
@@ -151,7 +158,8 @@ class Integrator:
         shortest = 4 / self.scales.fastest if self.scales.fastest else math.inf
         growth = min(3.0, 30 / math.sqrt(self.scales.phases))
         elapsed = 0.0 if self.timetable else float(span.start)  # A tick sets off fast changes anew.
-        done, length = 0.0, float(span.end - span.start)
+        done = 0.0
+        length = float(span.end - span.start)
         while done < length:
             following = min(length, done + max(growth * (elapsed + done), shortest))
             yield done, following
@@ -195,7 +203,8 @@ class Integrator:
     def _add_cycles(self, totals: Floats, ranges: list[tuple[int, int, int]], known: Floats | float) -> None:
         """One period's integral is a smooth function of the period's number, so a polynomial can stand in."""
         assert self.timetable is not None
-        lead, period = self.timetable.lead, self.timetable.period
+        lead = self.timetable.lead
+        period = self.timetable.period
         while ranges:
             assert period is not None
             rules = [_sum_rule(last - first) for _, first, last in ranges]
@@ -240,11 +249,13 @@ def _refined(
     """Split each panel until its highest coefficients are negligible beside the result that it adds to."""
     points, functionals = gauss()
     span, left, right = (np.array(column) for column in zip(*panels, strict=True))
-    totals, spent = np.zeros((0, count)), 0
+    totals = np.zeros((0, count))
+    spent = 0
     while span.size:
         if (spent := spent + span.size) > _MOST_PANELS:
             raise not_converged()
-        width, parts = right - left, []
+        width = right - left
+        parts = []
         for first in range(0, span.size, at_once):
             some = slice(first, first + at_once)
             offsets = left[some, None] + width[some, None] * points
@@ -252,7 +263,8 @@ def _refined(
             if not np.isfinite(found).all():
                 raise not_converged()
             parts.append(found.reshape(len(found), -1, _POINTS) @ functionals * width[some, None])
-        found, owner = np.concatenate(parts, axis=1), owners[span]
+        found = np.concatenate(parts, axis=1)
+        owner = owners[span]
         totals = totals if len(totals) else np.zeros((len(found), count))
         scale = np.abs(totals) + np.reshape(known, (-1, 1))
         np.add.at(scale.T, owner, np.abs(found[:, :, 0]).T)
@@ -262,10 +274,13 @@ def _refined(
         good = (errors <= tolerance * scale[:, owner] + RELIABLE * width).all(axis=0)
         good |= width <= 1e-14 * right
         np.add.at(totals.T, owner[good], found[:, good, 0].T)
-        span, left, right = span[~good], left[~good], right[~good]
+        span = span[~good]
+        left = left[~good]
+        right = right[~good]
         middle = left + (right - left) / np.where(left == 0, 8, 2)
         span = np.tile(span, 2)
-        left, right = np.concatenate([left, middle]), np.concatenate([middle, right])
+        left = np.concatenate([left, middle])
+        right = np.concatenate([middle, right])
     return totals
 
 

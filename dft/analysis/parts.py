@@ -59,7 +59,10 @@ class PartPlan:
     def __init__(
         self, part: Part, wanted: Wanted, reductions: Reductions, limits: Limits, as_chain: bool
     ) -> None:
-        self.part, self.wanted, self.reductions, self.limits = part, wanted, reductions, limits
+        self.part = part
+        self.wanted = wanted
+        self.reductions = reductions
+        self.limits = limits
         self.formula = "its chain is asked for" if as_chain else closed_form(part, wanted)
         self.is_required = False  # By a measure that may not be left out.
         self._curve: tuple[Values, Curve] | None = None
@@ -190,7 +193,8 @@ class PartLibrary:
     """Plans each part once, and equal parts once for all of them."""
 
     def __init__(self, reductions: Reductions, limits: Limits) -> None:
-        self.reductions, self.limits = reductions, limits
+        self.reductions = reductions
+        self.limits = limits
         self.patience: int | None = None  # The most states worth waiting for, if fewer than the limit.
         self._plans: dict[Hashable, PartPlan] = {}
 

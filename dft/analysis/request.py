@@ -39,7 +39,8 @@ def check_tolerance(tolerance: float | None) -> None:
 
 def completed(request: Request, model: Model, times: Times | None, states: bool = False) -> Request:
     """Check a request, and fill in its times and what the user left open."""
-    asked, tolerance = request.measures, request.tolerance
+    asked = request.measures
+    tolerance = request.tolerance
     if tolerance is not None:
         bracketed = [measure for measure in MEASURES if measure.is_bracketed]
         check_tolerance(tolerance)
@@ -65,7 +66,8 @@ def completed(request: Request, model: Model, times: Times | None, states: bool 
 def _with_telling_times(request: Request, model: Model, first_failure: bool) -> Request:
     system, _ = relevant(model.system, list(model.select(request.tops).values()))
     if any(inspection.restart for inspection in system.inspections):
-        times, chosen = Instants.of([math.inf]), "this is the long run"
+        times = Instants.of([math.inf])
+        chosen = "this is the long run"
     else:
         listed = telling_times(system, first_failure)
         times = Instants.of(listed, model.before_ticks)

@@ -51,10 +51,11 @@ def _is_logarithmic(pieces: list[str]) -> bool:
 def _range(text: str, unit: str | None) -> list[Setting]:
     pieces = text.split(":")
     logarithmic = _is_logarithmic(pieces)
-    ends = [end for piece in pieces[logarithmic:] if (end := constant_value(piece, unit))]
+    numbers = pieces[1:] if logarithmic else pieces
+    ends = [end for piece in numbers if (end := constant_value(piece, unit))]
     powers = {end.power for end in ends[: 2 if logarithmic else 3] if end.power}
     values = None
-    if len(ends) == len(pieces) - logarithmic and len(powers) <= 1:
+    if len(ends) == len(numbers) and len(powers) <= 1:
         values = (_in_ratios if logarithmic else _in_steps)([end.value for end in ends])
     if values is None:
         hint = "write start:end:step, such as 1:5:1, or log:start:end:count, such as log:1e-6:1e-3:50"

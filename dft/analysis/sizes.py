@@ -44,7 +44,8 @@ def at_most(part: Part) -> int:
     ]
     if system.restrictions:
         logs.append((3 * len(system.items) + sum(len(t.items) for t in system.triggers)) * math.log(4))
-    return round(math.exp(min(sum(logs), math.log(_HUGE)))) + len(system.component_names) * part.stops
+    stopped = len(system.component_names) if part.stops else 0  # One state for each cause.
+    return round(math.exp(min(sum(logs), math.log(_HUGE)))) + stopped
 
 
 def at_least(part: Part, reductions: Reductions, symmetries: list[Blocks]) -> Size:
@@ -56,7 +57,7 @@ def at_least(part: Part, reductions: Reductions, symmetries: list[Blocks]) -> Si
     choices = [(free & firsts, 1)]
     if symmetries:
         choices.append((free, math.prod(math.factorial(len(free.intersection(group))) for group in groups)))
-    found = [Size(max(1, 2 ** len(coins & firsts) * (not part.stops)))]
+    found = [Size(1 if part.stops else 2 ** len(coins & firsts))]
     for events, swaps in choices:
         counts = _Counts(part, events)
         ways = 2 if all(_is_repaired_at_once(system, item) for item in events) else 1
@@ -108,7 +109,8 @@ def _free_events(system: System, reductions: Reductions) -> tuple[set[int], set[
         held |= system.items_below(
             g for gates in system.claimants.values() if len(gates) > 1 for g, _ in gates
         )
-    free, coins = set(), set()
+    free: set[int] = set()
+    coins: set[int] = set()
     for index, (_, event, module) in enumerate(system.items):
         if (
             index in held
@@ -129,7 +131,9 @@ class _Counts:
     """Counts the sets of some free events that can fail without the part stopping."""
 
     def __init__(self, part: Part, events: Collection[int]) -> None:
-        self.events, self.rows, self.root = len(events), list[list[int]](), 0
+        self.events = len(events)
+        self.rows: list[list[int]] = []
+        self.root = 0
         if not part.stops or not events:
             return
         formula, root = _stops_at_most_when(part, events)
@@ -138,7 +142,8 @@ class _Counts:
         except OverBudget:
             self.events = _harmless_together(formula, root, [~item for item in events])
             return
-        self.root, table = built.of[root], built.manager.table
+        self.root = built.of[root]
+        table = built.manager.table
         self.rows = [
             [node, *table[node, 1:].tolist()] for node in built.manager.reachable([self.root]).tolist()
         ]
@@ -156,7 +161,8 @@ class _Counts:
         sizes = range(_LONGEST_QUEUE + 1)
         series = {0: [int(size == 0) for size in sizes], 1: [0 for _ in sizes]}
         for node, low, high in self.rows:
-            series[node], change = [], 0
+            series[node] = []
+            change = 0
             for without, having in zip(series[low], series[high], strict=True):
                 series[node].append(without + change)
                 change = having - without - change
@@ -169,7 +175,8 @@ class _Counts:
         """Of all sets, and its derivative by the events' common chance of 1/2."""
         known = {0: (Fraction(1), Fraction(0)), 1: (Fraction(0), Fraction(0))}
         for node, low, high in self.rows:
-            (without, without_slope), (having, having_slope) = known[low], known[high]
+            without, without_slope = known[low]
+            having, having_slope = known[high]
             known[node] = (without + having) / 2, (without_slope + having_slope) / 2 + having - without
         return known[self.root]
 

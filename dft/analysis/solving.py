@@ -15,7 +15,8 @@ from dft.notes import Code, Note
 
 def dense_times(model: Model, request: Request, swept: bool) -> Instants | None:
     """The grid of a plot over time. A sweep at one time is plotted over its parameter instead."""
-    if request.times.finite.sum() <= swept or not any(measure.needs_times for measure in request.measures):
+    least = 2 if swept else 1
+    if request.times.finite.sum() < least or not any(measure.needs_times for measure in request.measures):
         return None
     return plotting_times(model.system, request.times)
 

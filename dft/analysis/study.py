@@ -28,7 +28,8 @@ _STATES_FOR_EXTRAS = 200_000  # A report does not wait long for what goes beyond
 
 def study_of(model: Model, request: Request, drawn: list[int]) -> Study:
     """`drawn` has the nodes whose probabilities the picture of the tree shows."""
-    times, limits = request.times, request.limits
+    times = request.times
+    limits = request.limits
     last = times.pick(np.argmax(np.where(times.finite, times.times, -1), keepdims=True))
     shown = times.pick(np.unique(np.linspace(0, len(times) - 1, _TIMES_SHOWN).round().astype(int)))
     optional = {

@@ -67,19 +67,24 @@ class ChainCurve(Curve):
     mark_jumps: tuple[Sparse | Stack, ...]
 
     def __init__(self, space: StateSpace, values: Values) -> None:
-        self.space, self.states = space, space.chain.size
-        self.patterns, self.marks = space.patterns, space.marks
+        self.space = space
+        self.states = space.chain.size
+        self.patterns = space.patterns
+        self.marks = space.marks
         self.is_costly = space.chain.size > _COSTLY_STATES
         self.phases = min(space.chain.size, sum(len(c.names) for c in space.step.layout.components))
         self.indicator = Sparse.indicator(space.outcomes, len(self.patterns))
         if (terms := space.terms) is None:
-            self.chain, self.mark_jumps = space.chain, space.mark_jumps
+            self.chain = space.chain
+            self.mark_jumps = space.mark_jumps
             self.rewards = (
                 Sparse.side_by_side([self.indicator, space.mark_rates]) if self.marks else self.indicator
             )
             return
-        self.points, products = values.count, space.step.layout.products.at(values)
-        rates, jumps = terms.rates.stacked(products), tuple(jump.stacked(products) for jump in terms.jumps)
+        self.points = values.count
+        products = space.step.layout.products.at(values)
+        rates = terms.rates.stacked(products)
+        jumps = tuple(jump.stacked(products) for jump in terms.jumps)
         check_rates(rates.matrices[rates.matrices > 0])
         self.chain = StackedChain(space.chain, terms.start.stacked(products).matrices, rates, jumps)
         self.mark_jumps = tuple(marks.stacked(products) for marks in terms.mark_jumps)

@@ -69,7 +69,8 @@ class _Formula(Curve):
     method = "closed form"
 
     def __init__(self, probability: Share, others: list[Amount], values: Values) -> None:
-        self.probability, self.values = probability, values
+        self.probability = probability
+        self.values = values
         self.starts_failed = values.column(as_amount(probability))
         self.starts_working = values.column(as_amount(1 - probability))
         if any(isinstance(number, Term) for number in (probability, *others)):
@@ -109,19 +110,24 @@ class TwoStates(_Formula):
         self, probability: Share, fail: Amount, repair: Amount, cause: int | None, values: Values
     ) -> None:
         super().__init__(probability, [fail, repair], values)
-        self.fails, self.is_repaired = bool(fail), bool(repair)
-        self.fail, self.repair = values.column(fail), values.column(repair)
+        self.fails = bool(fail)
+        self.is_repaired = bool(repair)
+        self.fail = values.column(fail)
+        self.repair = values.column(repair)
         self.total = self.fail + self.repair
         if cause is not None:
             self.marks = (Mark("flow", cause, 0, 1), Mark("flow", cause, 1, 0))
 
     def at(self, instants: Instants) -> Floats:
-        working, failed = self.starts_working, self.starts_failed
+        working = self.starts_working
+        failed = self.starts_failed
         if (self.fails or self.is_repaired) and instants.settled:
-            working, failed = self.repair / self.total, self.fail / self.total
+            working = self.repair / self.total
+            failed = self.fail / self.total
         elif self.fails or self.is_repaired:
             exponent = np.minimum(instants.times, 1e3 / self.total) * -self.total
-            kept, mixed = np.exp(exponent), np.expm1(exponent)
+            kept = np.exp(exponent)
+            mixed = np.expm1(exponent)
             working = working * kept - self.repair / self.total * mixed
             failed = failed * kept - self.fail / self.total * mixed
         flows = [self.fail * working, self.repair * failed] if self.marks else []
@@ -191,7 +197,7 @@ class OneFailure(_Formula):
         return self._rows([alive, *(share * failed for share in self.shares), *flows], len(instants))
 
     def jumps(self, instants: Instants) -> Floats:
-        due = np.array([time == self.deadline for time in instants.exactly()]) & (not instants.settled)
+        due = np.array([time == self.deadline and not instants.settled for time in instants.exactly()])
         alive = self._lifetime(instants.just_before())[0]
         return self._rows([share * alive * due for share in self.shares], len(instants))
 
@@ -220,7 +226,8 @@ class OneFailure(_Formula):
     def _lifetime(self, instants: Instants) -> tuple[Floats, Floats, Floats]:
         """The chance that it works, the chance that it has failed, and the density."""
         density = np.zeros(len(instants))
-        alive, failed = density + self.starts_working, density + self.starts_failed
+        alive = density + self.starts_working
+        failed = density + self.starts_failed
         for law in self.laws:
             below, above, slope = distribution(law, instants, self.values)
             with np.errstate(invalid="ignore"):  # A density may be infinite.

@@ -15,7 +15,8 @@ from dft.model.values import Values
 
 def distribution(law: Law, instants: Instants, values: Values) -> tuple[Floats, Floats, Floats]:
     """The chance of having run out, that of not having, and the density."""
-    nothing, times = np.zeros(len(instants)), instants.times
+    nothing = np.zeros(len(instants))
+    times = instants.times
     if instants.settled:
         return nothing + 1, nothing, nothing
     with np.errstate(all="ignore"):
@@ -25,7 +26,8 @@ def distribution(law: Law, instants: Instants, values: Values) -> tuple[Floats, 
                 passed = (since > 0 if instants.before else since >= 0).astype(np.float64)
                 return passed, 1 - passed, nothing
             case Weibull():
-                shape, scale = values.column(law.shape), values.column(law.scale)
+                shape = values.column(law.shape)
+                scale = values.column(law.scale)
                 since = instants.since(law.shift)
                 age = np.maximum(since, 0.0) / scale
                 above = np.exp(-(age**shape))
@@ -34,7 +36,8 @@ def distribution(law: Law, instants: Instants, values: Values) -> tuple[Floats, 
             case Lognormal():
                 from scipy.special import ndtr
 
-                mu, sigma = values.column(law.mu), values.column(law.sigma)
+                mu = values.column(law.mu)
+                sigma = values.column(law.sigma)
                 z = (np.log(times) - mu) / sigma
                 slope = np.exp(-z * z / 2) / (times * sigma * math.sqrt(2 * math.pi))
                 return ndtr(z), ndtr(-z), np.where(times > 0, slope, 0.0)
@@ -72,8 +75,10 @@ def log_distribution(law: Law, instants: Instants, values: Values) -> tuple[Floa
             case Erlang():
                 from scipy.special import gammaln, hyp1f1, logsumexp
 
-                rate, done = values.column(law.rate), np.arange(law.phases)
-                x, log_x = rate * instants.times, np.log(rate) + np.log(instants.times)
+                rate = values.column(law.rate)
+                done = np.arange(law.phases)
+                x = rate * instants.times
+                log_x = np.log(rate) + np.log(instants.times)
                 early = law.phases * log_x - x - math.lgamma(law.phases + 1)
                 early += np.log(hyp1f1(1, law.phases + 1, np.minimum(x, law.phases)))
                 late = logsumexp(done * log_x[..., None] - gammaln(done + 1), axis=-1) - np.minimum(x, 1e200)
@@ -93,11 +98,13 @@ def corners(law: Law, values: Values) -> list[Fraction]:
         case Fixed():
             return [law.duration]
         case Weibull():
-            shape, scale = values.of(law.shape)[0], values.of(law.scale)[0]
+            shape = values.of(law.shape)[0]
+            scale = values.of(law.scale)[0]
             hazards = (1e-24, 1e-12, 1e-6, 1e-3, 0.1, 1, 5, 30, 700)
             logs = [math.log(scale) + math.log(hazard) / shape for hazard in hazards]
         case Lognormal():
-            mu, sigma = values.of(law.mu)[0], values.of(law.sigma)[0]
+            mu = values.of(law.mu)[0]
+            sigma = values.of(law.sigma)[0]
             logs = [mu + z * sigma for z in (-38, -12, -6, -3, 0, 3, 6, 12, 38)]
         case Erlang():
             spread = math.sqrt(law.phases)

@@ -45,7 +45,8 @@ class Subject:
         """For first failure there must be one top. With `in_one`, all that matters goes into one part."""
         key = reductions, first_failure, in_one
         if key not in self._splits:
-            (system, roots), names = self.prepared(reductions), list(self.tops)
+            system, roots = self.prepared(reductions)
+            names = list(self.tops)
             if in_one:
                 self._splits[key] = whole(system, roots, listing(names, 3), stops=first_failure)
             elif first_failure:
@@ -70,7 +71,8 @@ class Task:
     @property
     def reductions(self) -> Reductions:
         """Those that keep what the measure needs."""
-        allowed, preserved = self.request.reductions, self.measure.preserved
+        allowed = self.request.reductions
+        preserved = self.measure.preserved
         return replace(
             allowed,
             rewrite=allowed.rewrite and not preserved.events,
@@ -133,7 +135,8 @@ class TopMethod(ABC):
         self, rows: Floats, curves: SystemCurves, *combination: str, notes: tuple[Note, ...] = ()
     ) -> Answer:
         """From a row for each top and point."""
-        measure, tops = self.task.measure, self.task.subject.tops
+        measure = self.task.measure
+        tops = self.task.subject.tops
         by_top = zip(tops, np.split(rows, len(tops)), strict=True)
         values = {top: {measure.outputs[0].key: found} for top, found in by_top}
         return Answer(measure, values, methods_used(measure, curves, *combination), notes)

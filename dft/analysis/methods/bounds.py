@@ -24,7 +24,9 @@ from dft.model.values import Values
 from dft.notes import Code, Note
 
 # Bounds that were not asked for by name must be quick.
-_QUICK_EVENTS, _QUICK_STEPS, _QUICK_PAIRS = 2_000, 100_000, 3e6
+_QUICK_EVENTS = 2_000
+_QUICK_STEPS = 100_000
+_QUICK_PAIRS = 3e6
 _MOST_PAIRS = 2e9
 _TERM_ERROR = 1e-14
 
@@ -56,7 +58,8 @@ class Bounds(TopMethod):
         return super().refusal()
 
     def answer(self, times: Instants, values: Values) -> Answer:
-        limits, leaves = self.task.request.limits, self._reading[1]
+        limits = self.task.request.limits
+        leaves = self._reading[1]
         try:
             family, order = self._family
             curves = self.decomposition.at(values)
@@ -65,10 +68,8 @@ class Bounds(TopMethod):
             ]
 
             def sums(instants: Instants) -> Floats:
-                weights, pairs = (
-                    curves.weights(curves.rows(instants)),
-                    _QUICK_PAIRS if self.task.is_optional else _MOST_PAIRS,
-                )
+                weights = curves.weights(curves.rows(instants))
+                pairs = _QUICK_PAIRS if self.task.is_optional else _MOST_PAIRS
                 with np.errstate(over="ignore", invalid="ignore"):
                     found = bonferroni_sums(
                         family, bits, weights, values.count * len(instants), limits, pairs

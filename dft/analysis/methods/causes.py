@@ -95,7 +95,8 @@ class CausesByIntegral(_Causes):
         curves = self.decomposition.at(values)
         flows = _Flows(curves, self.task.subject.prepared(self.task.reductions)[0].component_names)
         integrator = curves.integrator(flows.rates, flows.jumps if flows.jumping else None, times.before)
-        caused, finite = np.zeros((len(flows.sources) * values.count, len(times))), times.finite
+        caused = np.zeros((len(flows.sources) * values.count, len(times)))
+        finite = times.finite
         start = Instants.of([0])
         if flows.sources and finite.any():
             caused[:, finite] = integrator.up_to(times.pick(finite))
@@ -118,7 +119,8 @@ class _Flows:
     """What turns the top true, with a row for each component of each part, and each point."""
 
     def __init__(self, curves: SystemCurves, declared: list[str]) -> None:
-        self.curves, (self.circuit,) = curves, curves.circuits
+        self.curves = curves
+        (self.circuit,) = curves.circuits
         parts = self.circuit.variables
         self.sources = sorted(
             {(part, mark.component) for part in parts for mark in curves.curves[part].marks}
@@ -134,7 +136,8 @@ class _Flows:
     def jumps(self, instants: Instants) -> Floats:
         """Parts that jump together do so in the order of their declaration."""
         curves = self.curves
-        rows, after = curves.rows(instants.just_before()), curves.weights(curves.rows(instants))
+        rows = curves.rows(instants.just_before())
+        after = curves.weights(curves.rows(instants))
         for found, curve in zip(rows, curves.curves, strict=True):
             found[len(curve.patterns) :] = 0.0
         total = np.zeros((len(self.sources) * curves.points, len(instants)))

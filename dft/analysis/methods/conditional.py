@@ -34,7 +34,9 @@ class Conditional(TopMethod):
     @cached_property
     def decomposition(self) -> Decomposition:
         """Its first root is the condition, and each further one is a top together with it."""
-        subject, given, condition = self.task.subject, self.task.given, self.task.request.given
+        subject = self.task.subject
+        given = self.task.given
+        condition = self.task.request.given
         assert given is not None and condition is not None
         both = [
             Node(Op.AND, (top, given), name=f"{name} and {condition}") for name, top in subject.tops.items()
@@ -60,7 +62,8 @@ class Conditional(TopMethod):
 
     def _without_underflow(self, curves: SystemCurves, instant: Instants, chances: Floats) -> Floats:
         if instant.finite[0] or not curves.is_periodic:
-            at, random = instant if instant.finite[0] else Instants.long_run(), np.random.default_rng(0)
+            at = instant if instant.finite[0] else Instants.long_run()
+            random = np.random.default_rng(0)
 
             def of_roots(weights: Sequence[Scaled]) -> list[Scaled]:
                 return [Scaled(*(part[1] for part in c.scaled_chances(weights, 1))) for c in curves.circuits]

@@ -30,7 +30,8 @@ class Density(TopMethod):
 
     def answer(self, times: Instants, values: Values) -> Answer:
         curves = self.decomposition.at(values)
-        rows, notes = np.zeros((values.count, len(times))), []
+        rows = np.zeros((values.count, len(times)))
+        notes = []
         if times.finite.any():
             rows[:, times.finite] = curves.frequency(times.pick(times.finite))
         if curves.has_jumps:

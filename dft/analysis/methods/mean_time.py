@@ -34,8 +34,10 @@ class _MeanTime(TopMethod):
     def _passage(self, curves: SystemCurves) -> Passage: ...
 
     def answer(self, times: Instants, values: Values) -> Answer:
-        curves, (top,) = self.decomposition.at(values), self.task.subject.tops
-        passage, notes = self._passage(curves), []
+        curves = self.decomposition.at(values)
+        (top,) = self.task.subject.tops
+        passage = self._passage(curves)
+        notes = []
         ever, mean = (
             np.broadcast_to(held, values.count) for held in (passage.ever, passage.conditional_mean)
         )

@@ -41,7 +41,8 @@ class States(TopMethod):
         return None
 
     def answer(self, times: Instants, values: Values) -> Answer:
-        found, names = {}, {}
+        found = {}
+        names = {}
         for number, part in enumerate(self.decomposition.parts):
             rows = rows_over(curve_of(by_state(part.space), values), times).swapaxes(0, 1)
             found[str(number)] = {"probability": np.repeat(rows, values.count // len(rows), axis=0)}
