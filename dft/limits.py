@@ -14,6 +14,7 @@ TIME_POINTS = 100_000
 SWEEP_POINTS = 10_000
 ERRORS_SHOWN = 100
 ZERO_TIME_ROUNDS = 1_000
+COIN_SETS = 5_000  # Tried at time 0, of coins that wait for each other.
 CALENDAR_TICKS = 200_000
 
 

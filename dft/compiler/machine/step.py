@@ -15,6 +15,7 @@ from dft.arrays import Bools, Ints
 from dft.compiler.machine.batch import Batch, Chance, Odds
 from dft.compiler.machine.blame import Blame
 from dft.compiler.machine.clocks import Clocks
+from dft.compiler.machine.coins import RestrictedCoins
 from dft.compiler.machine.gates import Gates
 from dft.compiler.machine.layout import Layout, Slot
 from dft.compiler.machine.moves import Moves
@@ -78,6 +79,7 @@ class Step:
             dtype=np.intp,
         )
         self._waiting = Waiting(moves, self._slot_actions)
+        self._restricted = RestrictedCoins(self.gates, self._waiting)
         moves.seal()
         self.blame = Blame(self.gates) if layout.tracks_blame else None
         for probability in (*self.coins.values(), *(trigger.probability for trigger in self.system.triggers)):
@@ -99,20 +101,16 @@ class Step:
         """Time 0: the coins, but for those `tossed` already, are together the first step."""
         if self.system.restrictions:
             self._remember_members(batch.state)
-        waiting = []
+        restricted = self._restricted
         for item, probability in self.coins.items():
             if item not in tossed:
                 batch, heads = self._toss(batch, np.arange(batch.origin.size), probability, chance)
-                if Slot(item) in self._slot_rows:
-                    batch.state[self._slot_rows[Slot(item)], heads] = 1
-                    waiting.append(item)
-                    batch = self._admit(batch, [item], chance)
+                if item in restricted.rows:
+                    batch.state[restricted.rows[item], heads] = 1
+                    batch = restricted.admit_alone(batch, item, chance)
                 else:
                     batch = self.strike(batch, heads, item, chance)
-        pending = -1
-        while waiting and pending != (pending := int(batch.state[self.layout.pending].sum())):
-            for items in (*([item] for item in waiting), waiting):
-                batch = self._admit(batch, items, chance)
+        batch = restricted.admit_rest(batch, chance)
         self.gates.settle(batch.state)
         return self._finish(batch, chance)
 
@@ -259,18 +257,6 @@ class Step:
         settled = state.copy()
         self.gates.settle(settled)
         state[self.layout.tracked] = settled[self.layout.tracked]
-
-    def _admit(self, batch: Batch, items: list[int], chance: Chance) -> Batch:
-        """Add waiting coins to the first step, where the step as a whole then breaks no restriction."""
-        trial = batch.trial(batch.state.copy())
-        for item in items:
-            row = self._slot_rows[Slot(item)]
-            columns = np.flatnonzero(trial.state[row])
-            slots = np.full(len(columns), row - self.layout.pending.start)
-            trial = self._waiting.fail(trial, columns, slots, chance)
-        broken = np.flatnonzero(self.gates.settle_failure(trial.state.copy()))
-        self._waiting.take_back(trial, broken, batch)
-        return batch.after(trial)
 
     def _inspect(self, batch: Batch, wanted: Bools, inspection: int, chance: Chance) -> Batch:
         """`wanted` is indexed by origin. Repairs that take no time end before any gate sees them."""
