@@ -8,7 +8,7 @@ from typing import Literal, Self
 from unicodedata import combining, east_asian_width
 from unicodedata import name as character_name
 
-from dft.notes import Code, sentence
+from dft.notes import Code, Note, sentence
 
 _EXCERPT_WIDTH = 100
 JOINERS = "\u200c\u200d"  # Of zero width, but part of the spelling in Persian and in Indic scripts.
@@ -32,6 +32,9 @@ class Diagnostic:
     def summary(self) -> str:
         return self._first_line(self.severity)
 
+    def as_note(self) -> Note:
+        return Note(Code.WARNING, self.summary, self.hint)
+
     def _first_line(self, label: str) -> str:
         return f"{self.file}:{self.line}:{self.column}: {label}: {printable(self.message)}"
 
@@ -54,6 +57,17 @@ class Diagnostic:
         return "\n".join(lines)
 
 
+@dataclass(frozen=True)
+class NextCommand:
+    """A command that can answer what was refused."""
+
+    purpose: str
+    command: str
+
+    def __str__(self) -> str:
+        return f"{self.purpose}: {self.command}"
+
+
 class DftError(Exception):
     """Anything that dftc refuses to do. The message says why, the hint what to try, and the code which kind it is."""
 
@@ -66,9 +80,12 @@ class DftError(Exception):
         self.hint = hint
         self.code = code or self.code
         self.diagnostics: tuple[Diagnostic, ...] = ()  # If it is about places in a file.
+        self.commands: tuple[NextCommand, ...] = ()
 
     def __str__(self) -> str:
-        return "\n".join(map(str, self.diagnostics)) or sentence(self.message, self.hint)
+        if self.diagnostics:
+            return "\n".join(map(str, self.diagnostics))
+        return "\n  ".join([sentence(self.message, self.hint), *map(str, self.commands)])
 
     def located(self, diagnostic: Diagnostic) -> Self:
         self.diagnostics = (diagnostic,)
@@ -81,9 +98,10 @@ class DftError(Exception):
         other.diagnostics = tuple(replace(d, message=f"{context}: {d.message}") for d in self.diagnostics)
         return other
 
-    def advising(self, hint: str) -> Self:
+    def advising(self, hint: str, commands: Iterable[NextCommand] = ()) -> Self:
         other = copy(self)
         other.hint = hint
+        other.commands = tuple(commands)
         return other
 
 
@@ -111,6 +129,7 @@ class LimitError(DftError):
 
     exit_status = 3
     code = Code.WORK_LIMIT
+    is_hopeless = False  # No machine could hold it, so raising the limit is no way out.
 
 
 class NoExactMethodError(DftError):
