@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from dft.analysis.markov_chains import Compilation
 from dft.arrays import Floats
 from dft.display import Displayable
+from dft.errors import NextCommand
 from dft.notes import Note
 
 TOGETHER = "all parts together"
@@ -111,6 +112,7 @@ class Reason:
     code: str
     message: str
     hint: str = ""
+    commands: tuple[NextCommand, ...] = ()
 
 
 @dataclass(frozen=True)
