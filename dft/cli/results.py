@@ -50,6 +50,10 @@ def solve(
 ) -> None:
     """Compute failure probability, its bounds and other measures exactly."""
     job.check_plot(plot)
+    if explain and plot:
+        raise dft.UsageError(
+            "--explain solves nothing, so there is nothing to plot", "leave out one of the two"
+        )
     if scheduler and not sweep:
         raise dft.UsageError("--scheduler spreads the points of a --sweep", "one solve runs here")
     method: Callable[..., dft.Solution | dft.Sweep | dft.Explanation]
