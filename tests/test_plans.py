@@ -167,3 +167,36 @@ def test_notes_and_errors_have_fields(dftc):
 def test_manual_lists_every_code():
     manual = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
     assert [code for code in Code if f"`{code}`" not in manual] == []
+
+
+def test_explain_gives_no_size_for_a_part_that_has_no_chain():
+    model = dft.loads("event A (fail = weibull(2, 100), repair = 1); event B (fail = 1); top T = A or B")
+    part = dft.explain(model, 1, "probability").plan[0].parts[0]
+    assert (part.name, part.states, part.states_at_least, part.states_at_most) == ("A", None, None, None)
+    assert "exponential" in part.rejected[0].message
+
+
+@pytest.mark.parametrize(("events", "can_be_raised"), [(11, True), (24, False)])
+@pytest.mark.parametrize("limit", [100, 10**7])
+def test_higher_limit_is_advised_only_if_one_could_do(dftc, events, can_be_raised, limit):
+    """The queue alone has n! orders: 4e7 and 6e23."""
+    text = f"event U[1..{events}] (fail = index, repair = 1); crew K for U; top T = all(U)"
+    options = "solve", "-", "-t", 1, "--max-states", limit
+    done = dftc(*options, model=text)
+    assert done.status == 3 and ("raise the limit" in done.err) == can_be_raised
+    refusal = dftc(*options, "--explain", "--json", model=text).json["plan"][0]["refusal"]
+    (way,) = refusal["commands"]
+    assert "\n" not in refusal["hint"] and "--tolerance" in way["command"]
+    for shown in (done.err, dftc(*options, "--explain", model=text).out):
+        assert f"  {way['purpose']}: {way['command']}\n" in shown
+
+
+def test_part_is_named_after_its_own_top_and_not_an_equal_one():
+    text = "event U[1..3] (fail = index, repair = 1); crew K for U; top T = 3 of (U); top All = all(U)"
+    steps = dft.explain(dft.loads(text), 1, "bounds").plan
+    assert [(*step.tops, step.parts[0].name) for step in steps] == [("T", "T"), ("All", "All")]
+
+
+def test_explain_refuses_to_plot(dftc):
+    done = dftc("solve", PLANT, "--explain", "--plot", "curve.svg")
+    assert (done.status, done.out) == (2, "") and "nothing to plot" in done.err

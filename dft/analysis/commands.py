@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from dft.analysis.request import Request
 from dft.compiler.reduce.reductions import Reductions
-from dft.errors import DftError
+from dft.errors import DftError, LimitError, NextCommand
 from dft.exact import exact_text
 from dft.markov.instants import Instants
 from dft.measures import STATES, Measure, names_of
@@ -17,23 +17,26 @@ _RAISING = {Code.STATE_LIMIT: "--max-states", Code.MEMORY_LIMIT: "--max-memory"}
 
 
 def with_next_command(error: DftError, model: Model, request: Request, measure: Measure) -> DftError:
-    """The same error, with the command in its hint if one can answer."""
+    """The same error, with the commands that can answer."""
     if error.code not in (*TOO_LARGE, Code.WORK_LIMIT, Code.NO_EXACT_METHOD) or request.given is not None:
         return error
     asked = [other for other in request.measures if other not in request.optional and other is not STATES]
     ways = []
     if error.code in TOO_LARGE and request.reductions != Reductions():
-        ways.append(f"with every reduction on: {_command('solve', model, request, asked)}")
+        ways.append(NextCommand("with every reduction on", _command("solve", model, request, asked)))
     if error.code in TOO_LARGE and measure.is_bracketed and request.tolerance is None:
         command = _command("solve", model, request, [other for other in asked if other.is_bracketed])
-        ways.append(f"for a guaranteed interval: {command} --tolerance 0.01")
+        ways.append(NextCommand("for a guaranteed interval", f"{command} --tolerance 0.01"))
     elif measure.is_simulated:
         command = _simulation(model, request, [other for other in asked if other.is_simulated])
-        ways.append(f"for an estimate: {command}")
+        ways.append(NextCommand("for an estimate", command))
     if not ways:
         return error
-    advice = f"raise the limit with {_RAISING[error.code]}" if error.code in TOO_LARGE else error.hint
-    return error.advising("\n  ".join([advice, *ways]))
+    if error.code not in TOO_LARGE:
+        return error.advising(error.hint, ways)
+    if isinstance(error, LimitError) and error.is_hopeless:
+        return error.advising("no limit would be high enough", ways)
+    return error.advising(f"raise the limit with {_RAISING[error.code]}", ways)
 
 
 def with_simulation(note: Note, model: Model, request: Request, measure: Measure) -> Note:

@@ -5,7 +5,6 @@ from dft.analysis.commands import with_next_command
 from dft.analysis.parts import PartMethod, PartPlan
 from dft.analysis.plan import Plan, Step
 from dft.analysis.results import Explanation, PlannedPart, PlannedStep, Reason
-from dft.compiler.explore.schedule import why_endless
 from dft.compiler.reduce.part import Part
 from dft.errors import DftError
 from dft.notes import Code
@@ -41,7 +40,7 @@ def _part(part: Part, plan: PartPlan) -> PlannedPart:
         return PlannedPart(part.name, events, plan.method)
     rejected = (Reason(PartMethod.CLOSED_FORM, Code.NO_EXACT_METHOD, plan.formula),)
     same_as = plan.part.name if plan.part.name != part.name else None
-    if why_endless(part.system):
+    if plan.has_no_chain:
         return PlannedPart(part.name, events, plan.method, rejected=rejected)
     least, most = (plan.states, plan.states) if plan.states else (plan.states_found, sizes.at_most(part))
     return PlannedPart(
@@ -50,4 +49,4 @@ def _part(part: Part, plan: PartPlan) -> PlannedPart:
 
 
 def _reason(method: str, error: DftError) -> Reason:
-    return Reason(method, error.code, error.message, error.hint)
+    return Reason(method, error.code, error.message, error.hint, error.commands)

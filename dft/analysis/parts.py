@@ -19,19 +19,20 @@ from dft.compiler.reduce.part import Part
 from dft.compiler.reduce.reductions import Reductions
 from dft.compiler.reduce.signature import signature
 from dft.compiler.reduce.symmetry import find_symmetries
-from dft.errors import DftError, LimitError
+from dft.errors import DftError, LimitError, NoExactMethodError
 from dft.limits import Limits
 from dft.markov.calendar import no_common_period
 from dft.markov.instants import Instants
 from dft.model.behaviour import has_coin
 from dft.model.values import Values
-from dft.notes import Code
+from dft.notes import TOO_LARGE, Code
 
 if TYPE_CHECKING:
     from dft.analysis.brackets.narrowing import PartialChains
 
 CHEAP_STATES = 2_000  # With a tolerance, a chain of no more is still solved exactly.
 _PROBED_STATES = 2_000  # Built while planning. The work is not lost: the chain goes on from there.
+_BEYOND_ANY_MACHINE = 10**11  # States. With their transitions, they take many terabytes.
 _FEW_COINS = 12  # More could make even the first step too large to look at.
 
 
@@ -118,14 +119,23 @@ class PartPlan:
         if refusal := why_endless(self.part.system) or self._proved_too_large_at_once:
             return refusal
         self.explorer.go_on(_PROBED_STATES)
+        if self.explorer.obstacle and self.explorer.obstacle.code in TOO_LARGE and self._is_hopeless:
+            return self._proved_too_large or self.explorer.obstacle
         if self.explorer.obstacle or self.explorer.is_finished:
             return self.explorer.obstacle
         return self._proved_too_large
 
     @property
+    def has_no_chain(self) -> bool:
+        """Whether it is known by now that there is none, however high the limits."""
+        if why_endless(self.part.system):
+            return True
+        return "explorer" in vars(self) and isinstance(self.explorer.obstacle, NoExactMethodError)
+
+    @property
     def states(self) -> int | None:
         """If they have all been found."""
-        built = "explorer" in vars(self) and self.explorer.is_finished
+        built = "explorer" in vars(self) and self.explorer.is_finished and not self.explorer.obstacle
         return self.explorer.store.count if built else None
 
     @property
@@ -181,7 +191,15 @@ class PartPlan:
 
     @cached_property
     def _proved_too_large(self) -> LimitError | None:
-        return why_too_large(self.part.name, self.least.states, self.least.transitions, self.limits)
+        refusal = why_too_large(self.part.name, self.least.states, self.least.transitions, self.limits)
+        if refusal and self._is_hopeless:
+            refusal = refusal.advising("no limit would be high enough, so use dftc simulate")
+            refusal.is_hopeless = True
+        return refusal
+
+    @property
+    def _is_hopeless(self) -> bool:
+        return self.least.states > _BEYOND_ANY_MACHINE
 
     @cached_property
     def _proved_too_large_at_once(self) -> LimitError | None:

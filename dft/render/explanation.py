@@ -26,7 +26,7 @@ def explanation_tables(explanation: Explanation) -> Iterator[Table]:
         remarks = [[f"ruled out: {reason.method}, since {reason.message}"] for reason in step.rejected]
         remarks += [[f"if that hits a limit, it looks at: {method}"] for method in step.fallbacks]
         if step.refusal:
-            remarks += [[line.strip()] for line in step.refusal.hint.splitlines()]
+            remarks += [[str(way)] for way in (step.refusal.hint, *step.refusal.commands) if way]
         yield Table([""], remarks, f"{step.measure} of {listing(step.tops, 6)}: {verdict}")
         if step.parts:
             yield _part_table(step)

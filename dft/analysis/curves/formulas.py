@@ -18,7 +18,7 @@ from dft.compiler.reduce.part import Part
 from dft.exact import TINY, logarithm
 from dft.markov.instants import Instants
 from dft.markov.longrun import IMPOSSIBLE, Passage
-from dft.model.behaviour import Erlang, Event, Fixed, Law, plain_rate
+from dft.model.behaviour import INSTANT, Erlang, Event, Fixed, Law, plain_rate
 from dft.model.system import DYNAMIC, Inspection, Node, Op
 from dft.model.terms import Amount, Share, Term, as_amount
 from dft.model.values import Values
@@ -60,6 +60,10 @@ def closed_form(part: Part, wanted: Wanted) -> Formula | str:
     states = {node.state for node in system.nodes}
     if once and not all(isinstance(law, Erlang) for law in laws) and (states == {""} or not event.hidden):
         return partial(OneFailure, part, event, laws, cause)
+    if not once and not all(
+        isinstance(law, Erlang) for law in (*laws, stage.repair) if law and law != INSTANT
+    ):
+        return "it is repaired, and not all of its times are exponential"
     return "it has more than two states"
 
 
@@ -119,6 +123,8 @@ class TwoStates(_Formula):
             self.marks = (Mark("flow", cause, 0, 1), Mark("flow", cause, 1, 0))
 
     def at(self, instants: Instants) -> Floats:
+        if self.fails and not (self.is_repaired or self.probability or self.marks or instants.settled):
+            return self._only_failing(instants.times)
         working = self.starts_working
         failed = self.starts_failed
         if (self.fails or self.is_repaired) and instants.settled:
@@ -132,6 +138,18 @@ class TwoStates(_Formula):
             failed = failed * kept - self.fail / self.total * mixed
         flows = [self.fail * working, self.repair * failed] if self.marks else []
         return self._rows([working, failed, *flows], len(instants))
+
+    def _only_failing(self, times: Floats) -> Floats:
+        """The commonest event, worked out in place: a sweep of a large tree spends most of its time here."""
+        rows = np.empty((2, self.points, len(times)))
+        working, failed = rows
+        with np.errstate(over="ignore"):
+            np.multiply(times, -self.fail, out=failed)
+        np.maximum(failed, -1e3, out=failed)
+        np.exp(failed, out=working)
+        np.expm1(failed, out=failed)
+        np.subtract(0.0, failed, out=failed)
+        return rows.reshape(2, -1)
 
     def logs(self, instants: Instants) -> Floats:
         starts = self._start_logs()

@@ -105,7 +105,9 @@ class Bounds(TopMethod):
     def _reading(self) -> tuple[Split, dict[int, Node]]:
         """The parts, and the skeleton's leaf for each atom."""
         if self.task.reductions.split:
-            return split_for_reading(self.system, [self.root], self.atoms)
+            # Equal gates are merged under the name of any one of them. An event keeps its own.
+            names = [] if self.system.nodes[self.root].op is Op.LEAF else [self.top]
+            return split_for_reading(self.system, [self.root], self.atoms, names)
         leaves = {atom: Node(Op.LEAF, k=k, item=0) for k, atom in enumerate(self.atoms)}
         return whole(self.system, self.atoms, self.top), leaves
 

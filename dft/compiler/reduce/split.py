@@ -66,13 +66,13 @@ def split_for_first_passage(system: System, root: int, name: str, reductions: Re
 
 
 def split_for_reading(
-    system: System, roots: Sequence[int], read: Sequence[int]
+    system: System, roots: Sequence[int], read: Sequence[int], names: Sequence[str] = ()
 ) -> tuple[Split, dict[int, Node]]:
     """Parts that give the joint values of the `read` nodes, up to symmetries that keep the roots.
 
     Return also the skeleton's leaf for each of them.
     """
-    splitter = _Splitter(system, roots, [])
+    splitter = _Splitter(system, roots, names)
     split = splitter.split(Reductions(symmetry=False), read)
     return split, {node: splitter.leaves[node] for node in read}
 
