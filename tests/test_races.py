@@ -105,6 +105,56 @@ def test_trains_alike_only_at_the_default_values_race_when_those_vary():
     assert any("race" in str(note) for note in unlike.notes)
 
 
+SWEPT = {
+    # A's repair is twice as fast while C is down, so the two are alike just at y = 3.
+    "by a link": (
+        "event A (fail = 1, repair = y); event B (fail = 1, repair = 6); event C (fail = 1)\n"
+        "link A (repair = 2) when C; trigger A, B when C; crew K for A, B; top T = A and B and C"
+    ),
+    "twins": (
+        "event A (fail = 1, repair = y); event B (fail = 1, repair = 3); event C (fail = 1)\n"
+        "trigger A, B when C; crew K for A, B; top T = A and B"
+    ),
+    # The order chooses between loads of 2y and 6.
+    "loads": (
+        "event A, B (fail = 0); event C, X (fail = 1); trigger A, B when C; link X (load = y) when pand(A, B)\n"
+        "link X (load = 2) when pand(A, B); link X (load = 6) when pand(B, A); top T = X"
+    ),
+}
+
+
+def race_notes(solution):
+    return [note for note in solution.notes if note.code == "warning" and "race:" in note]
+
+
+@pytest.mark.parametrize("name", SWEPT)
+@pytest.mark.parametrize("values", [[3, 4, 5], [4, 3, 5], [0, 4, 3], [5, 4]], ids=str)
+def test_each_point_of_a_sweep_has_its_own_races(name, values):
+    text = f"param y = {values[0]}\n{SWEPT[name]}"
+    swept = dft.sweep(dft.loads(text), {"y": values}, 1, "probability", jobs=1)
+    for y, solution in zip(values, swept.solutions, strict=True):
+        assert y == 0 or len(race_notes(solution)) == (0 if y == 3 else 1)
+        alone = [warning.summary for warning in dft.loads(text, {"y": y}).warnings]
+        assert [note.message.removeprefix(f"with y = {y}: ") for note in solution.notes] == alone
+
+
+def test_long_sweep_says_could_of_a_race_that_depends_on_its_values():
+    swept = dft.sweep(dft.loads(f"param y = 3\n{SWEPT['loads']}"), {"y": "3:203:1"}, 1, "probability", jobs=1)
+    assert all(len(race_notes(solution)) == 1 for solution in swept.solutions)
+    (note,) = swept.notes
+    assert " could " in note.message
+
+
+def test_race_in_another_part_is_judged_once_and_printed_once(dftc):
+    text = "param y = 1; event A, B, S (fail = 1); event X (fail = y); trigger A, B when S; top T = pand(A, B) or X"
+    for options in ([], ["--sweep", "y=1:200:1"]):
+        done = dftc("solve", "-", "-t", 1, "--json", *options, model=text)
+        assert done.err.count("race:") == 1
+        for point in done.json.get("sweep", [done.json]):
+            (note,) = point["note_details"]
+            assert note["code"] == "warning" and "'A' and 'B' can reach" in note["message"]
+
+
 def racy_spec(seed):
     """A random model with ties added that make things happen in one step."""
     rng = random.Random(seed)

@@ -141,3 +141,21 @@ def test_range_may_have_units():
 def test_bad_range_shows_the_forms(dftc, given):
     done = dftc("solve", PLANT, "-t", 1, "--sweep", f"lam={given}")
     assert done.status == 2 and "log:start:end:count" in done.err
+
+
+@pytest.mark.parametrize("rate", ["min(1, a^200)", "1 + 1 / a^200"])
+def test_overflow_on_the_way_is_refused_as_when_the_value_is_set(rate):
+    model = dft.loads(f"param a = 2\nevent A (fail = {rate})\ntop T = A")
+    close([s.tops["T"].mttf for s in dft.sweep(model, {"a": [2, 34]}, None, "mttf").solutions], [1, 1])
+    with pytest.raises(dft.ModelError, match=r"with a = 37.*too large"):  # 37^200 is 4e313.
+        dft.sweep(model, {"a": [2, 37]}, 1)
+
+
+def test_range_reads_the_model_once(dftc, monkeypatch):
+    reads = []
+    read = dft.api.read
+    monkeypatch.setattr(dft.api, "read", lambda *given: reads.append(given) or read(*given))
+    text = "param lam = 1\nevent A, B (fail = lam)\ntop T = A and B"
+    done = dftc("solve", "-", "--measure", "mttf", "--sweep", "lam=log:1e-4:1:5", "--json", model=text)
+    close([point["tops"]["T"]["mttf"] for point in done.json["sweep"]], [15000, 1500, 150, 15, 1.5])
+    assert len(reads) == 1

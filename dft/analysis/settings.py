@@ -9,7 +9,7 @@ from dft import limits
 from dft.checker.numbers import Quantity
 from dft.checker.parameters import constant_value
 from dft.errors import LimitError, UsageError
-from dft.exact import exact, exact_text, logarithm
+from dft.exact import exact_text, from_text, logarithm
 from dft.notes import Code
 
 Given = str | Iterable[float | str]
@@ -80,4 +80,4 @@ def _in_ratios(ends: list[Fraction]) -> list[Fraction] | None:
     check_count(int(count))
     first, last = (logarithm(value) / math.log(10) for value in (start, end))
     inner = (10 ** (first + (last - first) * index / (int(count) - 1)) for index in range(1, int(count) - 1))
-    return [start, *(exact(float(f"{value:.13g}")) for value in inner), end]  # So that 1e-5 is not 9.99…e-6.
+    return [start, *(from_text(f"{value:.13g}") for value in inner), end]  # So that 1e-5 is not 9.99…e-6.

@@ -4,31 +4,38 @@ import math
 import secrets
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from fractions import Fraction
 from functools import lru_cache
-from itertools import product
-
-import numpy as np
+from itertools import compress, product
+from typing import NamedTuple
 
 from dft import progress
 from dft.analysis.plan import Plan
+from dft.analysis.point_warnings import PointWarnings, with_warnings
 from dft.analysis.request import Request
 from dft.analysis.results import Solution, Sweep
 from dft.analysis.settings import Given, Setting, check_count, settings_of
 from dft.analysis.solving import solutions
-from dft.errors import DftError, Diagnostic, unknown_choice
+from dft.checker.parameters import constant_value
+from dft.compiler.races.warnings import Warnings
+from dft.errors import DftError, unknown_choice
 from dft.exact import rounded
 from dft.markov.instants import Instants
 from dft.model.model import Model, Overrides
 from dft.model.terms import PARAMETER, Guard, Range, below
 from dft.model.values import OnlyOnePoint, Values
-from dft.notes import Code, Note
 from dft.workers import in_order
 
 Reader = Callable[[Overrides], Model]
 Point = dict[str, Setting]
-Solved = tuple[dict[str, float], Solution]
 _SLOW_POINTS_AT_ONCE = 4  # In one task, where each is solved on its own.
+
+
+class Solved(NamedTuple):
+    params: dict[str, float]
+    solution: Solution
+    warnings: Warnings
 
 
 def sweep(
@@ -42,7 +49,7 @@ def sweep(
 ) -> Sweep:
     """All points share the request's times, so that they can be compared."""
     points = points_of(model, given)
-    solver = _PointSolver(reread, model.overrides, model.warnings, request, dense)
+    solver = _PointSolver(reread, model.overrides, len(points), request, dense)
     tasks = solver.deal(model, points)
     found: dict[int, Solved] = {}
     listed = ([points[index] for index in task] for task in tasks)
@@ -54,7 +61,12 @@ def sweep(
     finally:
         _plans_of.cache_clear()
     ordered = [found[index] for index in range(len(points))]
-    return Sweep(tuple(params for params, _ in ordered), tuple(solution for _, solution in ordered))
+    noted = with_warnings(
+        [solved.solution for solved in ordered],
+        [solved.warnings for solved in ordered],
+        [where(point) for point in points],
+    )
+    return Sweep(tuple(solved.params for solved in ordered), noted)
 
 
 def points_of(model: Model, given: Mapping[str, Given]) -> list[Point]:
@@ -74,28 +86,30 @@ def where(point: Point) -> str:
 class _SharedPlan:
     """A plan, and what a point must satisfy to use it."""
 
-    def __init__(self, model: Model, point: Point, request: Request) -> None:
+    def __init__(self, model: Model, point: Point, request: Request, count: int) -> None:
         self.model = model
         can_vary = request.tolerance is None and all(setting.quantity for setting in point.values())
         self.varied = [name for name in point if can_vary and name in model.time_powers]
-        if _is_coincidence(model, self.varied):
-            self.varied = []
         self.fixed = {name: setting for name, setting in point.items() if name not in self.varied}
         self.guards = model.guards_for(self.varied)
         self.plan = Plan(model, request, self.varied)
+        self.warnings = PointWarnings(model, self.varied, count)
 
     def serves(self, points: Sequence[Point]) -> list[int]:
         """The positions of those that can use it."""
         alike = [at for at, point in enumerate(points) if self._is_alike(point)]
-        holds = (
-            self.values([points[at] for at in alike]).satisfy(self.guards) if alike and self.varied else True
-        )
-        return np.array(alike, dtype=np.intp)[np.broadcast_to(holds, len(alike))].tolist()  # type: ignore[no-any-return]
+        if not alike or not self.varied:
+            return alike
+        holds = self.values([points[at] for at in alike]).satisfy(self.guards)
+        return list(compress(alike, holds))
 
     def values(self, points: Sequence[Point]) -> Values:
         return Values(
             {name: [q.value for point in points if (q := point[name].quantity)] for name in self.varied}
         )
+
+    def varied_values(self, point: Point) -> dict[str, Fraction]:
+        return {name: quantity.value for name in self.varied if (quantity := point[name].quantity)}
 
     def params(self, point: Point) -> dict[str, float]:
         return {
@@ -122,7 +136,7 @@ def _plans_of(sweep: str) -> list[_SharedPlan]:
 class _PointSolver:
     reread: Reader
     overrides: Overrides
-    known: tuple[Diagnostic, ...]  # The warnings that the user has seen.
+    count: int  # Of all points.
     request: Request
     dense: Instants | None
     name: str = field(default_factory=secrets.token_hex)
@@ -142,9 +156,8 @@ class _PointSolver:
         waiting = list(range(len(points)))
         while waiting:
             shared = self._plan_for(points[waiting[0]])
-            served = [waiting[at] for at in shared.serves([points[index] for index in waiting])] or waiting[
-                :1
-            ]
+            positions = shared.serves([points[index] for index in waiting]) or [0]
+            served = [waiting[at] for at in positions]
             size = self._at_once(shared)
             for at in range(0, len(served), size):
                 batch = served[at : at + size]
@@ -164,11 +177,10 @@ class _PointSolver:
         plans = _plans_of(self.name)
         if shared := next((shared for shared in plans if shared.serves([point])), None):
             return shared
-        overrides = {**self.overrides, **{name: setting.text for name, setting in point.items()}}
         try:
-            if model is None or model.overrides != overrides:
-                model = self.reread(overrides)
-            shared = _SharedPlan(model, point, self.request)
+            if model is None or not _is_read_at(model, point):
+                model = self.reread({**self.overrides, **{name: s.text for name, s in point.items()}})
+            shared = _SharedPlan(model, point, self.request, self.count)
             shared.plan.require_methods()
         except DftError as error:
             raise error.within(where(point)) from None
@@ -185,27 +197,23 @@ class _PointSolver:
             for point in points:
                 yield from self._solved(shared, [point])
             return
-        warnings = [warning for warning in shared.model.warnings if warning not in self.known]
         for point, solution in zip(points, found, strict=True):
-            if warnings:
-                notes = (
-                    Note(Code.WARNING, f"{where(point)}: {warning.summary}", warning.hint)
-                    for warning in warnings
-                )
-                solution = replace(solution, notes=(*solution.notes, *notes))
-            yield shared.params(point), solution
+            yield Solved(shared.params(point), solution, shared.warnings.at(shared.varied_values(point)))
+
+
+def _is_read_at(model: Model, point: Point) -> bool:
+    """A range writes its first value in its own way, so values are compared as well as texts."""
+    for name, setting in point.items():
+        given = model.overrides.get(name)
+        if given is None:
+            return False
+        if given != setting.text and not (
+            setting.quantity and constant_value(given, model.unit) == setting.quantity
+        ):
+            return False
+    return True
 
 
 def _structural(guards: Sequence[Guard]) -> set[str]:
     terms = below(guard.term for guard in guards if guard.range is Range.STRUCTURE)
     return {term.name for term in terms if term.operation == PARAMETER}
-
-
-def _is_coincidence(model: Model, varied: list[str]) -> bool:
-    """Whether events are alike only at these values. Its race warnings would then not hold at the others."""
-    if not varied or not (model.system.ties or model.system.claimants):
-        return False
-    kinds = (
-        len({item.behaviour for item in system.items}) for system in (model.system, model.varying(varied))
-    )
-    return next(kinds) < next(kinds)

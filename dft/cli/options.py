@@ -4,7 +4,7 @@ import re
 import sys
 import unicodedata
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import wraps
 from pathlib import Path
 from typing import Any
@@ -82,12 +82,19 @@ class Job:
 
     def show(self, result: Result, with_states: bool = False) -> None:
         if self.style == "json":
-            self.write(as_json(result, with_states))
+            self.write(as_json(self._with_warnings(result), with_states))
         elif self.style == "csv":
             self.write(flat_table(result).csv())
         else:
             self.write("\n".join(table.text() for table in tables(result, self.model)), as_file=False)
-        console.note(getattr(result, "notes", ()))
+        shown = {warning.as_note() for warning in self.model.warnings}
+        console.note(note for note in getattr(result, "notes", ()) if note not in shown)
+
+    def _with_warnings(self, result: Result) -> Result:
+        """A program that reads only the JSON must learn of them too. A sweep has them at each point."""
+        if isinstance(result, dft.Model | dft.Compilation | dft.Sweep | dft.SimulatedSweep):
+            return result
+        return replace(result, notes=(*result.notes, *(warning.as_note() for warning in self.model.warnings)))
 
     def write(self, content: str | Iterable[str], as_file: bool = True) -> None:
         if self.output is None:

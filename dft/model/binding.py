@@ -1,7 +1,8 @@
 """Folds the parameters that are not varied into a system's numbers."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
+from fractions import Fraction
 from functools import cache
 from typing import assert_never
 
@@ -28,15 +29,23 @@ def keeping(varied: Collection[str]) -> Substitution:
 
 def bound(system: System, varied: Collection[str]) -> System:
     """Numbers in the result are equal only if they are so for every value of the varied parameters."""
-    binder = Binder(varied)
+    return _bound(system, Binder(keeping(varied)))
+
+
+def bound_at(system: System, values: Mapping[str, Fraction]) -> System:
+    """With plain numbers, at other values of some parameters. The model's guards must hold there."""
+    return _bound(system, Binder(Substitution(lambda term: values.get(term.name))))
+
+
+def _bound(system: System, binder: "Binder") -> System:
     behaviour = cache(binder.behaviour)
     items = [item._replace(behaviour=behaviour(item.behaviour)) for item in system.items]
     return System.tied(items, system.nodes, [binder.tie(tie) for tie, _ in system.ties])
 
 
 class Binder:
-    def __init__(self, varied: Collection[str] = ()) -> None:
-        self.share = keeping(varied)
+    def __init__(self, share: Substitution | None = None) -> None:
+        self.share = share or keeping(())
 
     def amount(self, amount: Amount) -> Amount:
         return as_amount(self.share(amount)) if isinstance(amount, Term) else amount

@@ -62,11 +62,14 @@ class Values:
         """The same, shaped to be combined with a row of times. A constant stays as it is."""
         return self.of(amount)[:, None] if isinstance(amount, Term) else amount
 
-    def satisfy(self, guards: Iterable[Guard]) -> Bools:
+    def satisfy(self, guards: Sequence[Guard]) -> Bools:
         """The points at which the model has the same structure."""
         holds = np.ones(self.count, dtype=np.bool_)
         for guard in guards:
             holds &= self._satisfy(guard)
+        for term in below(guard.term for guard in guards):  # The checker also refuses an overflow on the way.
+            for point in np.flatnonzero(holds & ~np.isfinite(self._estimate(term).value)).tolist():
+                holds[point] = self._exactly(term, point) is not None
         return holds
 
     def _satisfy(self, guard: Guard) -> Bools:

@@ -1,7 +1,7 @@
 """Keeps the contests whose order can change what the tops do, and those that it cannot decide."""
 
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from enum import Enum, auto
 from itertools import islice
 
@@ -50,7 +50,36 @@ def judge(system: System, roots: Sequence[int], contests: Sequence[Contest]) -> 
     Parts are independent, so an order that no output of its part shows cannot show in a top.
     """
     verdicts = dict.fromkeys(contests, Verdict.UNDECIDED)
-    search = _Search(system, roots)
+    search = _Search(system, roots, _EFFORT)
+    for piece, own in _by_part(system, roots, contests):
+        verdicts |= search.judge_part(piece, own)
+    return verdicts
+
+
+def open_at_other_values(
+    system: System, roots: Sequence[int], contests: Sequence[Contest], varying: set[int]
+) -> list[Contest] | None:
+    """For a system with terms: the contests that its structure does not prove harmless.
+
+    None if no verdict can depend on the numbers of the `varying` items.
+    """
+    verdicts = dict.fromkeys(contests, Verdict.UNDECIDED)
+    search = _Search(system, roots, effort=0)
+    can_change = False
+    for piece, own in _by_part(system, roots, contests):
+        verdicts |= search.judge_part(piece, own)
+        if any(verdicts[contest] is not Verdict.HARMLESS for contest in own):
+            may_use_whole = len(piece.outputs) > 1 or _repairs_instantly(piece)
+            seen = search.whole if search.whole and may_use_whole else piece
+            can_change |= any(Racer("item", item) in seen.racers for item in varying)
+    if not can_change:
+        return None
+    return [contest for contest, verdict in verdicts.items() if verdict is not Verdict.HARMLESS]
+
+
+def _by_part(
+    system: System, roots: Sequence[int], contests: Sequence[Contest]
+) -> Iterator[tuple[Piece, list[Contest]]]:
     led_by: dict[tuple[bool, int], list[Contest]] = {}
     for contest in contests:
         first = contest.racers[0]
@@ -61,15 +90,14 @@ def judge(system: System, roots: Sequence[int], contests: Sequence[Contest]) -> 
         own = [contest for node in sorted(nodes) for contest in led_by.get((True, node), ())]
         own += [contest for item in sorted(items) for contest in led_by.get((False, item), ())]
         if own:
-            verdicts |= search.judge_part(Piece.of(system, outputs, nodes, items), own)
-    return verdicts
+            yield Piece.of(system, outputs, nodes, items), own
 
 
 class _Search:
-    def __init__(self, system: System, roots: Sequence[int]) -> None:
+    def __init__(self, system: System, roots: Sequence[int], effort: int) -> None:
         nodes, items = influence(system, roots)
         self.whole = Piece.of(system, roots, nodes, items) if len(items) <= _MOST_ITEMS else None
-        self.effort_left = _EFFORT
+        self.effort_left = effort
         self.spaces: dict[Hashable, StateSpace | None] = {}
         self.alike: dict[tuple[StateSpace, StateSpace], bool] = {}
 
