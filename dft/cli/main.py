@@ -12,6 +12,8 @@ from click.shell_completion import get_completion_class
 
 import dft
 from dft.cli import console, models, results
+from dft.notes import Code
+from dft.render.documents import error_as_json
 
 _INTERRUPTED = 130
 _OUR_BUG = 70
@@ -66,37 +68,45 @@ def dftc() -> None:
 
 def run(arguments: Sequence[str] | None = None) -> int:
     """Return the exit status."""
+    # Looked up here, since a command line that Click refuses is never parsed to its end.
+    wants_json = "--json" in (sys.argv[1:] if arguments is None else arguments)
     try:
         return int(dftc.main(arguments, "dftc", standalone_mode=False) or 0)
     except click.ClickException as error:
         error.show()
+        if wants_json:
+            console.tell(error_as_json(dft.UsageError(error.format_message())))
         return error.exit_code
     except (click.Abort, KeyboardInterrupt) as error:
         if isinstance(error.__cause__, EOFError):  # Click takes it for Ctrl-D at a prompt, but we have none.
-            return _unexpected(error.__cause__)
+            return _unexpected(error.__cause__, wants_json)
         console.tell("interrupted")
         return _INTERRUPTED
     except dft.DftError as error:
-        if error.diagnostics:
-            console.diagnose(error.diagnostics)
-        else:
-            console.error(str(error))
-        return error.exit_status
+        return _refused(error, wants_json)
     except MemoryError:
-        console.error(
-            "the machine's memory ran out; set a lower limit with --max-memory to get advice in time"
-        )
-        return dft.LimitError.exit_status
+        hint = "set a lower limit with --max-memory to get advice in time"
+        return _refused(dft.LimitError("the machine's memory ran out", hint, Code.MEMORY_LIMIT), wants_json)
     except Exception as error:
-        return _unexpected(error)
+        return _unexpected(error, wants_json)
 
 
-def _unexpected(error: Exception) -> int:
+def _refused(error: dft.DftError, wants_json: bool) -> int:
+    """Standard output stays empty, so the JSON follows the text."""
+    if error.diagnostics:
+        console.diagnose(error.diagnostics)
+    else:
+        console.error(str(error))
+    if wants_json:
+        console.tell(error_as_json(error))
+    return error.exit_status
+
+
+def _unexpected(error: Exception, wants_json: bool) -> int:
     if os.environ.get("DFTC_DEBUG"):
         raise error
     if isinstance(error, OSError) and error.errno:
-        console.error(f"{error.strerror}")
-        return dft.DftError.exit_status
+        return _refused(dft.DftError(f"{error.strerror}"), wants_json)
     where = traceback.extract_tb(error.__traceback__)[-1]
     console.error(
         f"this is a bug in dftc {dft.__version__}: {error!r} in {where.name}, line {where.lineno}",

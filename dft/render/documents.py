@@ -11,6 +11,7 @@ import numpy as np
 
 from dft.analysis.markov_chains import Compilation, MarkovChain, true_in
 from dft.analysis.results import CutSets, Explanation, Importance, Solution, Sweep
+from dft.errors import DftError, Diagnostic
 from dft.model.model import Model
 from dft.render.equations import moves
 from dft.simulation.results import SimulatedSweep, Simulation
@@ -26,18 +27,30 @@ def as_json(result: Result, with_states: bool = False) -> str:
     return json.dumps(document, allow_nan=False) + "\n"
 
 
+def error_as_json(error: DftError) -> str:
+    """One line."""
+    content = {
+        "code": error.code,
+        "message": error.message,
+        "hint": error.hint,
+        "commands": _plain(error.commands),
+        "diagnostics": [_diagnostic(diagnostic) for diagnostic in error.diagnostics],
+    }
+    return json.dumps({"format": FORMAT, "error": content})
+
+
+def _diagnostic(diagnostic: Diagnostic) -> dict[str, object]:
+    return {key: getattr(diagnostic, key) for key in ("file", "line", "column", "code", "message", "hint")}
+
+
 def _content(result: Result, with_states: bool) -> dict[str, Any]:
     match result:
         case Model():
-            warnings = [
-                {key: getattr(w, key) for key in ("file", "line", "column", "code", "message", "hint")}
-                for w in result.warnings
-            ]
             return {
                 "tops": _plain(result.tops),
                 "events": _plain(result.events),
                 "params": _plain(result.params),
-                "warnings": warnings,
+                "warnings": [_diagnostic(warning) for warning in result.warnings],
             }
         case Compilation():
             chains = [_chain(chain, with_states) for chain in result.chains]
