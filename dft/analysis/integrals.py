@@ -28,7 +28,7 @@ _CYCLES_SAMPLED = 16
 _TOLERANCE = 1e-11
 _LEFT_OUT = 1e-12  # The share of an endless integral that may lie past its last panel.
 _MOST_PANELS = 400_000
-_PANELS_AT_ONCE = 2_000
+_PANELS_AT_ONCE = 1_000  # Over all points. With more, a sweep of a large tree waits for fresh memory.
 
 
 class _Span(NamedTuple):
