@@ -1,11 +1,17 @@
 """The coins of time 0 are one step, which takes in as many as the sequences and mutexes allow."""
 
+import os
+import random
+
 import pytest
 from helpers import close, top
+from reference import Event, Spec
+from reference.steps import starts
 
 import dft
 from dft import limits
 
+SEEDS = range(int(os.environ.get("DFTC_TEST_SEEDS", "40")))
 TOGETHER = "event A, B (fail = 1, probability = 0.3); gate G = 1 of (A); sequence G, B, A\n"
 EVERY_WAY = [{}, {"reduce": False}, {"without": "split"}]
 
@@ -47,3 +53,34 @@ def test_search_ends_at_a_stated_limit(monkeypatch):
     text = "event E[1..8] (probability = 1); gate N = not any(E); sequence N, E; top T = any(E)"
     with pytest.raises(dft.LimitError, match="20 tries"):
         top(text, 0, "probability")
+
+
+def tangled(seed):
+    """Coins under sequences that mostly run in rings, and at times a mutex."""
+    rng = random.Random(seed)
+    events = list("ABCDEF")
+    spec = Spec(events={name: Event(fail=1, probability=rng.choice([0.5, 0.8, 1, 1])) for name in events})
+    spec.gates = {f"T{name}": ("vote", [name], 1) for name in events}
+    spec.tops = list(spec.gates)
+    for number in range(3):
+        kind = rng.choice(["and", "or", "or", "xor", "pand", "por"])
+        spec.gates[f"G{number}"] = kind, rng.sample(events, 2), kind == "por" and rng.random() < 0.5
+    members = [*events, "G0", "G1", "G2"]
+    for _ in range(rng.randint(1, 3)):
+        last = rng.choice(events)
+        between = rng.sample([name for name in members if name != last], rng.randint(1, 2))
+        spec.sequences.append([f"T{last}", *between, last])
+    if rng.random() < 0.5:
+        rng.choice([spec.sequences, spec.mutexes]).append(rng.sample(members, 2))
+    return spec
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_start_agrees_with_trying_every_set(seed):
+    spec = tangled(seed)
+    outcomes = list(starts(spec))
+    for options in EVERY_WAY[:2]:
+        found = dft.solve(dft.loads(spec.text()), 0, "probability", **options).tops
+        for name in spec.tops:
+            expected = sum(chance for chance, world, _ in outcomes if world.true(name))
+            close(found[name].probability, float(expected))
