@@ -20,7 +20,8 @@ from dft.model.system import NONE
 from dft.model.terms import plain
 from dft.outlook.danger import Danger
 from dft.simulation.ageing import TableEnds, with_long_enough_tables
-from dft.simulation.dice import Dice
+from dft.simulation.dice import Dice, drawn
+from dft.simulation.forcing import failures_in, force
 from dft.simulation.guide import Guide
 from dft.simulation.pool import Pool, Stretches
 from dft.simulation.runs import CHECKPOINT, Lot, layout_for, zero_time_loop
@@ -166,19 +167,22 @@ class _Walk:
         to_stop = np.maximum(self.legs.stops[walkers.leg] - walkers.now - walkers.lost, 0.0)
         with np.errstate(divide="ignore", over="ignore"):
             to_edge = source.standard_exponential(count) / pace.others.sum(axis=0)
-        length = np.minimum(np.minimum(to_edge, to_stop), walkers.timers.until_due(pace.speeds))
-        wear = pace.wear.sum(axis=0)
+        reach = np.minimum(to_stop, walkers.timers.until_due(pace.speeds))
+        length = np.minimum(to_edge, reach)
         ageing = walkers.hazards(pace.speeds, length)
-        hazard = wear * length + ageing.sum(axis=0)
-        if self.guide and self.wave:
-            self._offer(walkers, self.guide, scoring, length, hazard, are_runs)
+        natural = length
         wears_out = np.zeros(count, dtype=np.bool_)
         ages_out = np.zeros(ageing.shape, dtype=np.bool_)
         if are_runs:
             length, wears_out, ages_out = self._fail_by_nature(walkers, pace, length, ageing)
+            natural = length
+        elif walkers.can_age:
+            natural, _, _ = self._fail_by_nature(walkers, pace, length, ageing)
+        if self.guide and self.wave:
+            self._offer(walkers, pace, natural if walkers.can_age else reach, scoring, are_runs)
         self._score_time(walkers, pace, length, scoring, are_runs)
         if not are_runs:
-            walkers.weight *= np.exp(-hazard)
+            walkers.weight *= np.exp(-pace.wear.sum(axis=0) * length - ageing.sum(axis=0))
         due = walkers.let_pass(length, pace.speeds)
         fails = wears_out | ages_out.any(axis=0)
         rings = due.any(axis=0)
@@ -186,7 +190,7 @@ class _Walk:
         lanes = np.full(count, NONE)
         firing = np.flatnonzero(~pauses & ~rings & (wears_out | ~fails))
         rates = np.where(wears_out[firing], pace.wear[:, firing], pace.others[:, firing])
-        lanes[firing] = _drawn(rates, source.random(count)[firing])
+        lanes[firing] = drawn(rates, source.random(count)[firing])
         if pauses.any():
             self._pause(walkers, np.flatnonzero(pauses), scoring, are_runs)
         if self.guide and are_runs:
@@ -213,18 +217,19 @@ class _Walk:
         ages_out = (to_timers == to_timer) & np.isfinite(to_timer) & ~wears_out
         return np.minimum(length, np.minimum(to_edge, to_timer)), wears_out, ages_out
 
-    def _offer(
-        self, walkers: Walkers, guide: Guide, scoring: Bools, length: Floats, hazard: Floats, are_runs: bool
-    ) -> None:
-        columns = np.flatnonzero(scoring & (hazard > 0))
-        if columns.size:
-            offered = walkers.pick(columns)
-            chance = -np.expm1(-hazard[columns])
-            promise = np.ones((guide.views, 1))  # At rest they are all much alike.
-            if not are_runs:
-                promise = guide.promise(offered.state, hazard[columns] / length[columns])
-            boosted = chance * self.legs.boosts[offered.leg] * promise
-            self.pool.add(Stretches(offered, length[columns], np.concatenate([chance[None], boosted])))
+    def _offer(self, walkers: Walkers, pace: Pace, length: Floats, scoring: Bools, are_runs: bool) -> None:
+        assert self.guide is not None
+        failures = failures_in(walkers, pace, length).sum(axis=0)
+        columns = np.flatnonzero(scoring & (failures > 0))
+        if not columns.size:
+            return
+        offered = walkers.pick(columns)
+        promise = np.ones((self.guide.views, 1))  # At rest they are all much alike.
+        if not are_runs:
+            wear = np.maximum(pace.wear.sum(axis=0)[columns], failures[columns] / length[columns])
+            promise = self.guide.promise(offered.state, wear)
+        boosted = failures[columns] * self.legs.boosts[offered.leg] * promise
+        self.pool.add(Stretches(offered, length[columns], np.concatenate([failures[None, columns], boosted])))
 
     def _let_stray(self, runs: Walkers, columns: Ints, guide: Guide) -> None:
         columns = columns[~guide.is_at_rest(runs.state[:, columns])]
@@ -235,31 +240,11 @@ class _Walk:
             self.strays.add(Stretches(strays, np.zeros(len(columns)), worth))
 
     def _fail(self, stretches: Stretches, guide: Guide) -> Walkers:
-        """Make one thing fail in each, at a time within it."""
         walkers, length, _ = stretches
-        count = len(walkers)
-        racing = self.step.clocks.racing
-        pace = walkers.pace(self.step)
-        alone = -np.expm1(-np.concatenate([pace.wear * length, walkers.hazards(pace.speeds, length)]))
-        chances = guide.lane_chances(walkers.state, alone)
-        lanes = _drawn(chances, self.random.random(count))
-        chosen = lanes, np.arange(count)
-        gathered = -np.log1p(-self.random.random(count) * alone[chosen])
-        ages_out = lanes == np.arange(racing, len(alone))[:, None]
-        time = walkers.times_to_gather(pace.speeds, ages_out, np.broadcast_to(gathered, ages_out.shape))
-        time = time.min(axis=0, initial=np.inf)
-        edges = np.flatnonzero(lanes < racing)
-        time[edges] = gathered[edges] / pace.wear[lanes[edges], edges]
-        time = np.minimum(time, length)
-        of_others = pace.wear * time
-        of_others[lanes[edges], edges] = 0.0
-        survived = of_others.sum(axis=0) + (walkers.hazards(pace.speeds, time) * ~ages_out).sum(axis=0)
-        walkers.weight *= alone[chosen] / chances[chosen] * np.exp(-survived)
-        walkers.let_pass(time, pace.speeds)
-        self.scores.steps += count
-        lanes = np.where(lanes < racing, lanes, NONE)
-        scoring = _Scoring(np.ones(count, dtype=np.bool_), self.scores.rises)
-        self._move(walkers, lanes, ages_out, scoring, RareBranches(self.random))
+        lanes, due = force(walkers, walkers.pace(self.step), length, guide, self.random)
+        self.scores.steps += len(walkers)
+        scoring = _Scoring(np.ones(len(walkers), dtype=np.bool_), self.scores.rises)
+        self._move(walkers, lanes, due, scoring, RareBranches(self.random))
         return walkers
 
     def _move(self, walkers: Walkers, lanes: Ints, due: Bools, scoring: _Scoring, chance: Chance) -> None:
@@ -353,7 +338,7 @@ class _Walk:
         walkers = walkers.pick(moving)
         rates = rates[:, moving]
         chances = self.guide.lane_chances(walkers.state, rates) if self.guide else rates / total[moving]
-        lanes = _drawn(chances, self.dice.of(walkers.run).random(len(walkers)))
+        lanes = drawn(chances, self.dice.of(walkers.run).random(len(walkers)))
         chosen = lanes, np.arange(len(walkers))
         walkers.weight *= rates[chosen] / chances[chosen]
         walkers.timers.then[:] = 0.0  # Whatever was drawn, the timer runs out now.
@@ -378,11 +363,3 @@ class _Walk:
             f"t = {survey.times[-1]:g}{why}",
             "raise --max-steps, or ask for earlier times",
         )
-
-
-def _drawn(amounts: Floats, uniform: Floats) -> Ints:
-    """In each column a row, as likely as its amount."""
-    if not amounts.size:
-        return np.zeros(len(uniform), dtype=np.intp)
-    edges = amounts.cumsum(axis=0)
-    return np.asarray(np.count_nonzero(edges[:-1] <= uniform * edges[-1], axis=0))

@@ -64,3 +64,20 @@ class _OwnStreams:
         from scipy.special import gammaincinv
 
         return np.asarray(scale * gammaincinv(shape, self.random(len(shape))))
+
+
+def drawn(amounts: Floats, uniform: Floats) -> Ints:
+    """In each column a row, as likely as its amount."""
+    if not amounts.size:
+        return np.zeros(len(uniform), dtype=np.intp)
+    edges = running_sums(amounts.copy())
+    return np.asarray((edges[:-1] <= uniform * edges[-1]).sum(axis=0, dtype=np.int32), dtype=np.intp)
+
+
+def running_sums(amounts: Floats) -> Floats:
+    """Down each column, in place."""
+    if len(amounts) > amounts.shape[1]:
+        return np.cumsum(amounts, axis=0, out=amounts)
+    for row in range(1, len(amounts)):
+        amounts[row] += amounts[row - 1]
+    return amounts

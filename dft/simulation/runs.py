@@ -15,7 +15,7 @@ from dft.measures import AVERAGE, Measure
 from dft.model.system import NONE, System
 from dft.notes import Code
 from dft.simulation.ageing import TableEnds, with_long_enough_tables
-from dft.simulation.dice import Dice
+from dft.simulation.dice import Dice, running_sums
 from dft.simulation.tally import Tally, moments
 from dft.simulation.timers import SAME_INSTANT, Timers, added
 
@@ -132,7 +132,7 @@ class _Runs:
         edges, speeds = speeds[: clocks.racing], speeds[clocks.racing :]
         if self.forbidden.size:
             edges[self.forbidden] = 0.0
-        total = _accumulate(edges)
+        total = running_sums(edges)[-1] if len(edges) else np.zeros(edges.shape[1])
         random = self.dice.of(self.numbers)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             wait = random.standard_exponential(len(total)) / total
@@ -272,13 +272,3 @@ class _Runs:
                 f"limit of {200 * most:,}",
                 "raise --max-steps, or ask for earlier times",
             )
-
-
-def _accumulate(edges: Floats) -> Floats:
-    """Turn each column into its running sum, and return the totals."""
-    if len(edges) > edges.shape[1]:
-        np.cumsum(edges, axis=0, out=edges)
-    else:
-        for lane in range(1, len(edges)):
-            edges[lane] += edges[lane - 1]
-    return edges[-1] if len(edges) else np.zeros(edges.shape[1])

@@ -62,6 +62,10 @@ class Walkers:
     def __len__(self) -> int:
         return len(self.now)
 
+    @property
+    def can_age(self) -> bool:
+        return any(True for _ in self._ageing())
+
     def pick(self, columns: Ints) -> "Walkers":
         return Walkers(self.timers.pick(columns), *(array.take(columns, axis=-1) for array in self._arrays()))
 
