@@ -11,6 +11,7 @@ nav:
   - python.md
   - importance.md
   - simulation.md
+  - large-plants.md
   - formats.md
   - embedding.md
   - examples.md

@@ -27,7 +27,7 @@ def with_next_command(error: DftError, model: Model, request: Request, measure: 
     if error.code in TOO_LARGE and measure.is_bracketed and request.tolerance is None:
         command = _command("solve", model, request, [other for other in asked if other.is_bracketed])
         ways.append(NextCommand("for a guaranteed interval", f"{command} --tolerance 0.01"))
-    elif measure.is_simulated:
+    if measure.is_simulated:
         command = _simulation(model, request, [other for other in asked if other.is_simulated])
         ways.append(NextCommand("for an estimate", command))
     if not ways:

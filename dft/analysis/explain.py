@@ -1,18 +1,31 @@
 """A plan as plain data, for people and programs to read."""
 
+from functools import partial
+
 from dft.analysis import sizes
 from dft.analysis.commands import with_next_command
+from dft.analysis.methods.base import TopMethod
 from dft.analysis.parts import PartMethod, PartPlan
 from dft.analysis.plan import Plan, Step
 from dft.analysis.results import Explanation, PlannedPart, PlannedStep, Reason
 from dft.compiler.reduce.part import Part
 from dft.errors import DftError
-from dft.notes import Code
+from dft.notes import Code, Note
 
 
 def explanation_of(plan: Plan) -> Explanation:
     steps = tuple(_step(plan, step) for step in plan.steps)
-    return Explanation(plan.request.times.times, steps, plan.request.notes, plan.model.unit)
+    caveats = [
+        Note(
+            Code.WIDE_INTERVAL,
+            f"the interval of the {step.task.measure.name} will not close: {step.method.caveat}",
+        )
+        for step in plan.steps
+        if step.method and step.method.caveat
+    ]
+    return Explanation(
+        plan.request.times.times, steps, (*plan.request.notes, *dict.fromkeys(caveats)), plan.model.unit
+    )
 
 
 def _step(plan: Plan, step: Step) -> PlannedStep:
@@ -20,7 +33,7 @@ def _step(plan: Plan, step: Step) -> PlannedStep:
     parts: tuple[PlannedPart, ...] = ()
     if not step.refusal or step.refusal.code is not Code.NOT_COHERENT:
         decomposition = shown.decomposition
-        parts = tuple(map(_part, decomposition.split.parts, decomposition.parts))
+        parts = tuple(map(partial(_part, shown), decomposition.split.parts, decomposition.parts))
     refusal = step.refusal and with_next_command(step.refusal, plan.model, plan.request, step.task.measure)
     return PlannedStep(
         measure=step.task.measure.name,
@@ -34,7 +47,7 @@ def _step(plan: Plan, step: Step) -> PlannedStep:
     )
 
 
-def _part(part: Part, plan: PartPlan) -> PlannedPart:
+def _part(top_method: TopMethod, part: Part, plan: PartPlan) -> PlannedPart:
     events = len(part.system.items)
     if not isinstance(plan.formula, str):
         return PlannedPart(part.name, events, plan.method)
@@ -44,7 +57,14 @@ def _part(part: Part, plan: PartPlan) -> PlannedPart:
         return PlannedPart(part.name, events, plan.method, rejected=rejected)
     least, most = (plan.states, plan.states) if plan.states else (plan.states_found, sizes.at_most(part))
     return PlannedPart(
-        part.name, events, plan.method, plan.states, float(least), float(max(least, most)), same_as, rejected
+        part.name,
+        events,
+        top_method.method_of(plan),
+        plan.states,
+        float(least),
+        float(max(least, most)),
+        same_as,
+        rejected,
     )
 
 

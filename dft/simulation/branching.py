@@ -30,6 +30,7 @@ from dft.simulation.walkers import Pace, Walkers
 from dft.simulation.window import passing_states
 
 _GENEROSITY = 8  # A wave is full as long as its promise is at least this part of what has been found.
+_DOUBTING = 0.4
 _NOTHING_YET = 1e-25  # Of the first promise. It stands for what has been found while that is 0.
 _LEAST_WEIGHT = 1e-280
 
@@ -94,9 +95,12 @@ class _Walk:
             if not self.pool:
                 return
             groups = []
-            first_promise = max(first_promise, promise := self.pool.promise)
+            possible, *promises = self.pool.totals
+            first_promise = max(first_promise, *promises)
             found = max(self._found(guide), _NOTHING_YET * first_promise, _LEAST_WEIGHT)
-            size = self.wave * min(1.0, _GENEROSITY * promise / found)
+            # The guide may be blind to a path, so waves go on while they could still find as much again.
+            share = max(_GENEROSITY * max(promises) / found, min(_DOUBTING, _DOUBTING * possible / found))
+            size = self.wave * min(1.0, share)
         raise self._too_many_steps()
 
     def _found(self, guide: Guide) -> float:

@@ -12,6 +12,7 @@ from dft.arrays import Bools, Floats, Ints
 from dft.compiler.machine.clocks import Clocks
 from dft.compiler.machine.layout import Layout
 from dft.model.behaviour import Event, Mode
+from dft.model.system import System
 from dft.model.terms import plain
 from dft.outlook.danger import Danger
 from dft.outlook.reading import seen_states
@@ -23,6 +24,13 @@ _PASSES = 40  # Over a component's moves. Longer paths count as faint.
 # A lane's chance is a mixture, so that no wrong view can starve it.
 _BY_RATE = 0.1
 _EVENLY = 0.12
+_INDIRECTLY = 0.25
+
+
+class _Load(NamedTuple):
+    link: int  # The row of a state that says whether it holds.
+    rows: Ints  # Among the danger's items.
+    load: float
 
 
 class _View(NamedTuple):
@@ -57,6 +65,16 @@ class Guide:
         self._rows = np.full(len(sizes), -1)  # Of each component among the danger's items.
         if danger:
             self._rows[danger.items] = np.arange(len(danger.items))
+        self._loads = [
+            _Load(
+                row,
+                np.array([r for r in self._rows[list(link.items)] if r >= 0], dtype=np.intp),
+                plain(link.load),
+            )
+            for row, link in enumerate(layout.system.links, layout.link_values.start)
+            if plain(link.load) > 1
+        ]
+        self._is_indirect = np.isin(clocks.component, list(_acting_unseen(layout.system)))[:, None]
 
     def leaves_alone(self, least: float, most: float) -> bool:
         """Whether some local state has a share of the time between the two."""
@@ -81,6 +99,8 @@ class Guide:
         """For each lane and column. `amounts` says how likely each is by nature; it is 0 just where that is."""
         by_rate = _normalised(amounts)
         chances = _BY_RATE * by_rate + _EVENLY * _normalised(amounts > 0)
+        if self._is_indirect.any():
+            chances += _INDIRECTLY * _normalised((amounts > 0) & self._is_indirect)
         share = (1 - _BY_RATE - _EVENLY) / len(self._views)
         entries = self._lane_offsets + state[self._lane_components]
         for position, view in enumerate(self._views):
@@ -122,6 +142,9 @@ class Guide:
         assert self.danger is not None
         items = self.danger.items
         factors: Floats = view.factors[self._offsets[items] + state[items]]
+        for link, rows, load in self._loads:
+            loaded = np.minimum(factors[rows] * np.where(state[link], load, 1.0), _LIKELY)
+            factors[rows] = np.maximum(factors[rows], loaded)
         return factors
 
     def _view(
@@ -141,6 +164,14 @@ class Guide:
                     targets[state] = max((target for target, _ in ways), key=table.__getitem__)
             gains.append(np.maximum(table[targets] - table, 0.0) * spans[index][targets] / self.span)
         return _View(np.concatenate([[], *tables]), np.concatenate([[], *gains]))
+
+
+def _acting_unseen(system: System) -> set[int]:
+    """Items whose failure brings the top nearer in a way that no cut set shows."""
+    nodes = [link.condition for link in system.links if link.load != 1 or link.repair != 1]
+    nodes += [member for rule in system.restrictions for member in rule.members]
+    nodes += [gate for claimants in system.claimants.values() if len(claimants) > 1 for gate, _ in claimants]
+    return system.items_below(nodes)
 
 
 def _normalised(amounts: Floats | Bools) -> Floats:

@@ -36,9 +36,9 @@ class Pool:
             self._count = len(self._held[0].lengths)
 
     @property
-    def promise(self) -> float:
-        """A guess at all that their branches will find."""
-        return float(sum(held.worth[1:] @ held.walkers.weight for held in self._held).max())  # type: ignore[union-attr]
+    def totals(self) -> Floats:
+        """The weight of all that can fail in them, and then each view's guess at what that will find."""
+        return np.asarray(np.sum([held.worth @ held.walkers.weight for held in self._held], axis=0))
 
     def draw(self, count: float, splits: bool = True) -> Stretches:
         """About `count`, each as often as it is worth, and weighed so that the mean of any sum stays the same."""

@@ -17,13 +17,13 @@ from dft.markov.instants import Instants
 from dft.model.system import NEGATING, Node, Op
 from dft.model.values import ONE_POINT
 
-MOST_PROBABLE_STATES = "the most probable states"
+PARTIAL_CHAIN = "partial chain"
 
 
 class _KnownCurve(Curve):
     """The outcomes and marks of the explored states."""
 
-    method = MOST_PROBABLE_STATES
+    method = PARTIAL_CHAIN
     is_costly = True
 
     def __init__(self, enclosure: Enclosure) -> None:

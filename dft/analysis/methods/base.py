@@ -10,7 +10,7 @@ import numpy as np
 
 from dft.analysis.answers import Answer, methods_used
 from dft.analysis.decomposition import Decomposition, SystemCurves
-from dft.analysis.parts import Horizon, PartLibrary
+from dft.analysis.parts import Horizon, PartLibrary, PartPlan
 from dft.analysis.request import Request
 from dft.arrays import Floats
 from dft.compiler.explore.space import Wanted
@@ -118,6 +118,9 @@ class TopMethod(ABC):
     @property
     def horizon(self) -> Horizon:
         return self.task.horizon
+
+    def method_of(self, part: PartPlan) -> str:
+        return part.method
 
     @property
     def caveat(self) -> str:

@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from dft.analysis.answers import Answer, Kind
-from dft.analysis.brackets.combination import MOST_PROBABLE_STATES, Combination
+from dft.analysis.brackets.combination import PARTIAL_CHAIN, Combination
 from dft.analysis.brackets.enclosure import has_long_run
 from dft.analysis.brackets.growth import PartialChain
 from dft.analysis.brackets.narrowing import Enclosures, Ends, Goal, Narrowed, PartialChains, is_cut
@@ -79,6 +79,9 @@ class Bracket(TopMethod):
                 )
         return ""
 
+    def method_of(self, part: PartPlan) -> str:
+        return PARTIAL_CHAIN if is_cut(part) else part.method
+
     def answer(self, times: Instants, values: Values) -> Answer:
         values.require_one()
         measure = self.task.measure
@@ -140,9 +143,7 @@ class Bracket(TopMethod):
         methods = []
         for part, plan in zip(self.decomposition.split.parts, self.decomposition.parts, strict=True):
             if enclosure := narrowed.enclosures.get(plan):
-                methods.append(
-                    Method((part.name,), MOST_PROBABLE_STATES, measures, enclosure.truncation.size)
-                )
+                methods.append(Method((part.name,), PARTIAL_CHAIN, measures, enclosure.truncation.size))
             elif narrowed.enclosures:
                 curve = plan.curve(ONE_POINT)
                 methods.append(Method((part.name,), curve.method, measures, curve.states))
