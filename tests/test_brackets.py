@@ -1,15 +1,20 @@
 """`--tolerance`: the true value lies inside every interval, wherever the work is stopped."""
 
+import math
 import os
 from dataclasses import replace
 from itertools import count
 
 import numpy as np
 import pytest
+from helpers import close, top
+from plants import Servers, Site
 from random_models import FAMILIES, random_model, slowed
 from reference import reference_for
+from scipy.integrate import quad
 
 import dft
+from dft import progress
 from dft.analysis import parts, plan
 from dft.analysis.brackets import growth
 from dft.compiler.explore.explorer import Explorer
@@ -34,13 +39,13 @@ def stop_after(monkeypatch):
     return lambda transitions: monkeypatch.setattr(growth, "CELLS_PER_STATE", 50 * transitions / 1e7)
 
 
-def misses(found, expected, top):
+def misses(found, expected, name):
     for measure in MEASURES:
         if measure in expected:
             low, high = np.moveaxis(getattr(found, f"{measure}_bracket"), -1, 0)
             exact = np.asarray(expected[measure], dtype=float)
             if not ((low <= exact * (1 + 1e-9) + 1e-280) & (exact <= high * (1 + 1e-9) + 1e-280)).all():
-                yield f"{measure} of {top}: {exact} is not in {low} to {high}"
+                yield f"{measure} of {name}: {exact} is not in {low} to {high}"
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -49,15 +54,15 @@ def test_random_models_stopped_anywhere(family, seed, stop_after):
     spec = slowed(random_model(family, seed, most=150)[0], [0.03, 0.003, 0.1, 1][seed % 4])
     reference = reference_for(spec, 1000)
     model = dft.loads(spec.text())
-    for top in spec.tops:
-        expected = reference.measures(top, list(spec.times))
+    for name in spec.tops:
+        expected = reference.measures(name, list(spec.times))
         for transitions, reduce in ((2, True), (12 + seed % 20, False), (40 + 3 * (seed % 50), True)):
             stop_after(transitions)
-            found = dft.solve(model, list(spec.times), MEASURES, top=top, tolerance=1e-6, reduce=reduce)
-            assert not list(misses(found.tops[top], expected, top)), spec.text()
+            found = dft.solve(model, list(spec.times), MEASURES, top=name, tolerance=1e-6, reduce=reduce)
+            assert not list(misses(found.tops[name], expected, name)), spec.text()
 
 
-def plant(seed):
+def small_plant(seed):
     """Small enough for a dense solve, with all that bears on the prospects of a state."""
     for attempt in count():
         family = ["everything", "order", "repair", "shared", "time"][attempt % 5 + seed % 5 - 5]
@@ -76,7 +81,7 @@ def plant(seed):
 @pytest.mark.parametrize("seed", range(5 * len(SEEDS)))
 def test_prospects_of_every_state(seed):
     """Against the linear equations of the whole chain, which test_random_models.py checks."""
-    explorer, backlog, root = plant(seed)
+    explorer, backlog, root = small_plant(seed)
     space = explorer.space(np.arange(0))
     state = explorer.look_at(np.arange(space.chain.size))
     busy = np.array([work.busy[state[row]] for row, work in enumerate(backlog.works)]).any(axis=0)
@@ -107,3 +112,129 @@ def test_prospects_of_every_state(seed):
     homes = homes_of(explorer.layout, [work.busy for work in backlog.works], None, 5_000)
     if homes is not None:
         assert set(np.flatnonzero(~busy)) <= set(explorer.add_states(homes))
+
+
+def holds(ends, exact, tolerance=None):
+    low, high = np.moveaxis(ends, -1, 0)
+    assert np.all(low <= exact) and np.all(exact <= high), (ends, exact)
+    assert tolerance is None or np.all(high <= (1 + tolerance) * low), ends
+
+
+def test_every_measure_of_a_plant_with_a_crew():
+    plant = Servers(units=20, down=4, fitters=1, fail=2e-5, repair=0.2)
+    times = [10, 8760, math.inf]
+    found = top(plant.text, times, MEASURES, tolerance=0.01)
+    assert found.tolerance_met and found.probability is None and found.mttf is None
+    for measure in MEASURES[:-1]:
+        holds(getattr(found, f"{measure}_bracket"), [plant.values(time)[measure] for time in times], 0.01)
+    holds(found.mttf_bracket, plant.mttf, 0.01)
+
+
+def test_first_failure_over_many_mean_times():
+    plant = Servers(units=18, down=4, fitters=2, fail=1e-4, repair=0.2)
+    times = plant.mttf * np.array([1e-3, 1, 4])
+    found = top(plant.text, times, "unreliability", tolerance=1e-3)
+    holds(found.unreliability_bracket, [plant.values(time)["unreliability"] for time in times], 1e-3)
+
+
+@pytest.mark.parametrize(
+    ("condition", "exact"),
+    [
+        ("T or X", lambda site, x: site + x - site * x),
+        ("T and X", lambda site, x: site * x),
+        ("T xor X", lambda site, x: site + x - 2 * site * x),
+        ("not T and X", lambda site, x: (1 - site) * x),
+    ],
+)
+def test_an_interval_goes_through_the_gates_above_it(condition, exact):
+    site = Site(10)
+    text = f"{site.text}event X (fail = 1e-7, repair = 0.1)\ntop All = {condition}"
+    found = top(text, math.inf, top="All", tolerance=1e-3)
+    holds(found.probability_bracket, exact(site.chance("AB"), 1e-7 / (0.1 + 1e-7)), 1e-3)
+
+
+def test_long_run_with_inspections():
+    text = """event E[1..13] (hidden = index * 2e-6, repair = instant)
+              inspection I (every = 100) for E
+              top T = E[1] and any(E[2], E[3], E[4], E[5], E[6], E[7], E[8], E[9], E[10], E[11], E[12], E[13])"""
+    one, others = 2e-6, 2e-6 * sum(range(2, 14))
+    exact, _ = quad(
+        lambda t: math.expm1(-one * t) * math.expm1(-others * t) / 100, 0, 100, epsrel=1e-12, epsabs=0
+    )
+    found = top(text, math.inf, tolerance=0.01, reduce=False)
+    assert found.probability is None
+    holds(found.probability_bracket, exact, 0.01)
+
+
+def test_many_coins():
+    text = "event E[1..40] (probability = index * 1e-5, repair = 0.1)\ntop T = any(E)"
+    exact = 1 - math.prod(1 - k * 1e-5 * math.exp(-0.5) for k in range(1, 41))
+    holds(
+        top(text, 5, tolerance=0.01, reduce=False, limits=dft.Limits(states=20_000)).probability_bracket,
+        exact,
+        0.01,
+    )
+
+
+def test_the_safe_side_of_independent_events_needs_no_exploring():
+    plant = Servers(units=60, down=12, fitters=60, fail=0.03, repair=1)
+    text = "\n".join(line for line in plant.text.splitlines() if not line.startswith("crew"))
+    found = top(text, 1e4, "unreliability,mttf", tolerance=0.01, limits=dft.Limits(states=500))
+    exact = plant.values(1e4)["unreliability"]
+    holds(found.unreliability_bracket, exact)
+    holds(found.mttf_bracket, plant.mttf)
+    assert found.unreliability_bracket[0, 1] < 1.2 * exact and found.mttf_bracket[0] > plant.mttf / 1.2
+
+
+def test_an_exact_answer_that_is_cheap_is_the_interval():
+    found = top("event A (fail = 0.25)\ntop T = A", [2, math.inf], MEASURES, tolerance=0.5)
+    close(found.probability_bracket, [[-math.expm1(-0.5)] * 2, [1, 1]])
+    close(found.mttf_bracket, [4, 4])
+    assert found.tolerance_met
+
+
+@pytest.mark.parametrize(
+    ("addition", "reason"),
+    [
+        ("link A0 (repair = 0) when B0", "a link can stop the repair of 'A0'"),
+        ("trigger A0 when not B0", "the repair of 'B0' can set off a trigger"),
+        ("link A0 (load = 1e6) when B0", "times the work that one fitter could do"),
+        ("event N[1..11] (fail = index * 1e-7)\nlink A0 (load = 2) when any(N)", "more than 1,024 ways"),
+    ],
+)
+def test_says_why_the_long_run_has_no_bound(dftc, addition, reason):
+    model = Site(12).text + addition
+    done = dftc("solve", "-", "-t", "inf", "--tolerance", 0.01, "--json", model=model)
+    assert done.status == 0 and reason in done.err and "dftc simulate - -t inf" in done.err
+    assert done.json["tops"]["T"] == {"probability_bracket": [[0.0, 1.0]], "tolerance_met": False}
+    assert reason in dftc("solve", "-", "-t", "inf", "--tolerance", 0.01, "--explain", model=model).err
+
+
+def test_an_interrupt_gives_the_best_interval_so_far():
+    def interrupt(task, done, total):
+        if "wide" in task:
+            raise KeyboardInterrupt
+
+    site = Site(20)
+    with progress.listening(interrupt):
+        solution = dft.solve(dft.loads(site.text), math.inf, "probability,mttf", tolerance=1e-7)
+    found = solution.tops["T"]
+    holds(found.probability_bracket, site.chance("AB"))
+    assert found.probability_bracket[0, 0] > 0 and not found.tolerance_met
+    assert {note.code for note in solution.notes} == {"interrupted"}
+
+
+@pytest.mark.parametrize("time", [5000, math.inf])
+def test_importance_and_cut_sets_from_the_likely_states(time):
+    site = Site(10)
+    model = dft.loads(site.text)
+    down = site.chance("AB")
+    found = dft.importance(model, time, tolerance=1e-3)
+    holds(found.probability_brackets["T"], down, 1e-3)
+    assert any(note.code == "approximation" for note in found.notes)
+    for name, values in found.tops["T"].items():
+        close(values.probability, site.chance(failed=[name]), 1e-4)
+        assert abs(values.diagnostic - site.chance("AB", [name]) / down) < 1e-3
+    sets = dft.cutsets(model, time, limit=3).tops["T"]
+    assert sets.cutsets[0] == ("A9", "B9")
+    close(sets.probabilities, [site.chance(failed=members) for members in sets.cutsets], 0.01)

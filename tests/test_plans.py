@@ -38,7 +38,9 @@ def expanded(monkeypatch):
 
 def test_every_measure_has_a_method_a_field_and_its_estimator():
     assert {measure for method in METHODS for measure in method.measures} >= set(MEASURES)
-    assert set(ESTIMATORS) == set(SIMULATED)
+    assert {measure.name for measure in set(SIMULATED) - set(ESTIMATORS)} == {
+        "frequency"
+    }  # It has surveys only.
     for measure in MEASURES:
         holder = dft.Cycle if measure.shape is Shape.OF_EVENT else dft.Measures
         for key in (output.key for output in measure.outputs):

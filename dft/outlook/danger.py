@@ -45,18 +45,27 @@ class Danger:
         self.items = np.array([item for group in members for item in group], dtype=np.intp)
         sizes = [len(group) for group in members]
         self._groups = [slice(end - size, end) for size, end in zip(sizes, accumulate(sizes), strict=True)]
-        tables = [seen_states(layout, item) for item in self.items]
+        tables = [seen_states(layout, item) for item in self.items if item < len(layout.system.items)]
         self._seen = np.concatenate([np.zeros(0, dtype=np.bool_), *tables])
         self._offsets = np.cumsum([0, *map(len, tables)])[:-1, None]
         self._first_seen = np.array([table.argmax() for table in tables], dtype=layout.dtype)[:, None]
         self._ends_seen = all(table.any() and table[table.argmax() :].all() for table in tables)
 
     @classmethod
-    def of(cls, layout: Layout, roots: Sequence[int], taken_as_true: Collection[int] = ()) -> "Danger | None":
-        """For any of the roots. None if the cut sets are too tangled."""
+    def of(
+        cls,
+        layout: Layout,
+        roots: Sequence[int],
+        taken_as_true: Collection[int] = (),
+        with_coins: bool = False,
+    ) -> "Danger | None":
+        """For any of the roots. None if the cut sets are too tangled.
+
+        `with_coins`, each trigger that may not fire is one more item, numbered on from the system's.
+        """
         system = layout.system
-        gates = _necessary_conditions(system, taken_as_true)
-        top = len(system.nodes) + len(system.items)
+        gates = _necessary_conditions(system, taken_as_true, with_coins)
+        top = len(system.nodes) + len(system.items) + 2 * len(system.triggers)
         gates[top] = Node(Op.OR, tuple(roots))
         formula, is_cyclic = inputs_first(gates, [top])
         members = _merge_inputs(formula, len(system.nodes))
@@ -107,13 +116,20 @@ class Danger:
             found.distance[some] = distances[roots].min(axis=0)
         return found
 
-    def total(self, factors: Floats) -> Floats:
+    def by_branch(self, factors: Floats) -> Floats:
+        """A row for each branch of the `or` at the top."""
+        return self._sums(self._of_variables(factors))[self._sets.roots]
+
+    def total(self, factors: Floats, levels: Floats | float = 1.0) -> Floats:
+        """`levels` has a factor for each branch, in a column."""
         totals = np.empty(factors.shape[1])
         for some in self._pieces(len(totals)):
-            totals[some] = self._sums(self._of_variables(factors[:, some]))[self._sets.roots].sum(axis=0)
+            totals[some] = (self._sums(self._of_variables(factors[:, some]))[self._sets.roots] * levels).sum(
+                axis=0
+            )
         return totals
 
-    def slopes(self, factors: Floats) -> tuple[Floats, Floats]:
+    def slopes(self, factors: Floats, levels: Floats | float = 1.0) -> tuple[Floats, Floats]:
         """The total, and its derivative by each factor."""
         rows, _, high, roots = self._sets
         totals = np.empty(factors.shape[1])
@@ -122,13 +138,13 @@ class Danger:
             merged = self._of_variables(factors[:, some])
             below = self._sums(merged)
             above = np.zeros(below.shape)
-            above[roots] = 1.0
+            above[roots] = levels
             for (variable, nodes), (children, merge) in zip(rows[::-1], self._merges, strict=True):
                 reach = above[nodes]
                 slopes[self._groups[variable], some] = (reach * below[high[nodes]]).sum(axis=0)
                 passed = np.concatenate([reach, reach * merged[variable]])
                 above[children] += passed if merge is None else merge @ passed
-            totals[some] = below[roots].sum(axis=0)
+            totals[some] = (below[roots] * levels).sum(axis=0)
         return totals, slopes
 
     def draw_sets(self, weights: Floats, count: int, random: np.random.Generator) -> Bools:
@@ -223,13 +239,19 @@ def _branches(formula: dict[int, Node], top: int) -> list[int]:
     return found
 
 
-def _necessary_conditions(system: System, taken_as_true: Collection[int]) -> dict[int, Node]:
+def _necessary_conditions(
+    system: System, taken_as_true: Collection[int], with_coins: bool
+) -> dict[int, Node]:
     """For each node, a monotone gate that is true if the node is. An item's variable comes after the nodes."""
     causes: dict[int, list[int]] = {}
-    for trigger in system.triggers:
-        for item in trigger.items:
-            causes.setdefault(item, []).append(trigger.condition)
     gates = {}
+    for coin, trigger in enumerate(system.triggers, len(system.nodes) + len(system.items)):
+        cause = trigger.condition
+        if with_coins and trigger.probability != 1:
+            cause = coin + len(system.triggers)
+            gates[cause] = Node(Op.AND, (trigger.condition, coin))
+        for item in trigger.items:
+            causes.setdefault(item, []).append(cause)
     for index, node in enumerate(system.nodes):
         match node.op:
             case Op.LEAF:

@@ -7,12 +7,14 @@ walker's weight falls instead by the chance that something would have. docs/math
 Without branches, the runs score everything themselves.
 """
 
+from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from dft.arrays import Bools, Floats, Ints
-from dft.compiler.machine.batch import Batch, Chance, OneBranch, RareBranches
+from dft.compiler.machine.batch import Batch
 from dft.compiler.machine.layout import Slot
 from dft.compiler.machine.step import Step, Stepped
 from dft.errors import LimitError
@@ -20,7 +22,8 @@ from dft.model.system import NONE
 from dft.model.terms import plain
 from dft.outlook.danger import Danger
 from dft.simulation.ageing import TableEnds, with_long_enough_tables
-from dft.simulation.dice import Dice, drawn
+from dft.simulation.chances import Manner, Tosses, rare_chance
+from dft.simulation.dice import Dice, LongTimes, TimeSource, drawn
 from dft.simulation.forcing import failures_in, force
 from dft.simulation.guide import Guide
 from dft.simulation.pool import Pool, Stretches
@@ -30,14 +33,17 @@ from dft.simulation.walkers import Pace, Walkers
 from dft.simulation.window import passing_states
 
 _GENEROSITY = 8  # A wave is full as long as its promise is at least this part of what has been found.
+_SELDOM_TOSSES = 0.02  # A repair or a switch tosses a coin only if it sets off a trigger.
+_LOOKED_AT = 2_000  # Of the failures in a step, to see which branches of the top they took.
 _DOUBTING = 0.4
 _NOTHING_YET = 1e-25  # Of the first promise. It stands for what has been found while that is 0.
 _LEAST_WEIGHT = 1e-280
 
 
 class _Scoring(NamedTuple):
-    walkers: Bools  # Those whose step counts.
+    walkers: Bools  # Those whose step counts. The step strikes off those that turn out to count for nothing.
     rises: Floats  # Where it is counted if the top turns true.
+    tosses: Tosses
 
 
 def score(survey: Survey, lot: Lot, wave: int) -> Scores:
@@ -59,21 +65,28 @@ class _Walk:
         self.legs = Legs(survey, self.guide.span if self.guide else None)
         causes = len(layout.components) + 1 if survey.tells_causes else 1
         self.scores = Scores(lot.runs, len(survey.times), causes)
+        self.rare_chance = rare_chance(layout) if survey.branches else 0.0
         self.pool = Pool(wave, self.random)
+        self.tosses = Pool(wave, self.random)  # Steps whose coins may have a rare outcome.
         self.strays = Pool(wave, self.random)  # Runs that have left their rest, but not by wear.
 
     def finish(self) -> Scores:
         runs = Walkers.new(self.step, np.arange(self.lot.runs), np.ones(self.lot.runs))
-        self._start(runs, OneBranch(self.random), scores=self.guide is None)
+        natural = Tosses(self.random, Manner.NATURAL)
+        self._start(runs, natural.batch(runs.state.copy()), natural, scores=self.guide is None)
         self._walk(runs, are_runs=True)
         if self.guide and self.wave:
             self._branch(self.guide)
         return self.scores
 
+    @cached_property
+    def _passing(self) -> list[tuple[int, Bools]]:
+        return passing_states(self.layout, self.survey.kind is Kind.MEAN_TIME)
+
     def _guide(self, repairs: int) -> Guide:
         survey = self.survey
         if repairs not in survey.dangers:
-            survey.dangers[repairs] = Danger.of(self.layout, [survey.root])
+            survey.dangers[repairs] = Danger.of(self.layout, [survey.root], with_coins=True)
         if repairs not in survey.guides:
             survey.guides[repairs] = Guide(
                 self.step.clocks, survey.dangers[repairs], float(survey.times[-1]), survey.usual
@@ -84,23 +97,25 @@ class _Walk:
         groups = [self._starts(guide)]
         if self.strays:
             groups.append(self.strays.draw(self.wave, splits=False).walkers)
-        size = float(self.wave)
+        found = 0.0
         first_promise = 0.0
         for _ in range(self.lot.most_steps):
-            pool, self.pool = self.pool, Pool(self.wave, self.random)
-            if pool:
-                groups.append(self._fail(pool.draw(size), guide))
-            if groups:
-                self._walk(Walkers.join(groups), are_runs=False)
-            if not self.pool:
+            pools = self.pool, self.tosses
+            self.pool = Pool(self.wave, self.random)
+            self.tosses = Pool(self.wave, self.random)
+            for pool, branch_off in zip(pools, (self._fail, self._toss), strict=True):
+                if pool:
+                    possible, *promises = pool.totals
+                    first_promise = max(first_promise, *promises)
+                    found = max(found, _NOTHING_YET * first_promise, _LEAST_WEIGHT)
+                    # The guide may be blind to a path, so waves go on while they could still find as much again.
+                    share = max(_GENEROSITY * max(promises), _DOUBTING * min(possible, found)) / found
+                    groups.append(branch_off(pool.draw(self.wave * min(1.0, share))))
+            if not groups:
                 return
+            self._walk(Walkers.join(groups), are_runs=False)
             groups = []
-            possible, *promises = self.pool.totals
-            first_promise = max(first_promise, *promises)
-            found = max(self._found(guide), _NOTHING_YET * first_promise, _LEAST_WEIGHT)
-            # The guide may be blind to a path, so waves go on while they could still find as much again.
-            share = max(_GENEROSITY * max(promises) / found, min(_DOUBTING, _DOUBTING * possible / found))
-            size = self.wave * min(1.0, share)
+            found = self._found(guide)
         raise self._too_many_steps()
 
     def _found(self, guide: Guide) -> float:
@@ -121,26 +136,28 @@ class _Walk:
         copies = max(1, self.wave // self.lot.runs) if step.coins else 1
         runs = np.tile(np.arange(self.lot.runs), copies)
         walkers = Walkers.new(step, runs, np.full(len(runs), 1 / copies))
-        chance = RareBranches(self.random)
+        tosses = Tosses(self.random, Manner.TILTED)
+        batch = tosses.batch(walkers.state.copy())
         if not step.coins or any(Slot(item) in self.layout.slots for item in step.coins):
-            self._start(walkers, chance, scores=True)
+            self._start(walkers, batch, tosses, scores=True)
             return walkers
         heads, weights = guide.coins({i: plain(p) for i, p in step.coins.items()}, len(runs), self.random)
-        batch = Batch.of(walkers.state, weights)
+        walkers.weight *= weights
         for item, columns in zip(step.coins, heads, strict=True):
-            batch = step.strike(batch, np.flatnonzero(columns), item, chance)
-        walkers.weight *= batch.weight
-        self._start(walkers, chance, scores=True, tossed=list(step.coins))
+            batch = step.strike(batch, np.flatnonzero(columns), item, tosses)
+        self._start(walkers, batch, tosses, scores=True, tossed=list(step.coins))
         return walkers
 
-    def _start(self, walkers: Walkers, chance: Chance, scores: bool, tossed: list[int] | None = None) -> None:
-        stepped = self.step.start(Batch.of(walkers.state.copy()), chance, tossed or ())
+    def _start(
+        self, walkers: Walkers, batch: Batch, tosses: Tosses, scores: bool, tossed: Sequence[int] = ()
+    ) -> None:
+        stepped = self.step.start(batch, tosses, tossed)
         causes = np.full(len(walkers), len(self.layout.components))
         # What is true from the start has not turned true.
-        scoring = _Scoring(np.full(len(walkers), scores), np.zeros_like(self.scores.rises))
+        scoring = _Scoring(np.full(len(walkers), scores), np.zeros_like(self.scores.rises), tosses)
         self._take(walkers, stepped, np.arange(len(walkers)), causes, scoring)
         if scores:
-            np.add.at(self.scores.at_start, walkers.run, walkers.weight * walkers.was_true)
+            self.scores.at_start = self.scores.firsts.sum(axis=(1, 2))
 
     def _walk(self, walkers: Walkers, are_runs: bool) -> None:
         looked_at = -1.0
@@ -155,22 +172,26 @@ class _Walk:
                 walkers = walkers.pick(np.flatnonzero(going))
             if not len(walkers):
                 return
-            self._advance(walkers, are_runs, at_rest[going] if are_runs else np.ones(len(walkers), np.bool_))
+            scoring = at_rest[going] if are_runs else np.ones(len(walkers), dtype=np.bool_)
+            self._advance(walkers, are_runs, scoring, is_fresh=steps == 1 and not are_runs)
             if steps % CHECKPOINT == 0:
                 self._check_progress(steps, looked_at, earliest := float(walkers.now.min()))
                 looked_at = earliest
         raise self._too_many_steps()
 
-    def _advance(self, walkers: Walkers, are_runs: bool, scoring: Bools) -> None:
+    def _advance(self, walkers: Walkers, are_runs: bool, scoring: Bools, is_fresh: bool) -> None:
         count = len(walkers)
         self.scores.steps += count
         self.table_ends.check(walkers.state)
-        walkers.wind(self.dice)
+        walkers.wind(self.dice, stretches_repairs=not are_runs)
         pace = walkers.pace(self.step)
         source = self.dice.of(walkers.run)
         to_stop = np.maximum(self.legs.stops[walkers.leg] - walkers.now - walkers.lost, 0.0)
+        times: TimeSource = source
+        if is_fresh and walkers.timers.placed:  # Beside other clocks, it may take a long repair to fail.
+            times = LongTimes(self.random, walkers.weight, np.arange(count))
         with np.errstate(divide="ignore", over="ignore"):
-            to_edge = source.standard_exponential(count) / pace.others.sum(axis=0)
+            to_edge = times.standard_exponential(count) / pace.others.sum(axis=0)
         reach = np.minimum(to_stop, walkers.timers.until_due(pace.speeds))
         length = np.minimum(to_edge, reach)
         ageing = walkers.hazards(pace.speeds, length)
@@ -197,13 +218,18 @@ class _Walk:
         lanes[firing] = drawn(rates, source.random(count)[firing])
         if pauses.any():
             self._pause(walkers, np.flatnonzero(pauses), scoring, are_runs)
-        if self.guide and are_runs:
-            scoring = scoring & ~fails  # Branches stand for those.
+        manner = Manner.NATURAL
+        scoring = scoring & ~pauses
+        if self.guide:
+            scoring &= ~fails  # Branches stand for those.
+            manner = Manner.NATURAL_SCORING_USUAL if are_runs else Manner.USUAL
+            if self.rare_chance and self.wave and scoring.any():
+                self._offer_tosses(walkers, np.flatnonzero(scoring), lanes, due, self.guide)
         self._move(
-            walkers, lanes, due | ages_out, _Scoring(scoring, self.scores.rises), OneBranch(self.random)
+            walkers, lanes, due | ages_out, _Scoring(scoring, self.scores.rises, Tosses(self.random, manner))
         )
-        if self.guide and are_runs and (moved := np.flatnonzero(scoring & ~pauses)).size:
-            self._let_stray(walkers, moved, self.guide)
+        if self.guide and are_runs and scoring.any():
+            self._let_stray(walkers, np.flatnonzero(scoring), self.guide)
 
     def _fail_by_nature(
         self, walkers: Walkers, pace: Pace, length: Floats, ageing: Floats
@@ -233,7 +259,17 @@ class _Walk:
             wear = np.maximum(pace.wear.sum(axis=0)[columns], failures[columns] / length[columns])
             promise = self.guide.promise(offered.state, wear)
         boosted = failures[columns] * self.legs.boosts[offered.leg] * promise
-        self.pool.add(Stretches(offered, length[columns], np.concatenate([failures[None, columns], boosted])))
+        self.pool.add(
+            Stretches(offered, length[None, columns], np.concatenate([failures[None, columns], boosted]))
+        )
+
+    def _offer_tosses(self, walkers: Walkers, columns: Ints, lanes: Ints, due: Bools, guide: Guide) -> None:
+        offered = walkers.pick(columns)
+        inspects = self.step.clocks.component[lanes[columns]] >= len(self.layout.system.items)
+        chance = self.rare_chance * np.where(inspects | due[:, columns].any(axis=0), 1.0, _SELDOM_TOSSES)
+        promise = np.minimum(chance, guide.promise(offered.state)) * self.legs.boosts[offered.leg]
+        steps = np.concatenate([lanes[None, columns], due[:, columns]], dtype=np.float64)
+        self.tosses.add(Stretches(offered, steps, np.concatenate([chance[None], promise])))
 
     def _let_stray(self, runs: Walkers, columns: Ints, guide: Guide) -> None:
         columns = columns[~guide.is_at_rest(runs.state[:, columns])]
@@ -241,39 +277,57 @@ class _Walk:
             strays = runs.pick(columns)
             promise = guide.promise(strays.state) * self.legs.boosts[strays.leg]
             worth = np.concatenate([np.ones((1, len(columns))), promise])
-            self.strays.add(Stretches(strays, np.zeros(len(columns)), worth))
+            self.strays.add(Stretches(strays, np.zeros((0, len(columns))), worth))
 
-    def _fail(self, stretches: Stretches, guide: Guide) -> Walkers:
-        walkers, length, _ = stretches
-        lanes, due = force(walkers, walkers.pace(self.step), length, guide, self.random)
+    def _fail(self, stretches: Stretches) -> Walkers:
+        assert self.guide is not None
+        walkers, (length,), _ = stretches
+        lanes, due = force(walkers, walkers.pace(self.step), length, self.guide, self.random)
+        return self._branch_off(walkers, lanes, due, Manner.TILTED)
+
+    def _toss(self, stretches: Stretches) -> Walkers:
+        walkers, steps, _ = stretches
+        return self._branch_off(walkers, steps[0].astype(np.intp), steps[1:] > 0, Manner.TILTED_SCORING_RARE)
+
+    def _branch_off(self, walkers: Walkers, lanes: Ints, due: Bools, manner: Manner) -> Walkers:
         self.scores.steps += len(walkers)
-        scoring = _Scoring(np.ones(len(walkers), dtype=np.bool_), self.scores.rises)
-        self._move(walkers, lanes, due, scoring, RareBranches(self.random))
-        return walkers
+        everyone = np.ones(len(walkers), dtype=np.bool_)
+        stepped = self._move(
+            walkers, lanes, due, _Scoring(everyone, self.scores.rises, Tosses(self.random, manner))
+        )
+        return walkers.pick(np.flatnonzero(stepped))
 
-    def _move(self, walkers: Walkers, lanes: Ints, due: Bools, scoring: _Scoring, chance: Chance) -> None:
+    def _move(self, walkers: Walkers, lanes: Ints, due: Bools, scoring: _Scoring) -> Bools:
+        """Return who has tried a step. The end of a shift is none."""
         clocks = self.step.clocks
+        tosses = scoring.tosses
         if (columns := np.flatnonzero(lanes != NONE)).size:
-            stepped = self.step.fire(Batch.of(walkers.state.take(columns, axis=1)), lanes[columns], chance)
+            stepped = self.step.fire(
+                tosses.batch(walkers.state.take(columns, axis=1)), lanes[columns], tosses
+            )
             self._take(walkers, stepped, columns, clocks.component[lanes[columns]], scoring)
         if due.any() and (due := walkers.timers.ring(due)).any():
             walkers.ages[due] = np.inf
             columns = np.flatnonzero(due.any(axis=0))
-            due = due.take(columns, axis=1)
-            stepped = self.step.ring(Batch.of(walkers.state.take(columns, axis=1)), due, chance)
+            own = due.take(columns, axis=1)
+            stepped = self.step.ring(tosses.batch(walkers.state.take(columns, axis=1)), own, tosses)
             self._take(
-                walkers, stepped, columns, clocks.component[clocks.racing + due.argmax(axis=0)], scoring
+                walkers, stepped, columns, clocks.component[clocks.racing + own.argmax(axis=0)], scoring
             )
+        return np.asarray((lanes != NONE) | due.any(axis=0))
 
     def _take(
         self, walkers: Walkers, stepped: Stepped, columns: Ints, causes: Ints, scoring: _Scoring
     ) -> None:
         """Record a step of the given columns. `causes` has the component that moved in each."""
         scores = self.scores
+        tosses = scoring.tosses
         for before, after, blamed in stepped.changes:
             rose = np.flatnonzero(after.state[0] > before[0])
+            if not rose.size:
+                continue
             risen = columns[after.origin[rose]]
-            weights = walkers.weight[risen] * after.weight[rose] * scoring.walkers[risen]
+            weights = walkers.weight[risen] * tosses.worth(after.pick(rose)) * scoring.walkers[risen]
             slots = self.legs.slots[walkers.leg[risen]]
             cause = causes[after.origin[rose]] if self.survey.tells_causes else np.zeros_like(rose)
             if blamed is not None:
@@ -283,7 +337,12 @@ class _Walk:
             walkers.was_true[risen] = True
         moved = columns[stepped.batch.origin]  # A failure that is forbidden changes nothing.
         walkers.state[:, moved] = stepped.batch.state
-        walkers.weight[moved] *= stepped.batch.weight
+        walkers.weight[moved] *= tosses.weight(stepped.batch)
+        if self.guide and (true := np.flatnonzero(stepped.batch.state[self.layout.observed.start])).size:
+            scores.branches_seen |= self.guide.branches_true(
+                stepped.batch.state.take(true[:_LOOKED_AT], axis=1)
+            )
+        scoring.walkers[moved] &= tosses.worth(stepped.batch) > 0
 
     def _score_time(
         self, walkers: Walkers, pace: Pace, length: Floats, scoring: Bools, are_runs: bool
@@ -315,7 +374,7 @@ class _Walk:
         if are_runs and self.survey.kind in (Kind.LONG_RUN, Kind.MEAN_TIME):
             scores.alive_at_end[walkers.run[asked], walkers.leg[asked]] = 1.0
             first = asked[walkers.leg[asked] == 0]
-            for component, passing in passing_states(self.layout) if first.size else ():
+            for component, passing in self._passing:
                 scores.unsettled[walkers.run[first[passing[walkers.state[component, first]]]]] = 1.0
         if self.survey.kind in (Kind.MOMENT, Kind.AVERAGE):
             seen = walkers.pick(asked[scoring[asked]])
@@ -346,10 +405,10 @@ class _Walk:
         chosen = lanes, np.arange(len(walkers))
         walkers.weight *= rates[chosen] / chances[chosen]
         walkers.timers.then[:] = 0.0  # Whatever was drawn, the timer runs out now.
-        scoring = _Scoring(np.ones(len(walkers), dtype=np.bool_), self.scores.rate_at_end)
-        chance = RareBranches(self.random) if self.guide else OneBranch(self.random)
+        tosses = Tosses(self.random, Manner.TILTED if self.guide else Manner.NATURAL)
+        scoring = _Scoring(np.ones(len(walkers), dtype=np.bool_), self.scores.rate_at_end, tosses)
         due = lanes == np.arange(racing, len(rates))[:, None]
-        self._move(walkers, np.where(lanes < racing, lanes, NONE), due, scoring, chance)
+        self._move(walkers, np.where(lanes < racing, lanes, NONE), due, scoring)
 
     def _check_progress(self, steps: int, earlier: float, now: float) -> None:
         if now <= earlier:

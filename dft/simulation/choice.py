@@ -157,7 +157,7 @@ class Top:
 
     def in_window(self, kind: Kind, measures: tuple[Measure, ...]) -> WeightedPiece:
         positions = self.question.endless
-        survey = self._survey(kind, measures, window_of(self.layout))
+        survey = self._survey(kind, measures, window_of(self.layout, kind is Kind.MEAN_TIME))
         return _tuned(WeightedPiece(survey, positions, 0 * positions, self.question.max_steps))
 
     def _survey(self, kind: Kind, measures: tuple[Measure, ...], times: Floats) -> Survey:

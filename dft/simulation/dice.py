@@ -1,5 +1,6 @@
 """Where runs get their random numbers: from one stream, or each from its own."""
 
+from abc import ABC, abstractmethod
 from typing import Protocol
 
 import numpy as np
@@ -7,17 +8,22 @@ from numpy.typing import NDArray
 
 from dft.arrays import Floats, Ints
 
+_STRETCHED = 0.3  # The share of the times that are drawn too long,
+_STRETCH = 5.0  # by this factor on their hazard.
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)
 
 
-class Source(Protocol):
-    """The part of NumPy's generator that runs use."""
+class TimeSource(Protocol):
+    """The part of NumPy's generator that draws times."""
 
-    def random(self, size: int, /) -> Floats: ...
     def standard_exponential(self, size: int, /) -> Floats: ...
     def weibull(self, shape: Floats, /) -> Floats: ...
     def lognormal(self, mu: Floats, sigma: Floats, /) -> Floats: ...
     def gamma(self, shape: Floats, scale: Floats, /) -> Floats: ...
+
+
+class Source(TimeSource, Protocol):
+    def random(self, size: int, /) -> Floats: ...
 
 
 class Dice:
@@ -35,8 +41,45 @@ class Dice:
         return self.generator if self._counters is None else _OwnStreams(self._counters, runs)
 
 
-class _OwnStreams:
-    """SplitMix64, and the inverse of each distribution."""
+class _ByInversion(ABC):
+    """Each time is the one at which its hazard adds up to an exponential number."""
+
+    @abstractmethod
+    def standard_exponential(self, size: int, /) -> Floats: ...
+
+    def weibull(self, shape: Floats, /) -> Floats:
+        return self.standard_exponential(len(shape)) ** (1 / shape)
+
+    def lognormal(self, mu: Floats, sigma: Floats, /) -> Floats:
+        from scipy.special import ndtri_exp
+
+        return np.asarray(np.exp(mu - sigma * ndtri_exp(-self.standard_exponential(len(mu)))))
+
+    def gamma(self, shape: Floats, scale: Floats, /) -> Floats:
+        from scipy.special import gammainccinv
+
+        return np.asarray(scale * gammainccinv(shape, np.exp(-self.standard_exponential(len(shape)))))
+
+
+class LongTimes(_ByInversion):
+    """Draws long times more often than their due, and weighs the columns for that."""
+
+    def __init__(self, generator: np.random.Generator, weights: Floats, columns: Ints) -> None:
+        self.generator = generator
+        self.weights = weights
+        self.columns = columns
+
+    def standard_exponential(self, size: int, /) -> Floats:
+        stretch = np.where(self.generator.random(size) < _STRETCHED, _STRETCH, 1.0)
+        drawn = stretch * self.generator.standard_exponential(size)
+        self.weights[self.columns] /= (
+            1 - _STRETCHED + _STRETCHED / _STRETCH * np.exp(drawn * (1 - 1 / _STRETCH))
+        )
+        return drawn
+
+
+class _OwnStreams(_ByInversion):
+    """SplitMix64."""
 
     def __init__(self, counters: NDArray[np.uint64], runs: Ints) -> None:
         self.counters = counters
@@ -51,19 +94,6 @@ class _OwnStreams:
 
     def standard_exponential(self, size: int, /) -> Floats:
         return -np.log(self.random(size))
-
-    def weibull(self, shape: Floats, /) -> Floats:
-        return self.standard_exponential(len(shape)) ** (1 / shape)
-
-    def lognormal(self, mu: Floats, sigma: Floats, /) -> Floats:
-        from scipy.special import ndtri
-
-        return np.asarray(np.exp(mu + sigma * ndtri(self.random(len(mu)))))
-
-    def gamma(self, shape: Floats, scale: Floats, /) -> Floats:
-        from scipy.special import gammaincinv
-
-        return np.asarray(scale * gammaincinv(shape, self.random(len(shape))))
 
 
 def drawn(amounts: Floats, uniform: Floats) -> Ints:

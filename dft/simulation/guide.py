@@ -1,7 +1,8 @@
 """Tells which failures are worth forcing, from the top's cut sets. A poor guess costs time, but adds no bias.
 
-There are two views. In the quick one, all failures of a cut set must come within one usual repair. In the
+It has up to three views. In the quick one, all failures of a cut set must come within one usual repair. In the
 lasting one, each counts by how long it stays, which suits hidden failures and those that are never repaired.
+The level one is the quick one with all branches of the top made equal, in case some are misjudged.
 """
 
 from typing import NamedTuple
@@ -25,6 +26,7 @@ _PASSES = 40  # Over a component's moves. Longer paths count as faint.
 _BY_RATE = 0.1
 _EVENLY = 0.12
 _INDIRECTLY = 0.25
+_NOTABLE = 0.1  # Of the guess at the top.
 
 
 class _Load(NamedTuple):
@@ -36,6 +38,8 @@ class _Load(NamedTuple):
 class _View(NamedTuple):
     factors: Floats  # For each local state of each component, the chance that it soon is true.
     gains: Floats  # For each entry of the clocks' tables, what that move adds to the factor, weighed.
+    is_lasting: bool = False
+    levels: Floats | float = 1.0
 
 
 class Guide:
@@ -57,14 +61,33 @@ class Guide:
         downs = downs[downs > 1e-50]
         repaired = downs[downs < horizon]
         self.span = float(np.median(repaired)) if repaired.size else horizon or 1.0
-        spans = [[np.full(size, self.span) for size in sizes]]
-        if downs.size and downs.max() > 5 * downs.min():
-            spans.append(stays)
-        self._views = [self._view(clocks, sketches, seen, own) for own in spans]
-        self.views = len(spans)
+        quick = self._view(clocks, sketches, seen, [np.full(size, self.span) for size in sizes])
+        self._views = [quick]
+        passed = np.concatenate(
+            [downs, *(stay[1:][stay[1:] > 1e-50] for stay in stays[: len(layout.system.items)])]
+        )
+        if not ((passed >= self.span / 3) & (passed <= 3 * self.span)).all():
+            self._views.append(self._view(clocks, sketches, seen, stays)._replace(is_lasting=True))
+        self._for_coins = self._views[-1]
+        items = danger.items if danger else np.arange(0)
+        is_item = items < len(layout.system.items)  # The others are the coins of triggers.
         self._rows = np.full(len(sizes), -1)  # Of each component among the danger's items.
+        self._rows[items[is_item]] = np.flatnonzero(is_item)
+        self._is_item = is_item[:, None]
+        self._items = np.where(is_item, items, 0)
+        self._firsts = np.where(
+            self._is_item,
+            self._offsets[self._items],
+            (sum(sizes) - len(layout.system.items) + items)[:, None],
+        )
         if danger:
-            self._rows[danger.items] = np.arange(len(danger.items))
+            branches = danger.by_branch(quick.factors[self._firsts])[:, 0]
+            if (possible := branches[branches > 0]).size and possible.max() > 5 * possible.min():
+                levels = max(possible.min(), 1e-60 * possible.max()) / np.maximum(
+                    branches, 1e-60 * possible.max()
+                )
+                self._views.append(quick._replace(levels=np.where(branches > 0, levels, 0.0)[:, None]))
+        self.views = len(self._views)
         self._loads = [
             _Load(
                 row,
@@ -90,10 +113,32 @@ class Guide:
         """For each view, a guess at the chance that the top turns true. With a rate of wear: after one more failure."""
         if self.danger is None:
             return np.ones((len(self._views), state.shape[1]))
-        totals = np.array([self.danger.total(self._factors(view, state)) for view in self._views])
+        totals = np.array(
+            [self.danger.total(self._factors(view, state), view.levels) for view in self._views]
+        )
         if wear is not None:
             totals *= 1 + 1 / np.maximum(wear * self.span, _FAINT)
         return np.asarray(np.clip(np.nan_to_num(totals, nan=1.0), 1e-150, 1.0))
+
+    def branches_true(self, state: Ints) -> set[int]:
+        """Those branches of the top of which some column holds a whole cut set."""
+        if self.danger is None:
+            return set()
+        true = (self._factors(self._views[0], state) >= 1) | ~self._is_item
+        return set(np.flatnonzero(self.danger.by_branch(true.astype(np.float64)).any(axis=1)).tolist())
+
+    def unseen_items(self, branches_seen: set[int]) -> list[int]:
+        """Those of the likeliest branch of the top that was never seen, if such branches might matter."""
+        if self.danger is None or not branches_seen:
+            return []
+        for view in self._views[:2]:
+            factors = view.factors[self._firsts]
+            guesses = self.danger.by_branch(factors)[:, 0]
+            unseen = np.where(np.isin(np.arange(len(guesses)), list(branches_seen)), 0.0, guesses)
+            if unseen.sum() > _NOTABLE * guesses.sum():
+                _, slopes = self.danger.slopes(factors, np.eye(len(unseen))[:, [unseen.argmax()]])
+                return sorted(self._items[((slopes > 0) & self._is_item)[:, 0]].tolist())
+        return []
 
     def lane_chances(self, state: Ints, amounts: Floats) -> Floats:
         """For each lane and column. `amounts` says how likely each is by nature; it is 0 just where that is."""
@@ -103,14 +148,14 @@ class Guide:
             chances += _INDIRECTLY * _normalised((amounts > 0) & self._is_indirect)
         share = (1 - _BY_RATE - _EVENLY) / len(self._views)
         entries = self._lane_offsets + state[self._lane_components]
-        for position, view in enumerate(self._views):
+        for view in self._views:
             promise: Floats | float = 1.0
             if self.danger:
-                total, slopes = self.danger.slopes(self._factors(view, state))
+                total, slopes = self.danger.slopes(self._factors(view, state), view.levels)
                 gains = (
                     np.pad(slopes, ((0, 1), (0, 0)))[self._rows[self._lane_components]] * view.gains[entries]
                 )
-                promise = gains + _FAINT * total if position else np.minimum(1.0, total + gains)
+                promise = gains + _FAINT * total if view.is_lasting else np.minimum(1.0, total + gains)
                 promise = np.clip(np.nan_to_num(promise, nan=1.0), 1e-150, 1e100)
             chances += share * _normalised(by_rate * promise)
         return _normalised(chances)
@@ -125,7 +170,7 @@ class Guide:
         if self.danger is None or not (read := self._rows[items] >= 0).any():
             return heads, np.ones(count)
         rows = self._rows[items[read]]
-        later = self._views[-1].factors[self._offsets[self.danger.items, 0]]
+        later = self._for_coins.factors[self._firsts[:, 0]]
         weights = later.copy()
         weights[rows] += chances[read]
         mean = self.danger.total(weights[:, None])[0]
@@ -139,9 +184,7 @@ class Guide:
         return heads, 1 / (0.25 + 0.75 * self.danger.total(factors) / mean)
 
     def _factors(self, view: _View, state: Ints) -> Floats:
-        assert self.danger is not None
-        items = self.danger.items
-        factors: Floats = view.factors[self._offsets[items] + state[items]]
+        factors: Floats = view.factors[self._firsts + state[self._items] * self._is_item]
         for link, rows, load in self._loads:
             loaded = np.minimum(factors[rows] * np.where(state[link], load, 1.0), _LIKELY)
             factors[rows] = np.maximum(factors[rows], loaded)
@@ -163,7 +206,8 @@ class Guide:
                 for state, ways in clocks.timers[lane - clocks.racing].timer.action.items():
                     targets[state] = max((target for target, _ in ways), key=table.__getitem__)
             gains.append(np.maximum(table[targets] - table, 0.0) * spans[index][targets] / self.span)
-        return _View(np.concatenate([[], *tables]), np.concatenate([[], *gains]))
+        coins = [plain(trigger.probability) for trigger in layout.system.triggers]
+        return _View(np.concatenate([*tables, coins]), np.concatenate([[], *gains]))
 
 
 def _acting_unseen(system: System) -> set[int]:

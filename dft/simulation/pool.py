@@ -14,7 +14,7 @@ _FLATTENED = 0.17
 
 class Stretches(NamedTuple):
     walkers: Walkers  # As each begins.
-    lengths: Floats
+    detail: Floats  # In rows, what the drawer needs to know of each.
     worth: Floats  # For each unit of weight: the chance of a failure in it, and then that times each promise.
 
 
@@ -30,10 +30,10 @@ class Pool:
 
     def add(self, stretches: Stretches) -> None:
         self._held.append(stretches)
-        self._count += len(stretches.lengths)
+        self._count += len(stretches.walkers)
         if self._count > _SLACK * self.size:
             self._held = [self.draw(2 * self.size, splits=False)]
-            self._count = len(self._held[0].lengths)
+            self._count = len(self._held[0].walkers)
 
     @property
     def totals(self) -> Floats:
@@ -43,7 +43,7 @@ class Pool:
     def draw(self, count: float, splits: bool = True) -> Stretches:
         """About `count`, each as often as it is worth, and weighed so that the mean of any sum stays the same."""
         walkers = Walkers.join([held.walkers for held in self._held])
-        lengths = np.concatenate([held.lengths for held in self._held])
+        detail = np.concatenate([held.detail for held in self._held], axis=1)
         worth = np.concatenate([held.worth for held in self._held], axis=1)
         by_nature, *by_view = (_shares(row * walkers.weight) for row in worth)
         guided = np.mean(by_view, axis=0)
@@ -55,7 +55,7 @@ class Pool:
         chosen = np.repeat(np.arange(len(copies)), copies)
         drawn = walkers.pick(chosen)
         drawn.weight /= expected[chosen]
-        return Stretches(drawn, lengths[chosen], worth[:, chosen])
+        return Stretches(drawn, detail[:, chosen], worth[:, chosen])
 
 
 def _shares(amounts: Floats) -> Floats:

@@ -126,7 +126,7 @@ class _Runs:
         clocks = self.step.clocks
         self.table_ends.check(self.state)
         if self.timers.placed:
-            self.timers.wind(self.state, self.dice, self.numbers)
+            self.timers.wind(self.state, lambda _, columns: self.dice.of(self.numbers[columns]))
             self.state[self.layout.renewed] = 0
         speeds = clocks.speeds(self.state)
         edges, speeds = speeds[: clocks.racing], speeds[clocks.racing :]

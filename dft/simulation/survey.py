@@ -109,5 +109,6 @@ class Scores:
         self.time_alive = np.zeros((runs, slots))
         self.alive_at_end = np.zeros((runs, slots))
         self.unsettled = np.zeros(runs)  # At the first time, something has yet to fail for good.
+        self.branches_seen: set[int] = set()  # Of the `or` at the top.
         self.census = Census()
         self.steps = 0

@@ -1,6 +1,6 @@
 """The work left on each clock that is not exponential. Load changes its speed, and what is done is kept."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from copy import copy
 from typing import NamedTuple, assert_never
 
@@ -11,7 +11,7 @@ from dft.compiler.machine.clocks import PlacedTimer
 from dft.compiler.machine.step import Step
 from dft.exact import TINY
 from dft.model.behaviour import Erlang, Fixed, Law, Lognormal, Weibull
-from dft.simulation.dice import Dice, Source
+from dft.simulation.dice import TimeSource
 
 # Sums of fixed times are one instant if they differ by less than this share. The sums themselves are
 # compensated, so it only has to cover the rounding of each duration.
@@ -70,10 +70,10 @@ class Timers:
             setattr(picked, name, getattr(self, name).take(columns, axis=-1))
         return picked
 
-    def wind(self, state: Ints, dice: Dice, runs: Ints) -> Bools:
+    def wind(self, state: Ints, source_for: Callable[[int, Ints], TimeSource]) -> Bools:
         """After a step: clear the timers that have stopped or been renewed, and draw for those that start.
 
-        `runs` has each column's number. Return which have started.
+        `source_for` is told the row and the columns. Return which have started.
         """
         started = np.zeros(self.left.shape, dtype=np.bool_)
         for row, (component, _, timer) in enumerate(self.placed):
@@ -85,7 +85,7 @@ class Timers:
             started[row] = running & np.isnan(left)
             if (starting := np.flatnonzero(started[row])).size:
                 parameters = self.parameters(row, state, starting)
-                fixed, drawn = _draw(next(iter(timer.laws.values())), parameters, dice.of(runs[starting]))
+                fixed, drawn = _draw(next(iter(timer.laws.values())), parameters, source_for(row, starting))
                 is_fixed = (fixed > 0) | (drawn == 0)
                 left[starting] = np.where(is_fixed, fixed, drawn)
                 self.then[row, starting] = np.where(is_fixed, drawn, 0.0)
@@ -154,7 +154,7 @@ class Timers:
         return _Table(runs, parameters)
 
 
-def _draw(kind: Law, parameters: Floats, random: Source) -> tuple[Floats, Floats]:
+def _draw(kind: Law, parameters: Floats, random: TimeSource) -> tuple[Floats, Floats]:
     """A time's fixed part and its random part. `parameters` has the law's fields in its rows."""
     first, second, third = parameters
     with np.errstate(over="ignore"):

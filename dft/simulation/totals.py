@@ -53,6 +53,7 @@ class Totals:
     unsettled: float
     highest_rate: float
     census: Census
+    branches_seen: set[int]
 
     def add(self, other: "Totals") -> None:
         joined = {key: own.plus(other.moments[key]) for key, own in self.moments.items()}
@@ -64,6 +65,7 @@ class Totals:
             )
         self.moments = joined
         self.census.add(other.census)
+        self.branches_seen |= other.branches_seen
         self.runs += other.runs
         self.steps += other.steps
         self.unsettled += other.unsettled
@@ -87,6 +89,7 @@ def totals_of(survey: Survey, waves: float, lot: Lot) -> Totals:
         float(scores.unsettled.sum()),
         scores.highest_rate,
         scores.census,
+        scores.branches_seen,
     )
 
 

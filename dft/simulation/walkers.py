@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dft.arrays import Bools, Floats, Ints
+from dft.compiler.machine.components import Drive
 from dft.compiler.machine.step import Step
 from dft.simulation import hazards
-from dft.simulation.dice import Dice
+from dft.simulation.dice import Dice, LongTimes, TimeSource
 from dft.simulation.hazards import Ageing
 from dft.simulation.timers import Timers, added
 
@@ -69,11 +70,17 @@ class Walkers:
     def pick(self, columns: Ints) -> "Walkers":
         return Walkers(self.timers.pick(columns), *(array.take(columns, axis=-1) for array in self._arrays()))
 
-    def wind(self, dice: Dice) -> None:
+    def wind(self, dice: Dice, stretches_repairs: bool) -> None:
         """After a step."""
         timers = self.timers
+
+        def source_for(row: int, columns: Ints) -> TimeSource:
+            if stretches_repairs and timers.placed[row].timer.drive is Drive.REPAIR:
+                return LongTimes(dice.generator, self.weight, columns)
+            return dice.of(self.run[columns])
+
         if timers.placed:
-            self.ages[timers.wind(self.state, dice, self.run)] = 0.0
+            self.ages[timers.wind(self.state, source_for)] = 0.0
             self.state[timers.layout.renewed] = 0
             for row, _ in self._ageing():
                 timers.hold(row)

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from dft.arrays import Floats, Ints
+from dft.errors import NoExactMethodError, listing
 from dft.measures import CAUSES, DENSITY, FREQUENCY, MTTF, PROBABILITY, UNRELIABILITY, Dimension, Measure
+from dft.model.behaviour import INSTANT, Event
 from dft.model.system import AT_START
 from dft.notes import WITHOUT_TICKS, Code, Note
 from dft.simulation import intervals
@@ -82,6 +84,9 @@ class WeightedPiece(Piece[Totals]):
                 reason = f"its effective sample size is only {size:.0f}"
             elif ((1 - moments.total / tally.runs) ** 2 > _DOMINANT * scatter + 1e-9)[seen].any():
                 reason = "the weight of a single run makes up most of the spread"
+        if not reason and (items := self._unseen_items(tally)):
+            names = listing((self.survey.system.items[item].name for item in items), 5)
+            reason = f"no run has failed by way of {names}, which may be possible"
         message = f"the interval of {self._subject} is doubtful: {reason}"
         return (
             [Note(Code.DOUBTFUL_INTERVAL, message, "ask for more runs or a finer precision")]
@@ -107,6 +112,12 @@ class WeightedPiece(Piece[Totals]):
             yield Note(Code.APPROXIMATION, message)
         else:
             return
+        if survey.kind is Kind.LONG_RUN and tally.unsettled > tally.runs / 2:
+            raise NoExactMethodError(
+                f"the long run of '{survey.name}' is out of reach: by t = {start:.3g}, something that is never "
+                "repaired has in most runs yet to fail",
+                "ask for finite times, or use dftc solve",
+            )
         if reason := self._why_unsettled(tally):
             message = f"{self._subject} may not have settled by t = {start:.3g}: {reason}"
             yield Note(Code.DOUBTFUL_INTERVAL, message)
@@ -172,6 +183,14 @@ class WeightedPiece(Piece[Totals]):
         return [
             Moments(*(held[self.slots] for held in vars(tally.moments[key]).values())) for key in sorted(keys)
         ]
+
+    def _unseen_items(self, tally: Totals) -> list[int]:
+        """An instant repair leaves no trace of the way by which the top turned true."""
+        survey = self.survey
+        events = (item.behaviour for item in survey.system.items if isinstance(item.behaviour, Event))
+        if not survey.times[-1] or any(event.stages[0].repair == INSTANT for event in events):
+            return []
+        return next((guide.unseen_items(tally.branches_seen) for guide in survey.guides.values()), [])
 
     def _effective_size(self, tally: Totals) -> float:
         sizes = np.concatenate([moments.effective_size for moments in self._reported(tally)])

@@ -14,8 +14,20 @@ from dft.compiler.reduce.symmetry import component_classes, find_symmetries
 from dft.markov.longrun import LongRun
 from dft.markov.sparse import Sparse
 from dft.markov.timetable import common_period
-from dft.model.behaviour import Event, Fixed, Law, Mode, dormancy_of
-from dft.model.system import NEGATING, NONE, PRIORITY, Crew, Inspection, Link, Restriction, System, Trigger
+from dft.model.behaviour import Event, Fixed, Law, Mode, dormancy_of, is_memoryless
+from dft.model.relevance import influence
+from dft.model.system import (
+    NEGATING,
+    NONE,
+    PRIORITY,
+    Crew,
+    Inspection,
+    Link,
+    Op,
+    Restriction,
+    System,
+    Trigger,
+)
 from dft.model.terms import plain
 from dft.simulation.hazards import mean_in_progress, mean_of
 from dft.simulation.sketch import Move, sketch_of
@@ -32,11 +44,10 @@ class _Local(NamedTuple):
     wears: bool
 
 
-def window_of(layout: Layout) -> Floats:
+def window_of(layout: Layout, until_failure: bool) -> Floats:
     """Its beginning, its middle and its end."""
     system = layout.system
-    locals_ = _locals(layout)
-    scales = [local.scale for local in locals_]
+    scales = [local.scale for local in _locals(layout, until_failure)]
     for crew in system.crews:  # A queue takes as long to work off as all its repairs.
         scales.append(sum(_repair_time(system, item) for item in crew.items) / crew.size / 5)
     scales += _rotations(layout)
@@ -62,14 +73,23 @@ def window_of(layout: Layout) -> Floats:
     return np.add(max(warm_up, settling), [0.0, half, 2 * half], dtype=np.float64)
 
 
-def passing_states(layout: Layout) -> list[tuple[int, Bools]]:
-    return [(index, local.passing) for index, local in enumerate(_locals(layout)) if local.passing.any()]
+def passing_states(layout: Layout, until_failure: bool) -> list[tuple[int, Bools]]:
+    return [
+        (index, local.passing)
+        for index, local in enumerate(_locals(layout, until_failure))
+        if local.passing.any()
+    ]
 
 
 def why_no_long_run(system: System) -> str:
     for item in system.items:
         if isinstance(item.behaviour, Event) and item.behaviour.endless_ageing:
             return f"'{item.name}' ages with every repair, so the model never settles"
+    stoppers = [link for link in system.links if not link.repair]
+    stopped = {item for link in stoppers for item in link.items}
+    for link in stoppers:
+        if looped := stopped & influence(system, [link.condition])[1]:
+            return f"a link may stop the repair of '{system.items[min(looped)].name}' for good, and no run can wait for that"
     return ""
 
 
@@ -78,7 +98,7 @@ def why_no_steady_hazard(layout: Layout) -> str:
     system = layout.system
     if reason := why_no_long_run(system):
         return reason
-    locals_ = _locals(layout)
+    locals_ = _locals(layout, until_failure=True)
     passing = {index for index, local in enumerate(locals_) if local.passing.any()}
     decisive = {index for index, local in enumerate(locals_) if local.ends > 1}
     for index, node in enumerate(system.nodes):
@@ -97,12 +117,12 @@ def why_no_steady_hazard(layout: Layout) -> str:
                 if not tie.load:
                     decisive |= passing & {*items, *read}
                 if not tie.repair:
-                    decisive |= {
-                        i for i in read if i in passing or not isinstance(system.items[i].behaviour, Mode)
-                    }
+                    decisive |= passing & read
             case Restriction():
                 decisive |= passing & set(items)
-            case Trigger() | Crew() | Inspection():
+            case Trigger():  # Nothing tells how long it takes to fire.
+                decisive |= {item for item in items if item in passing and not locals_[item].wears}
+            case Crew() | Inspection():
                 pass
             case _:
                 assert_never(tie)
@@ -137,11 +157,17 @@ def _link_speeds(system: System, item: int) -> dict[Drive, float]:
     return speeds
 
 
-def _locals(layout: Layout) -> list[_Local]:
+def _locals(layout: Layout, until_failure: bool) -> list[_Local]:
     system = layout.system
+    fatal = _fatal_at_one_rate(layout) if until_failure else set()
     struck = {item for trigger in system.triggers for item in trigger.items}
     found = []
     for index, component in enumerate(layout.components):
+        if index in fatal:
+            found.append(
+                _Local(np.zeros(len(component.names), dtype=np.bool_), ends=1, scale=0.0, wears=True)
+            )
+            continue
         speeds = _link_speeds(system, index)
         if index < len(system.items) and system.items[index].module != NONE:
             speeds[Drive.WEAR] *= min(1.0, plain(dormancy_of(system.items[index].behaviour)) or 1.0)
@@ -150,12 +176,26 @@ def _locals(layout: Layout) -> list[_Local]:
         is_struck = index in struck or (isinstance(behaviour, Event) and behaviour.probability != 0)
         starts = (0, *(to for ways in component.strike.values() if is_struck for to, _ in ways))
         local = _local(moves, len(component.names), starts)
+        if index in struck:  # What only a trigger can end is passing too, though at no known rate.
+            strikes = [
+                Move(s, to, 1.0, Drive.FREE, False) for s, ways in component.strike.items() for to, _ in ways
+            ]
+            whole = _local((*moves, *strikes), len(component.names), starts)
+            local = local._replace(passing=whole.passing, ends=whole.ends)
         laws = [(law, speeds[timer.drive]) for timer in component.timers for law in timer.laws.values()]
         slowest = max(
             (mean_in_progress(law) / speed for law, speed in laws if not isinstance(law, Fixed)), default=0.0
         )
         found.append(local._replace(scale=max(local.scale, slowest)))
     return found
+
+
+def _fatal_at_one_rate(layout: Layout) -> set[int]:
+    """Events that make the top true at once, and have only one state before that."""
+    system = layout.system
+    under_ors = (system.nodes[index] for index in system.below(layout.watched[:1], frozenset(Op) - {Op.OR}))
+    items = {node.item for node in under_ors if node.op is Op.LEAF and not node.state}
+    return {item for item in items if is_memoryless(system.items[item].behaviour)}
 
 
 @lru_cache(maxsize=1024)

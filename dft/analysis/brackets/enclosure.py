@@ -120,10 +120,12 @@ class Enclosure:
         low = np.zeros(len(times))
         high = -np.expm1(-self.steady_hazard * times) if math.isfinite(self.steady_hazard) else low + 1
         cycles = self._timeless_cycles
+        can_gain = np.ones(len(times), dtype=np.bool_)
         if cycles and self._starts_in_its_home(cycles) and self.mean_time.low:
-            low, by_mean = regeneration.unreliability_from_mean(cycles, self.mean_time, times)
+            low, by_mean, slack = regeneration.unreliability_from_mean(cycles, self.mean_time, times)
             high = np.minimum(high, by_mean)
-        if (loose := high > (1 + 0.9 * self.tolerance) * low).any():
+            can_gain = slack > 0.3 * np.maximum(self.tolerance * low, high - low - slack)
+        if (loose := can_gain & (high > (1 + 0.9 * self.tolerance) * low)).any():
             _, failed, risked, spared = self.inner.at(instants.pick(loose))
             again = np.minimum(1.0, times[loose] * regeneration.highest_hazard(cycles)) if cycles else 1.0
             low[loose] = np.maximum(low[loose], failed)

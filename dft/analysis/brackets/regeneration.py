@@ -76,8 +76,8 @@ def highest_hazard(cycles: Cycles) -> float:
     return float((cycles.leaving[cycles.homes] * (account[:, FAILED] + account[:, RISKED])).max(initial=0.0))
 
 
-def unreliability_from_mean(cycles: Cycles, mean: Range, times: Floats) -> tuple[Floats, Floats]:
-    """Both ends, for a plant that starts in its one home and has no timetable.
+def unreliability_from_mean(cycles: Cycles, mean: Range, times: Floats) -> tuple[Floats, Floats, float]:
+    """For a plant that starts in its one home and has no timetable: both ends, and their gap if the mean were exact.
 
     The time to failure is exponential but for the cycle that is under way at t.
     """
@@ -95,4 +95,4 @@ def unreliability_from_mean(cycles: Cycles, mean: Range, times: Floats) -> tuple
     busy = pace * (rest.time[0] + rest.account[0, TIME] + cycle[TIME] * outlook.longest_time)
     low = max(0.0, 1 - busy / mean.low) * -np.expm1(-times / mean.high) - doomed
     high = (1 + doomed) * -np.expm1(-times / mean.low) + busy / mean.low
-    return np.maximum(low, 0.0), np.minimum(high, 1.0)
+    return np.maximum(low, 0.0), np.minimum(high, 1.0), float(doomed + busy / mean.low)

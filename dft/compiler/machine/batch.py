@@ -126,21 +126,6 @@ class LikelyBranches(EveryBranch):
         return branched
 
 
-class RareBranches:
-    """Draws one branch for each column, a rare one more often than its due, and weighs the column for that."""
-
-    def __init__(self, random: np.random.Generator) -> None:
-        self.random = random
-
-    def branch(self, batch: Batch, columns: Ints, odds: Odds) -> Branched:
-        tilted = np.where(odds.chances > 0, np.maximum(odds.chances, 0.1), 0.0)
-        tilted /= tilted.sum(axis=0)
-        branched = OneBranch(self.random).branch(batch, columns, odds._replace(chances=tilted))
-        chosen = branched.branches, branched.positions
-        batch.weight[columns] *= odds.chances[chosen] / tilted[chosen]
-        return branched
-
-
 class OneBranch:
     """Draws one branch for each column. No parameter may vary."""
 
