@@ -121,11 +121,12 @@ class Guide:
         return np.asarray(np.clip(np.nan_to_num(totals, nan=1.0), 1e-150, 1.0))
 
     def branches_true(self, state: Ints) -> set[int]:
-        """Those branches of the top of which some column holds a whole cut set."""
+        """Those branches of the top of which some column holds a whole cut set, and of no other."""
         if self.danger is None:
             return set()
         true = (self._factors(self._views[0], state) >= 1) | ~self._is_item
-        return set(np.flatnonzero(self.danger.by_branch(true.astype(np.float64)).any(axis=1)).tolist())
+        whole = self.danger.by_branch(true.astype(np.float64)) > 0
+        return set(whole[:, whole.sum(axis=0) == 1].argmax(axis=0).tolist())
 
     def unseen_items(self, branches_seen: set[int]) -> list[int]:
         """Those of the likeliest branch of the top that was never seen, if such branches might matter."""

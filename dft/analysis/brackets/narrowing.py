@@ -32,6 +32,7 @@ class Goal(NamedTuple):
     tolerance: float
     horizon: float  # The last finite time asked for, or 0.
     keeps_best_on_interrupt: bool
+    most_work: float = math.inf  # No round begins after that much.
 
 
 class Narrowed(NamedTuple):
@@ -76,10 +77,10 @@ class PartialChains:
         share = goal.tolerance / 10
         growing = [chain for chain in chains.values() if not chain.is_begun]
         try:
-            while not self._is_interrupted:
+            while True:
                 for chain in growing:
                     chain.grow(share, goal.horizon)
-                cut = {plan: chain for plan, chain in chains.items() if not chain.is_whole}
+                cut = {plan: chain for plan, chain in chains.items() if not (chain.is_whole and chain.why_no_rest)}
                 if not cut:
                     return best._replace(is_whole=True)
                 enclosures = {
@@ -94,8 +95,12 @@ class PartialChains:
                 best = Narrowed(np.array([low, high]), enclosures, limit, is_narrow=not is_loose.any())
                 is_loose &= ~np.asarray(is_final) & (high > RELIABLE)
                 growing = [chain for chain in cut.values() if chain.can_grow]
-                if not is_loose.any() or not growing:
+                if not is_loose.any() or any(chain.work > goal.most_work for chain in growing):
                     return best
+                if not growing:
+                    return best._replace(is_whole=all(chain.is_whole for chain in cut.values()))
+                if self._is_interrupted:  # Later measures still get their first round.
+                    break
                 width = 1 - float((low[is_loose] / high[is_loose]).min())
                 share = min(0.5, 0.6 * goal.tolerance / width)
                 so_far = f"the interval is {width / (1 - width):.2%} wide; " if width < 0.99 else ""
