@@ -78,7 +78,9 @@ def from_likely_states(
         return Ends(Combination(decomposition, enclosures).curves.probability_over(time))
 
     horizon = float(time.times[0]) if time.finite[0] else 0.0
-    narrowed = chains.narrow(decomposition, ends, np.array([[0.0], [1.0]]), Goal(tolerance, horizon, False, _MOST_WORK))
+    narrowed = chains.narrow(
+        decomposition, ends, np.array([[0.0], [1.0]]), Goal(tolerance, horizon, False, _MOST_WORK)
+    )
     if narrowed.is_whole:
         return Likely(split, decomposition.at(ONE_POINT), [], 0.0)
     if not narrowed.is_narrow:

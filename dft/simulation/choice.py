@@ -180,13 +180,19 @@ class Top:
 def _tuned(piece: WeightedPiece) -> WeightedPiece:
     """Failures that are common one by one are best left to nature, unless the top needs many of them at once."""
     survey = piece.survey
-    if not piece.branches or piece.trial_sizes.max() > _STARVED * piece.trial.runs:
+    if not piece.branches:
         return piece
-    if not any(guide.leaves_alone(survey.usual, _EAGER) for guide in survey.guides.values()):
+    is_starved = piece.trial_sizes.max() <= _STARVED * piece.trial.runs
+    guide = next(iter(survey.guides.values()))
+    if not guide.leaves_alone(survey.usual, _EAGER):
+        return piece
+    if not is_starved and len(piece.trial.branches_seen) == guide.branches:
         return piece
     eager = WeightedPiece(
         replace(survey, usual=_EAGER, guides={}), piece.positions, piece.slots, piece.max_steps
     )
+    if len(eager.trial.branches_seen) > 1.1 * len(piece.trial.branches_seen):
+        return eager
     return max(piece, eager, key=lambda own: own.trial_sizes.max() / (own.trial.steps + own.trial.runs))
 
 

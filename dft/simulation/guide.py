@@ -52,7 +52,7 @@ class Guide:
         self._offsets = np.cumsum([0, *sizes])[:-1, None]
         sketches = [sketch_of(layout, index, horizon) for index in range(len(sizes))]
         stays = [_stays(moves, size, horizon) for moves, size in zip(sketches, sizes, strict=True)]
-        shares = np.concatenate([[], *(_shares(layout, i, sketches[i], stays[i]) for i in range(len(sizes)))])
+        shares = np.concatenate([[], *(_shares(layout, i, sketches[i], horizon) for i in range(len(sizes)))])
         self._shares = shares
         self._is_unusual = shares < usual
         self._usual_count = int(shares[self._is_unusual].sum())
@@ -80,8 +80,10 @@ class Guide:
             self._offsets[self._items],
             (sum(sizes) - len(layout.system.items) + items)[:, None],
         )
+        self.branches = 0  # Of the top, that have a cut set.
         if danger:
             branches = danger.by_branch(quick.factors[self._firsts])[:, 0]
+            self.branches = int(np.count_nonzero(branches))
             if (possible := branches[branches > 0]).size and possible.max() > 5 * possible.min():
                 levels = max(possible.min(), 1e-60 * possible.max()) / np.maximum(
                     branches, 1e-60 * possible.max()
@@ -237,9 +239,10 @@ def _stays(moves: list[Move], size: int, horizon: float) -> Floats:
     return np.minimum(horizon, 1 / np.maximum(rates, 1e-300))
 
 
-def _shares(layout: Layout, index: int, moves: list[Move], stays: Floats) -> Floats:
+def _shares(layout: Layout, index: int, moves: list[Move], horizon: float) -> Floats:
     """Roughly, of the time that the component spends in each local state."""
     component = layout.components[index]
+    stays = _stays([move._replace(mends=True) for move in moves], len(component.names), horizon)
     behaviour = layout.system.items[index].behaviour if index < len(layout.system.items) else None
     if behaviour is None or isinstance(behaviour, Mode):
         return np.ones(len(stays))
@@ -247,7 +250,7 @@ def _shares(layout: Layout, index: int, moves: list[Move], stays: Floats) -> Flo
     shares[0] = 1.0
     if isinstance(behaviour, Event) and behaviour.probability:
         for target, chance in component.strike[0]:
-            is_lasting = stays[target] == stays.max()
+            is_lasting = stays[target] == horizon
             shares[target] = plain(behaviour.probability) * plain(chance) if is_lasting else 0.0
     for _ in range(_PASSES):
         before = shares.copy()

@@ -80,7 +80,11 @@ class PartialChains:
             while True:
                 for chain in growing:
                     chain.grow(share, goal.horizon)
-                cut = {plan: chain for plan, chain in chains.items() if not (chain.is_whole and chain.why_no_rest)}
+                cut = {
+                    plan: chain
+                    for plan, chain in chains.items()
+                    if not (chain.is_whole and chain.why_no_rest)
+                }
                 if not cut:
                     return best._replace(is_whole=True)
                 enclosures = {
