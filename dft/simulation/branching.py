@@ -7,16 +7,11 @@ walker's weight falls instead by the chance that something would have. docs/math
 Without branches, the runs score everything themselves.
 """
 
-from collections.abc import Sequence
-from functools import cached_property
-from typing import NamedTuple
-
 import numpy as np
 
 from dft.arrays import Bools, Floats, Ints
-from dft.compiler.machine.batch import Batch
 from dft.compiler.machine.layout import Slot
-from dft.compiler.machine.step import Step, Stepped
+from dft.compiler.machine.step import Step
 from dft.errors import LimitError
 from dft.model.system import NONE
 from dft.model.terms import plain
@@ -28,22 +23,15 @@ from dft.simulation.forcing import failures_in, force
 from dft.simulation.guide import Guide
 from dft.simulation.pool import Pool, Stretches
 from dft.simulation.runs import CHECKPOINT, Lot, layout_for, zero_time_loop
+from dft.simulation.scoring import Scorer, Scoring
 from dft.simulation.survey import Kind, Legs, Scores, Survey
 from dft.simulation.walkers import Pace, Walkers
-from dft.simulation.window import passing_states
 
 _GENEROSITY = 8  # A wave is full as long as its promise is at least this part of what has been found.
 _SELDOM_TOSSES = 0.02  # A repair or a switch tosses a coin only if it sets off a trigger.
-_LOOKED_AT = 2_000  # Of the failures in a step, to see which branches of the top they took.
-_DOUBTING = 0.4
+_DOUBTING = 0.4  # Of a full wave.
 _NOTHING_YET = 1e-25  # Of the first promise. It stands for what has been found while that is 0.
 _LEAST_WEIGHT = 1e-280
-
-
-class _Scoring(NamedTuple):
-    walkers: Bools  # Those whose step counts. The step strikes off those that turn out to count for nothing.
-    rises: Floats  # Where it is counted if the top turns true.
-    tosses: Tosses
 
 
 def score(survey: Survey, lot: Lot, wave: int) -> Scores:
@@ -63,8 +51,8 @@ class _Walk:
         self.random = self.dice.generator
         self.guide = self._guide(repairs) if survey.branches else None
         self.legs = Legs(survey, self.guide.span if self.guide else None)
-        causes = len(layout.components) + 1 if survey.tells_causes else 1
-        self.scores = Scores(lot.runs, len(survey.times), causes)
+        self.scorer = Scorer(survey, self.step, self.legs, self.guide, self.dice, lot.runs)
+        self.scores = self.scorer.scores
         self.rare_chance = rare_chance(layout) if survey.branches else 0.0
         self.pool = Pool(wave, self.random)
         self.tosses = Pool(wave, self.random)  # Steps whose coins may have a rare outcome.
@@ -73,15 +61,11 @@ class _Walk:
     def finish(self) -> Scores:
         runs = Walkers.new(self.step, np.arange(self.lot.runs), np.ones(self.lot.runs))
         natural = Tosses(self.random, Manner.NATURAL)
-        self._start(runs, natural.batch(runs.state.copy()), natural, scores=self.guide is None)
+        self.scorer.start(runs, natural.batch(runs.state.copy()), natural, scores=self.guide is None)
         self._walk(runs, are_runs=True)
         if self.guide and self.wave:
             self._branch(self.guide)
         return self.scores
-
-    @cached_property
-    def _passing(self) -> list[tuple[int, Bools]]:
-        return passing_states(self.layout, self.survey.kind is Kind.MEAN_TIME)
 
     def _guide(self, repairs: int) -> Guide:
         survey = self.survey
@@ -119,7 +103,7 @@ class _Walk:
         raise self._too_many_steps()
 
     def _found(self, guide: Guide) -> float:
-        """In the measure of a promise: the weight of the failures found, the least over the times."""
+        """In the measure of a promise: the weight of the failures found."""
         scores = self.scores
         survey = self.survey
         if survey.kind is Kind.MOMENT:
@@ -139,25 +123,14 @@ class _Walk:
         tosses = Tosses(self.random, Manner.TILTED)
         batch = tosses.batch(walkers.state.copy())
         if not step.coins or any(Slot(item) in self.layout.slots for item in step.coins):
-            self._start(walkers, batch, tosses, scores=True)
+            self.scorer.start(walkers, batch, tosses, scores=True)
             return walkers
         heads, weights = guide.coins({i: plain(p) for i, p in step.coins.items()}, len(runs), self.random)
         walkers.weight *= weights
         for item, columns in zip(step.coins, heads, strict=True):
             batch = step.strike(batch, np.flatnonzero(columns), item, tosses)
-        self._start(walkers, batch, tosses, scores=True, tossed=list(step.coins))
+        self.scorer.start(walkers, batch, tosses, scores=True, tossed=list(step.coins))
         return walkers
-
-    def _start(
-        self, walkers: Walkers, batch: Batch, tosses: Tosses, scores: bool, tossed: Sequence[int] = ()
-    ) -> None:
-        stepped = self.step.start(batch, tosses, tossed)
-        causes = np.full(len(walkers), len(self.layout.components))
-        # What is true from the start has not turned true.
-        scoring = _Scoring(np.full(len(walkers), scores), np.zeros_like(self.scores.rises), tosses)
-        self._take(walkers, stepped, np.arange(len(walkers)), causes, scoring)
-        if scores:
-            self.scores.at_start = self.scores.firsts.sum(axis=(1, 2))
 
     def _walk(self, walkers: Walkers, are_runs: bool) -> None:
         looked_at = -1.0
@@ -205,7 +178,7 @@ class _Walk:
             natural, _, _ = self._fail_by_nature(walkers, pace, length, ageing)
         if self.guide and self.wave:
             self._offer(walkers, pace, natural if walkers.can_age else reach, scoring, are_runs)
-        self._score_time(walkers, pace, length, scoring, are_runs)
+        self.scorer.score_time(walkers, pace, length, scoring, are_runs)
         if not are_runs:
             walkers.weight *= np.exp(-pace.wear.sum(axis=0) * length - ageing.sum(axis=0))
         due = walkers.let_pass(length, pace.speeds)
@@ -217,7 +190,7 @@ class _Walk:
         rates = np.where(wears_out[firing], pace.wear[:, firing], pace.others[:, firing])
         lanes[firing] = drawn(rates, source.random(count)[firing])
         if pauses.any():
-            self._pause(walkers, np.flatnonzero(pauses), scoring, are_runs)
+            self.scorer.pause(walkers, np.flatnonzero(pauses), scoring, are_runs)
         manner = Manner.NATURAL
         scoring = scoring & ~pauses
         if self.guide:
@@ -225,8 +198,8 @@ class _Walk:
             manner = Manner.NATURAL_SCORING_USUAL if are_runs else Manner.USUAL
             if self.rare_chance and self.wave and scoring.any():
                 self._offer_tosses(walkers, np.flatnonzero(scoring), lanes, due, self.guide)
-        self._move(
-            walkers, lanes, due | ages_out, _Scoring(scoring, self.scores.rises, Tosses(self.random, manner))
+        self.scorer.move(
+            walkers, lanes, due | ages_out, Scoring(scoring, self.scores.rises, Tosses(self.random, manner))
         )
         if self.guide and are_runs and scoring.any():
             self._let_stray(walkers, np.flatnonzero(scoring), self.guide)
@@ -292,123 +265,10 @@ class _Walk:
     def _branch_off(self, walkers: Walkers, lanes: Ints, due: Bools, manner: Manner) -> Walkers:
         self.scores.steps += len(walkers)
         everyone = np.ones(len(walkers), dtype=np.bool_)
-        stepped = self._move(
-            walkers, lanes, due, _Scoring(everyone, self.scores.rises, Tosses(self.random, manner))
+        stepped = self.scorer.move(
+            walkers, lanes, due, Scoring(everyone, self.scores.rises, Tosses(self.random, manner))
         )
         return walkers.pick(np.flatnonzero(stepped))
-
-    def _move(self, walkers: Walkers, lanes: Ints, due: Bools, scoring: _Scoring) -> Bools:
-        """Return who has tried a step. The end of a shift is none."""
-        clocks = self.step.clocks
-        tosses = scoring.tosses
-        if (columns := np.flatnonzero(lanes != NONE)).size:
-            stepped = self.step.fire(
-                tosses.batch(walkers.state.take(columns, axis=1)), lanes[columns], tosses
-            )
-            self._take(walkers, stepped, columns, clocks.component[lanes[columns]], scoring)
-        if due.any() and (due := walkers.timers.ring(due)).any():
-            walkers.ages[due] = np.inf
-            columns = np.flatnonzero(due.any(axis=0))
-            own = due.take(columns, axis=1)
-            stepped = self.step.ring(tosses.batch(walkers.state.take(columns, axis=1)), own, tosses)
-            self._take(
-                walkers, stepped, columns, clocks.component[clocks.racing + own.argmax(axis=0)], scoring
-            )
-        return np.asarray((lanes != NONE) | due.any(axis=0))
-
-    def _take(
-        self, walkers: Walkers, stepped: Stepped, columns: Ints, causes: Ints, scoring: _Scoring
-    ) -> None:
-        """Record a step of the given columns. `causes` has the component that moved in each."""
-        scores = self.scores
-        tosses = scoring.tosses
-        for before, after, blamed in stepped.changes:
-            rose = np.flatnonzero(after.state[0] > before[0])
-            if not rose.size:
-                continue
-            risen = columns[after.origin[rose]]
-            weights = walkers.weight[risen] * tosses.worth(after.pick(rose)) * scoring.walkers[risen]
-            slots = self.legs.slots[walkers.leg[risen]]
-            cause = causes[after.origin[rose]] if self.survey.tells_causes else np.zeros_like(rose)
-            if blamed is not None:
-                cause = np.where(blamed[0, rose] == NONE, cause, blamed[0, rose])
-            np.add.at(scoring.rises, (walkers.run[risen], slots), weights)
-            np.add.at(scores.firsts, (walkers.run[risen], cause, slots), weights * ~walkers.was_true[risen])
-            walkers.was_true[risen] = True
-        moved = columns[stepped.batch.origin]  # A failure that is forbidden changes nothing.
-        walkers.state[:, moved] = stepped.batch.state
-        walkers.weight[moved] *= tosses.weight(stepped.batch)
-        if self.guide and (true := np.flatnonzero(stepped.batch.state[self.layout.observed.start])).size:
-            scores.branches_seen |= self.guide.branches_true(
-                stepped.batch.state.take(true[:_LOOKED_AT], axis=1)
-            )
-        scoring.walkers[moved] &= tosses.worth(stepped.batch) > 0
-
-    def _score_time(
-        self, walkers: Walkers, pace: Pace, length: Floats, scoring: Bools, are_runs: bool
-    ) -> None:
-        survey = self.survey
-        slots = self.legs.slots[walkers.leg]
-        if survey.kind is Kind.MEAN_TIME and are_runs:
-            self.scores.time_alive[walkers.run, slots] += length
-        if survey.kind in (Kind.AVERAGE, Kind.LONG_RUN):
-            spent = length * walkers.weight * scoring
-            if not are_runs:  # The weight falls along the stretch, so take it at a random point.
-                time = length * self.random.random(len(length))
-                spent *= np.exp(
-                    -pace.wear.sum(axis=0) * time - walkers.hazards(pace.speeds, time).sum(axis=0)
-                )
-            np.add.at(
-                self.scores.time_true, (walkers.run, slots), spent * walkers.state[self.layout.observed.start]
-            )
-            self._sight(walkers, spent * (slots > 0))
-
-    def _sight(self, walkers: Walkers, weights: Floats) -> None:
-        if self.survey.sighted and weights.any():
-            values = self.step.gates.settle(walkers.state.copy())
-            self.scores.census.see(values[list(self.survey.sighted)], weights)
-
-    def _pause(self, walkers: Walkers, columns: Ints, scoring: Bools, are_runs: bool) -> None:
-        scores = self.scores
-        asked = columns[self.legs.is_asked[walkers.leg[columns]]]
-        if are_runs and self.survey.kind in (Kind.LONG_RUN, Kind.MEAN_TIME):
-            scores.alive_at_end[walkers.run[asked], walkers.leg[asked]] = 1.0
-            first = asked[walkers.leg[asked] == 0]
-            for component, passing in self._passing:
-                scores.unsettled[walkers.run[first[passing[walkers.state[component, first]]]]] = 1.0
-        if self.survey.kind in (Kind.MOMENT, Kind.AVERAGE):
-            seen = walkers.pick(asked[scoring[asked]])
-            true = seen.weight * seen.state[self.layout.observed.start]
-            np.add.at(scores.true_at_end, (seen.run, self.legs.slots[seen.leg]), true)
-            self._sight(seen, seen.weight)
-            if self.survey.probes and len(seen):
-                self._probe(seen)
-        walkers.leg[columns] += 1
-
-    def _probe(self, walkers: Walkers) -> None:
-        """Try one step on each of these copies, to see at what rate the top turns true."""
-        racing = self.step.clocks.racing
-        pace = walkers.pace(self.step)
-        rates = np.concatenate([pace.wear + pace.others, walkers.timer_rates(pace.speeds)])
-        if np.isinf(rates).any():
-            raise LimitError(
-                "a hazard is infinite at one of the times, so no run can tell the frequency there",
-                "ask for a slightly later time",
-            )
-        total = rates.sum(axis=0)
-        self.scores.highest_rate = max(self.scores.highest_rate, float(total.max()))
-        moving = np.flatnonzero(total > 0)
-        walkers = walkers.pick(moving)
-        rates = rates[:, moving]
-        chances = self.guide.lane_chances(walkers.state, rates) if self.guide else rates / total[moving]
-        lanes = drawn(chances, self.dice.of(walkers.run).random(len(walkers)))
-        chosen = lanes, np.arange(len(walkers))
-        walkers.weight *= rates[chosen] / chances[chosen]
-        walkers.timers.then[:] = 0.0  # Whatever was drawn, the timer runs out now.
-        tosses = Tosses(self.random, Manner.TILTED if self.guide else Manner.NATURAL)
-        scoring = _Scoring(np.ones(len(walkers), dtype=np.bool_), self.scores.rate_at_end, tosses)
-        due = lanes == np.arange(racing, len(rates))[:, None]
-        self._move(walkers, np.where(lanes < racing, lanes, NONE), due, scoring)
 
     def _check_progress(self, steps: int, earlier: float, now: float) -> None:
         if now <= earlier:
