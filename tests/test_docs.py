@@ -91,7 +91,7 @@ def test_readme_lists_every_page_and_shows_the_plant_of_the_examples():
     def words(svg):
         return sorted("".join(text.itertext()) for text in ElementTree.fromstring(svg).findall(".//{*}text"))
 
-    listed = re.findall(r"\(docs/(\w+)\.md\)", PAGES[0].read_text(encoding="utf-8"))
+    listed = re.findall(r"\(docs/([\w-]+)\.md\)", PAGES[0].read_text(encoding="utf-8"))
     assert {*listed, "index"} == {page.stem for page in PAGES[1:]}
     plant = dft.load(PLANT)
     close(top(blocks(PAGES[0])[0][2], 1000).probability, top(plant, 1000).probability)

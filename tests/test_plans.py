@@ -187,7 +187,8 @@ def test_higher_limit_is_advised_only_if_one_could_do(dftc, events, can_be_raise
     done = dftc(*options, model=text)
     assert done.status == 3 and ("raise the limit" in done.err) == can_be_raised
     refusal = dftc(*options, "--explain", "--json", model=text).json["plan"][0]["refusal"]
-    (way,) = refusal["commands"]
+    way, estimate = refusal["commands"]
+    assert estimate["command"].startswith("dftc simulate")
     assert "\n" not in refusal["hint"] and "--tolerance" in way["command"]
     for shown in (done.err, dftc(*options, "--explain", model=text).out):
         assert f"  {way['purpose']}: {way['command']}\n" in shown

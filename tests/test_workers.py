@@ -151,7 +151,7 @@ def test_cluster_result_does_not_change_when_a_worker_is_ended_midway(cluster):
     cluster.wait_for(2)
 
     def end_a_worker(task, done, total):
-        if task == "simulating":
+        if task.startswith("simulating"):
             doomed.kill()
 
     with progress.listening(end_a_worker):

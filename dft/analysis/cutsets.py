@@ -92,7 +92,10 @@ def _of_top(
     if likely := snapshot.likely:
         sets = replace(sets, probability_bracket=likely.bracket, probability_interval=likely.interval)
         if rough := np.count_nonzero(chances < likely.doubt):
-            message = f"{name}: {rough:,} of these cut sets are below {likely.doubt:.1g}, the error that any may have"
+            message = (
+                f"{name}: {rough:,} of these cut sets are below {likely.doubt:.1g}, too rare for their values or "
+                "their order to be trusted"
+            )
             notes.append(Note(Code.APPROXIMATION, message))
     return sets, notes
 

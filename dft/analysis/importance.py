@@ -139,7 +139,9 @@ def _mark_rough(found: dict[str, EventImportance], doubt: float, top: str) -> li
     for event in rough:
         if not found[event].diagnostic > 0:
             found[event] = replace(found[event], birnbaum=math.nan, criticality=math.nan, raw=math.nan)
-    message = f"in '{top}', birnbaum and raw may be far off for the events with the least share: {listing(rough, 6)}"
+    message = (
+        f"in '{top}', the values may be far off for the events with the least share: {listing(rough, 6)}"
+    )
     return [Note(Code.APPROXIMATION, message)] if rough else []
 
 

@@ -1,5 +1,6 @@
 """The joint distribution of a large plant's events at one time, as far as its likely states or its runs show it."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
@@ -22,7 +23,9 @@ from dft.model.values import ONE_POINT
 from dft.notes import Code, Note
 from dft.simulation.sightings import sightings_of
 
+_USUAL_TOLERANCE = 0.01
 _MOST_WORK = 100_000_000  # Past it, simulating is likely to be quicker.
+_FEW_FAILURES = 50  # A share that fewer of the sampled failures make up is itself a guess.
 _SIMULATED_PRECISION = 0.04
 
 
@@ -30,7 +33,7 @@ class Likely(NamedTuple):
     split: Split  # With all the roots.
     curves: SystemCurves
     notes: list[Note]
-    doubt: float  # About how far the chance of the top and any other event may be off.
+    doubt: float  # A chance of the top and another event that is below it is not to be trusted.
     bracket: Floats | None = None  # Of the top's probability: guaranteed,
     interval: Floats | None = None  # or estimated.
 
@@ -60,7 +63,7 @@ def from_likely_states(
     decomposition: Decomposition,
     name: str,
     time: Instants,
-    tolerance: float,
+    tolerance: float | None,
     library: PartLibrary,
 ) -> Likely | None:
     """None if the top's probability cannot be bounded that narrowly."""
@@ -78,9 +81,10 @@ def from_likely_states(
         return Ends(Combination(decomposition, enclosures).curves.probability_over(time))
 
     horizon = float(time.times[0]) if time.finite[0] else 0.0
-    narrowed = chains.narrow(
-        decomposition, ends, np.array([[0.0], [1.0]]), Goal(tolerance, horizon, False, _MOST_WORK)
+    goal = (
+        Goal(tolerance, horizon, False) if tolerance else Goal(_USUAL_TOLERANCE, horizon, False, _MOST_WORK)
     )
+    narrowed = chains.narrow(decomposition, ends, np.array([[0.0], [1.0]]), goal)
     if narrowed.is_whole:
         return Likely(split, decomposition.at(ONE_POINT), [], 0.0)
     if not narrowed.is_narrow:
@@ -110,12 +114,13 @@ def from_runs(system: System, roots: list[int], name: str, time: Instants, libra
     decomposition = Decomposition(replace(split, roots=split.roots[:1]), [], library.limits)
     curves = SystemCurves(decomposition, [_Seen(found.patterns, found.weights)], ONE_POINT)
     low, high = found.interval
+    size = max(found.effective_size, 1.0)
     message = (
         f"the values for '{name}' are estimates from a simulation, with an effective sample size of "
-        f"{found.effective_size:,.0f}. The 95% interval of its probability is {low:.3g} to {high:.3g}"
+        f"{found.effective_size:,.0f}. The 95% interval of its probability is {low:.3g} to {high:.3g}. A share s of that "
+        f"is good to about ±{2 / math.sqrt(size):.1g} √s, and an event's own probability may be rougher"
     )
-    # A share that this few of the sampled failures make up is itself a guess.
-    doubt = high * 5 / max(found.effective_size, 1.0)
+    doubt = high * _FEW_FAILURES / size
     return Likely(
         split, curves, [Note(Code.APPROXIMATION, message), *found.notes], doubt, interval=found.interval
     )

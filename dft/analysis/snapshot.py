@@ -26,8 +26,6 @@ from dft.notes import Code, Note
 if TYPE_CHECKING:
     from dft.analysis.likely import Likely
 
-_USUAL_TOLERANCE = 0.01
-
 
 def with_all_events(system: System, root: int) -> tuple[System, int]:
     """Keep what can influence the root, and a leaf for each of those events."""
@@ -76,9 +74,12 @@ class Snapshot:
                 raise
             from dft.analysis.likely import from_likely_states, from_runs
 
-            tolerance = leeway.tolerance or _USUAL_TOLERANCE
-            self.likely = from_likely_states(split, decomposition, name, time, tolerance, library)
-            self.likely = self.likely or from_runs(system, roots, name, time, library)
+            self.likely = from_likely_states(split, decomposition, name, time, leeway.tolerance, library)
+            if self.likely is None:
+                self.likely = from_runs(system, roots, name, time, library)
+                if leeway.tolerance:
+                    message = f"no guaranteed interval for '{name}' is as narrow as the tolerance"
+                    self.likely.notes.insert(0, Note(Code.WIDE_INTERVAL, message))
             split = self.likely.split
             self.curves = self.likely.curves
         self.weights = self.curves.weights(self.curves.rows(time if time.finite[0] else Instants.long_run()))

@@ -9,7 +9,7 @@ import numpy as np
 from dft.arrays import Floats, Ints
 from dft.compiler.machine.layout import Layout
 from dft.measures import CAUSES, FREQUENCY, Measure
-from dft.model.behaviour import Fixed
+from dft.model.behaviour import Fixed, has_coin
 from dft.model.system import System
 from dft.outlook.danger import Danger
 from dft.simulation.census import Census
@@ -64,6 +64,14 @@ class Survey:
         timers = [timer for component in Layout(self.system, []).components for timer in component.timers]
         laws = [law for timer in timers for law in timer.laws.values()]
         return any(timer.first is not None for timer in timers) or any(isinstance(law, Fixed) for law in laws)
+
+    @property
+    def starts_surely(self) -> bool:
+        """Chance plays no part at time 0."""
+        system = self.system
+        return not (
+            system.triggers or system.inspections or any(has_coin(item.behaviour) for item in system.items)
+        )
 
     @cached_property
     def seen_times(self) -> Floats:

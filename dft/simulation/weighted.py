@@ -171,6 +171,8 @@ class WeightedPiece(Piece[Totals]):
         ends[..., 0] = np.minimum(
             ends[..., 0], value * _TAIL ** (1 / tally.runs)
         )  # Runs that score 0 may be rare.
+        if self.branches and not is_rate and not survey.times[-1] and survey.starts_surely:
+            ends[:] = value[..., None]
         return Estimate(value, ends) if is_rate else Estimate(np.minimum(value, 1.0), np.minimum(ends, 1.0))
 
     def _reported(self, tally: Totals) -> list[Moments]:

@@ -215,6 +215,10 @@ class PartialChain:
         explorer.check_limits()
         if isinstance(explorer.obstacle, LimitError):  # These are complete; only the next would be too many.
             self.limit = explorer.obstacle.advising("")
+            if self.limit.code is Code.STATE_LIMIT:
+                most = self.plan.limits.states
+                message = f"with those next to them, the explored states are over the limit of {most:,}"
+                self.limit = LimitError(message, "raise it with --max-states", Code.STATE_LIMIT)
         self._meet_new_states()
         for (entries, scale), first in zip(collections, known, strict=True):
             self._pass_on(entries, first, scale)
