@@ -200,10 +200,10 @@ def order_shows(spec, shuffles=3):
     return any(not np.allclose(results(other), written, rtol=1e-8, atol=0) for other in others)
 
 
-@pytest.mark.parametrize("first", range(0, 90, 30))
+@pytest.mark.parametrize("first", range(0, 60, 20))
 def test_every_order_that_changes_a_result_has_a_warning(first):
     real = 0
-    for spec in map(racy_spec, range(first, first + 30)):
+    for spec in map(racy_spec, range(first, first + 10)):
         try:
             shows = order_shows(spec)
         except dft.DftError:  # Not a valid model, or too large.

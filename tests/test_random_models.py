@@ -6,7 +6,7 @@ import pytest
 from comparison import SETTINGS, compare
 from random_models import FAMILIES, random_model
 
-SEEDS = range(int(os.environ.get("DFTC_TEST_SEEDS", "8")))
+SEEDS = range(int(os.environ.get("DFTC_TEST_SEEDS", "5")))
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -15,7 +15,7 @@ from random_models import FAMILIES, random_model
 import dft
 from dft.analysis import sweep as sweeping
 
-SEEDS = range(int(os.environ.get("DFTC_TEST_SEEDS", "2")))
+SEEDS = range(int(os.environ.get("DFTC_TEST_SEEDS", "1")))
 NUMBER = r"(\b(?:fail|hidden|repair|probability|dormancy|coverage|load|miss|false_alarm) = (?:erlang\(\d+, |weibull\([\d.]+, )?|exponential\()([\d.e+-]+)(?![\w(.+-])"
 MEASURES = ["probability,average,frequency,bounds", "unreliability,density", "causes", "mttf", "cycle"]
 

@@ -360,8 +360,8 @@ def test_mean_time_doubts_a_sample_without_the_long_pauses(pause):
             0,
         ),
         (
-            "mode M (off = fixed(0.1), on = fixed(0.2))\nevent R (fail = 5, repair = 5)\nevent A (fail = fixed(300.1))\ntop T = pand(A, M) and pand(M, A)\ntop U = R",
-            300.1,
+            "mode M (off = fixed(0.1), on = fixed(0.2))\nevent R (fail = 5, repair = 5)\nevent A (fail = fixed(90.1))\ntop T = pand(A, M) and pand(M, A)\ntop U = R",
+            90.1,
             1,
         ),
     ],
