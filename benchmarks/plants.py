@@ -14,7 +14,7 @@ from pathlib import Path
 from measure import DFTC, machine, measure, table
 
 TIMEOUT = 120
-PLAIN_RUNS = 100_000
+PLAIN_WORK = 40_000_000  # Runs times parts, so that the runs take far longer than starting does.
 PRECISION = 0.05
 
 
@@ -50,8 +50,9 @@ def row(parts: int, folder: Path) -> list[object]:
     ((low, high),) = bounded["unreliability_bracket"]
     rare_seconds, _, estimated = run("simulate", "--precision", str(PRECISION), "--seed", "1")
     ((least, most),) = estimated["unreliability_interval"]
-    few, many = (run("simulate", "--runs", str(runs), "--seed", "1")[0] for runs in (1, PLAIN_RUNS))
-    plain_seconds = (many - few) / PLAIN_RUNS * (1.96 / PRECISION) ** 2 / low
+    runs = PLAIN_WORK // parts // max(1, parts // 40)
+    few, many = (run("simulate", "--runs", str(count), "--seed", "1")[0] for count in (1, runs))
+    plain_seconds = (many - few) / runs * (1.96 / PRECISION) ** 2 / low
     agree = "yes" if least <= high and low <= most else "no"
     gain = plain_seconds / rare_seconds
     return [
