@@ -23,6 +23,12 @@ def curve(**options):
     return [*found.unreliability, *found.average, *found.average_interval.ravel()]
 
 
+def rare(**options):
+    model = dft.loads("event A, B (fail = 1e-6, repair = 1)\ntop T = A and B")
+    found = dft.simulate(model, 100, method="rare", runs=9_000, seed=7, **options).tops["T"]
+    return [*found.unreliability, *found.unreliability_interval.ravel()]
+
+
 def sweep(**options):
     points = dft.sweep(example("m_of_n"), {"n": "2:5", "r": [1, 2]}, 100, "probability", **options)
     return [
@@ -158,6 +164,7 @@ def test_cluster_result_does_not_change_when_a_worker_is_ended_midway(cluster):
         found = curve(scheduler=cluster.address)
     assert doomed.wait(timeout=60) != 0 and found == curve(jobs=1)
     assert sweep(scheduler=cluster.address) == sweep(jobs=1)
+    assert rare(scheduler=cluster.address) == rare(jobs=1)
     with pytest.raises(dft.ModelError, match="with n = "):
         dft.sweep(example("m_of_n"), {"n": [0.5]}, 100, scheduler=cluster.address)
 

@@ -93,7 +93,7 @@ def _of_top(
         sets = replace(sets, probability_bracket=likely.bracket, probability_interval=likely.interval)
         if rough := np.count_nonzero(chances < likely.doubt):
             message = (
-                f"{name}: {rough:,} of these cut sets are below {likely.doubt:.1g}, too rare for their values or "
+                f"{name}: {rough:,} of these cut sets have a probability below {likely.doubt:.1g}, too rare for their values or "
                 "their order to be trusted"
             )
             notes.append(Note(Code.APPROXIMATION, message))

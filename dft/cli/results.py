@@ -93,7 +93,10 @@ def solve(
     help=f"Any of {names_of(SIMULATED)}.  [default: unreliability]",
 )
 @click.option(
-    "--runs", type=Count(), metavar="N", help="How many runs; with --precision, at most.  [default: 100,000]"
+    "--runs",
+    type=Count(),
+    metavar="N",
+    help="How many runs; with --precision, at most.  [default: 100,000, or as the precision needs]",
 )
 @click.option(
     "--seed",

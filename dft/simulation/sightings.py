@@ -36,7 +36,7 @@ def sightings_of(
         top.long_run() if math.isinf(time) else [top.at_times(Kind.MOMENT, (PROBABILITY,), np.arange(1))]
     )
     trial = Trial(
-        times, before, (PROBABILITY,), None, _SEED, precision, DEFAULT_STEPS, jobs=None, scheduler=None
+        times, before, (PROBABILITY,), None, _SEED, precision, DEFAULT_STEPS, jobs=1, scheduler=None
     )
     _, totals, estimates, notes = sample(piece, trial)
     assert isinstance(totals, Totals)
