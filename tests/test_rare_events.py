@@ -172,6 +172,12 @@ def test_a_way_to_fail_that_no_run_took_is_named():
     assert any(note.code == "doubtful_interval" and "A, B, M" in note for note in result.notes)
 
 
+def test_an_average_has_nothing_of_the_tick_at_its_end():
+    text = "mode M (off = fixed(1), on = fixed(1))\nevent A (fail = 1e-3)\ntop T = M and A"
+    found, _ = estimates(text, 1, "average", method="rare", runs=200)
+    assert found.average[0] == 0
+
+
 def test_causes_and_density():
     text = "event A (fail = 1e-6, repair = 1)\nevent B (fail = 1e-6, repair = 0.25)\ntop T = A and B"
     found, _ = estimates(text, [500, 1000], "causes,density", precision=0.05)

@@ -75,8 +75,9 @@ class Survey:
 
     @cached_property
     def seen_times(self) -> Floats:
-        """Just after the ticks that fall on the times, or just before."""
-        return self.times * (1 - SAME_INSTANT if self.before else 1 + SAME_INSTANT)
+        """Just after the ticks that fall on the times, or just before. A mean up to a tick has nothing of it."""
+        is_before = self.before or self.kind is Kind.AVERAGE
+        return self.times * (1 - SAME_INSTANT if is_before else 1 + SAME_INSTANT)
 
 
 class Legs:
