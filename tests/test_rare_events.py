@@ -164,11 +164,12 @@ def test_a_long_run_that_no_run_reaches_is_refused():
         estimates(text, math.inf, "probability", precision=0.1)
 
 
-def test_a_way_to_fail_that_no_run_took_is_named():
-    text = """event A (fail = 1e-3, repair = 1); event B (fail = fixed(400)); event E, F (fail = 1e-6, repair = 1)
+def test_a_way_to_fail_that_hardly_any_run_took_is_named():
+    """It needs a repair to last twelve times its mean, and is twenty times as likely as the other."""
+    text = """event A (fail = 1e-3, repair = 1); event B (fail = fixed(112)); event E, F (fail = 1e-6, repair = 1)
               mode M (off = fixed(100), on = fixed(1000))
               top T = pand(A, M, B) or (E and F)"""
-    _, result = estimates(text, 500, method="rare", runs=1000)
+    _, result = estimates(text, 150, precision=0.05)
     assert any(note.code == "doubtful_interval" and "A, B, M" in note for note in result.notes)
 
 

@@ -5,6 +5,7 @@ lasting one, each counts by how long it stays, which suits hidden failures and t
 The level one is the quick one with all branches of the top made equal, in case some are misjudged.
 """
 
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,7 @@ _PASSES = 40  # Over a component's moves. Longer paths count as faint.
 _BY_RATE = 0.1
 _EVENLY = 0.12
 _INDIRECTLY = 0.25
+_HARDLY = 0.02  # Of the failures that its guess would give a branch.
 _NOTABLE = 0.1  # Of the guess at the top.
 
 
@@ -122,22 +124,23 @@ class Guide:
             totals *= 1 + 1 / np.maximum(wear * self.span, _FAINT)
         return np.asarray(np.clip(np.nan_to_num(totals, nan=1.0), 1e-150, 1.0))
 
-    def branches_true(self, state: Ints) -> set[int]:
-        """Those branches of the top of which some column holds a whole cut set, and of no other."""
+    def branches_true(self, state: Ints) -> Counter[int]:
+        """For each branch of the top, how many columns hold a whole cut set of it, and of no other."""
         if self.danger is None:
-            return set()
+            return Counter()
         true = (self._factors(self._views[0], state) >= 1) | ~self._is_item
         whole = self.danger.by_branch(true.astype(np.float64)) > 0
-        return set(whole[:, whole.sum(axis=0) == 1].argmax(axis=0).tolist())
+        return Counter(whole[:, whole.sum(axis=0) == 1].argmax(axis=0).tolist())
 
-    def unseen_items(self, branches_seen: set[int]) -> list[int]:
-        """Those of the likeliest branch of the top that was never seen, if such branches might matter."""
+    def unseen_items(self, branches_seen: Counter[int]) -> list[int]:
+        """Those of the likeliest branch of the top that was hardly ever seen, if such branches might matter."""
         if self.danger is None or not branches_seen:
             return []
         for view in self._views[:2]:
             factors = view.factors[self._firsts]
             guesses = self.danger.by_branch(factors)[:, 0]
-            unseen = np.where(np.isin(np.arange(len(guesses)), list(branches_seen)), 0.0, guesses)
+            seen = np.array([branches_seen[branch] for branch in range(len(guesses))])
+            unseen = np.where(seen * guesses.sum() < _HARDLY * guesses * seen.sum(), guesses, 0.0)
             if unseen.sum() > _NOTABLE * guesses.sum():
                 _, slopes = self.danger.slopes(factors, np.eye(len(unseen))[:, [unseen.argmax()]])
                 return sorted(self._items[((slopes > 0) & self._is_item)[:, 0]].tolist())

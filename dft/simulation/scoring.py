@@ -94,7 +94,7 @@ class Scorer:
         walkers.state[:, moved] = stepped.batch.state
         walkers.weight[moved] *= tosses.weight(stepped.batch)
         if self.guide and (true := np.flatnonzero(stepped.batch.state[self.layout.observed.start])).size:
-            scores.branches_seen |= self.guide.branches_true(
+            scores.branches_seen += self.guide.branches_true(
                 stepped.batch.state.take(true[:_LOOKED_AT], axis=1)
             )
         scoring.walkers[moved] &= tosses.worth(stepped.batch) > 0

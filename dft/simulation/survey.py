@@ -1,5 +1,6 @@
 """One question about one top that weighted runs answer, and what each run scores for it."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from functools import cached_property
@@ -118,6 +119,6 @@ class Scores:
         self.time_alive = np.zeros((runs, slots))
         self.alive_at_end = np.zeros((runs, slots))
         self.unsettled = np.zeros(runs)  # At the first time, something has yet to fail for good.
-        self.branches_seen: set[int] = set()  # Of the `or` at the top.
+        self.branches_seen: Counter[int] = Counter()  # Of the `or` at the top.
         self.census = Census()
         self.steps = 0

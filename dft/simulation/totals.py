@@ -1,5 +1,6 @@
 """What is kept of weighted runs: for each quantity, sums whose size does not depend on how many runs there are."""
 
+from collections import Counter
 from dataclasses import dataclass
 from typing import assert_never
 
@@ -53,7 +54,7 @@ class Totals:
     unsettled: float
     highest_rate: float
     census: Census
-    branches_seen: set[int]
+    branches_seen: Counter[int]
 
     def add(self, other: "Totals") -> None:
         joined = {key: own.plus(other.moments[key]) for key, own in self.moments.items()}
@@ -65,7 +66,7 @@ class Totals:
             )
         self.moments = joined
         self.census.add(other.census)
-        self.branches_seen |= other.branches_seen
+        self.branches_seen += other.branches_seen
         self.runs += other.runs
         self.steps += other.steps
         self.unsettled += other.unsettled

@@ -86,7 +86,7 @@ class WeightedPiece(Piece[Totals]):
                 reason = "the weight of a single run makes up most of the spread"
         if not reason and (items := self._unseen_items(tally)):
             names = listing((self.survey.system.items[item].name for item in items), 5)
-            reason = f"no run has failed by way of {names}, which may be possible"
+            reason = f"hardly any run has failed by way of {names}, which may be possible"
         message = f"the interval of {self._subject} is doubtful: {reason}"
         return (
             [Note(Code.DOUBTFUL_INTERVAL, message, "ask for more runs or a finer precision")]
