@@ -1,19 +1,17 @@
 """The joint distribution of a large plant's events at one time, as far as its likely states or its runs show it."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from dft.analysis.brackets.combination import Combination
-from dft.analysis.brackets.enclosure import Enclosure
-from dft.analysis.brackets.narrowing import Ends, Goal
+from dft.analysis.brackets.narrowing import Enclosures, Ends, Goal
 from dft.analysis.curves.base import Curve, Scales
 from dft.analysis.decomposition import Decomposition, SystemCurves
 from dft.analysis.methods.bracket import why_no_interval
-from dft.analysis.parts import Horizon, PartLibrary, PartPlan
+from dft.analysis.parts import Horizon, PartLibrary
 from dft.arrays import Bools, Floats
 from dft.compiler.reduce.part import Split
 from dft.compiler.reduce.split import whole
@@ -77,7 +75,7 @@ def from_likely_states(
     ):
         return None
 
-    def ends(enclosures: Mapping[PartPlan, Enclosure]) -> Ends:
+    def ends(enclosures: Enclosures) -> Ends:
         return Ends(Combination(decomposition, enclosures).curves.probability_over(time))
 
     horizon = float(time.times[0]) if time.finite[0] else 0.0

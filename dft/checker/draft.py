@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import assert_never
 
 from dft.checker.advice import advise
 from dft.checker.guards import Guards
@@ -15,15 +14,13 @@ from dft.model.system import (
     DYNAMIC,
     FALSE,
     Crew,
-    Inspection,
     Item,
-    Link,
     Node,
     Op,
-    Restriction,
     System,
     Tie,
     Trigger,
+    over_nodes,
 )
 from dft.syntax.problems import Problem
 from dft.syntax.source import Findings, Place, Source
@@ -103,7 +100,7 @@ class Draft:
         nodes = [n._replace(inputs=tuple([number[i] for i in n.inputs])) if n.inputs else n for n in nodes]
         places = {number[old]: place for old, place in self._places.items()}
         terminals = {name: number[old] for name, old in self.terminals.items()}
-        ties = [(_renumbered(tie, number), place) for tie, place in self._ties]
+        ties = [(over_nodes(tie, number), place) for tie, place in self._ties]
         working = [self._working(tie) if isinstance(tie, Crew) else tie for tie, _ in ties]
         system = System.tied(self.items, nodes, working)
         members = membership(system, list(terminals.values()))
@@ -148,15 +145,3 @@ class Draft:
                 self.findings.error(
                     Problem.CYCLE, self._places[named[0]], f"these gates form a cycle: {path}", hint
                 )
-
-
-def _renumbered(tie: Tie, number: dict[int, int]) -> Tie:
-    match tie:
-        case Link() | Trigger():
-            return tie._replace(condition=number[tie.condition])
-        case Restriction():
-            return tie._replace(members=tuple(number[member] for member in tie.members))
-        case Crew() | Inspection():
-            return tie
-        case _:
-            assert_never(tie)

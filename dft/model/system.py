@@ -128,6 +128,19 @@ Acting = Link | Trigger | Crew | Inspection  # These name the items that they ac
 Tie = Acting | Restriction
 
 
+def over_nodes(tie: Tie, number: Sequence[int] | dict[int, int]) -> Tie:
+    """The tie over renumbered nodes."""
+    match tie:
+        case Link() | Trigger():
+            return tie._replace(condition=number[tie.condition])
+        case Restriction():
+            return tie._replace(members=tuple(number[member] for member in tie.members))
+        case Crew() | Inspection():
+            return tie
+        case _:
+            assert_never(tie)
+
+
 @dataclass(frozen=True, eq=False)
 class System:
     """Nodes come after their inputs, and settle in that order. All else is in the order written."""
@@ -212,11 +225,6 @@ class System:
             for item in items:
                 found.setdefault(item, []).append(index)
         return found
-
-    def ties_acting_on(self, items: Iterable[int]) -> "System":
-        """A system that has only those ties."""
-        found = sorted({index for item in items for index in self.ties_of.get(item, ())})
-        return System.tied((), (), [self.ties[index][0] for index in found])
 
     @classmethod
     def tied(cls, items: Sequence[Item], nodes: Sequence[Node], ties: Sequence[Tie]) -> "System":

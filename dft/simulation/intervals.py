@@ -4,7 +4,7 @@ import numpy as np
 
 from dft.arrays import Floats
 
-_TAIL = 0.025
+TAIL = 0.025
 _STAKES = np.array([0.99, 0.85, 0.5, 0.2, 0.08, 0.03, 0.01, 0.003, 0.001, 0.0003])
 
 
@@ -12,8 +12,8 @@ def of_proportion(hits: Floats, runs: int) -> Floats:
     """Clopper and Pearson's interval, which never covers less than it claims. The last axis is (low, high)."""
     from scipy.special import betaincinv
 
-    low = np.where(hits > 0, betaincinv(np.maximum(hits, 1), runs - hits + 1, _TAIL), 0.0)
-    high = np.where(hits < runs, betaincinv(hits + 1, np.maximum(runs - hits, 1), 1 - _TAIL), 1.0)
+    low = np.where(hits > 0, betaincinv(np.maximum(hits, 1), runs - hits + 1, TAIL), 0.0)
+    high = np.where(hits < runs, betaincinv(hits + 1, np.maximum(runs - hits, 1), 1 - TAIL), 1.0)
     return np.stack([low, high], axis=-1)
 
 
@@ -32,7 +32,7 @@ def of_mean(total: Floats, squares: Floats, unseen: Floats, runs: float) -> Floa
     if runs < 2:
         return np.stack([np.zeros_like(total), np.full_like(total, np.inf)], axis=-1)
     variance = np.maximum(squares - total**2 / runs, 0.0) * runs / (runs - 1)
-    ends = quantile(total, variance, _TAIL), quantile(total + unseen, variance + unseen**2, 1 - _TAIL)
+    ends = quantile(total, variance, TAIL), quantile(total + unseen, variance + unseen**2, 1 - TAIL)
     return np.stack(ends, axis=-1) / runs
 
 
@@ -56,6 +56,6 @@ def _excess(mean: Floats, scatter: Floats, runs: int) -> Floats:
     penalties = -np.log1p(-stakes) - stakes
     with np.errstate(all="ignore"):
         spread = penalties * scatter / mean**2
-        a, b, c = spread + penalties * runs, stakes * runs - 2 * spread, spread + np.log(len(stakes) / _TAIL)
+        a, b, c = spread + penalties * runs, stakes * runs - 2 * spread, spread + np.log(len(stakes) / TAIL)
         roots = 2 * c / (b + np.sqrt(b * b - 4 * a * c))
         return np.asarray(np.where(roots > 0, roots, np.inf).min(axis=0))

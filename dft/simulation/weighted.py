@@ -29,7 +29,6 @@ _FEWEST_EFFECTIVE = 50
 _DOMINANT = 0.5  # The share of the scatter that one run may hold.
 _DRIFTING = 4.5  # Standard errors.
 _NORMAL = 1.96
-_TAIL = 0.025
 
 
 class WeightedPiece(Piece[Totals]):
@@ -169,7 +168,7 @@ class WeightedPiece(Piece[Totals]):
         if self.branches:  # Having found nothing says nothing.
             ends[..., 1] = np.where(unseen > 0, ends[..., 1], np.inf)
         ends[..., 0] = np.minimum(
-            ends[..., 0], value * _TAIL ** (1 / tally.runs)
+            ends[..., 0], value * intervals.TAIL ** (1 / tally.runs)
         )  # Runs that score 0 may be rare.
         if self.branches and not is_rate and not survey.times[-1] and survey.starts_surely:
             ends[:] = value[..., None]

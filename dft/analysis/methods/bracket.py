@@ -28,7 +28,7 @@ from dft.analysis.parts import Horizon, PartMethod, PartPlan
 from dft.analysis.results import TOGETHER, Method
 from dft.errors import DftError, LimitError
 from dft.markov.instants import Instants
-from dft.measures import AVERAGE, FREQUENCY, MTTF, PROBABILITY, UNRELIABILITY
+from dft.measures import AVERAGE, FREQUENCY, MTTF, PROBABILITY, UNRELIABILITY, Measure
 from dft.model.behaviour import Mode
 from dft.model.values import ONE_POINT, Values
 from dft.notes import TOO_LARGE, WITHOUT_TICKS, Code, Note
@@ -151,15 +151,15 @@ class Bracket(TopMethod):
 
 
 class ProbabilityBracket(Bracket):
-    measures = (PROBABILITY,)
-    exact = (Probability,)
+    measures: ClassVar[tuple[Measure, ...]] = (PROBABILITY,)
+    exact: ClassVar[tuple[type[TopMethod], ...]] = (Probability,)
 
     def _ends(self, enclosures: Enclosures, times: Instants) -> Ends:
         ends = Combination(self.decomposition, enclosures).curves.probability_over(times)
         return Ends(ends, ~times.finite & bool(self.caveat))
 
 
-class UnreliabilityBracket(Bracket):
+class UnreliabilityBracket(ProbabilityBracket):
     measures = (UNRELIABILITY,)
     exact = (Unreliability,)
 
@@ -167,10 +167,6 @@ class UnreliabilityBracket(Bracket):
     def decomposition(self) -> Decomposition:
         """At infinity the parts' outcomes have all come to rest, whatever their timetables."""
         return self.task.decomposition()
-
-    def _ends(self, enclosures: Enclosures, times: Instants) -> Ends:
-        ends = Combination(self.decomposition, enclosures).curves.probability_over(times)
-        return Ends(ends, ~times.finite & bool(self.caveat))
 
 
 class AverageBracket(Bracket):

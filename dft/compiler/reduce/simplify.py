@@ -22,6 +22,7 @@ from dft.model.system import (
     System,
     Tie,
     Trigger,
+    over_nodes,
 )
 
 
@@ -95,20 +96,7 @@ class Nodes:
 
 def with_nodes(system: System, nodes: Sequence[Node], number: Sequence[int] | dict[int, int]) -> System:
     """The same system over new nodes; `number` says where each old one has gone."""
-    return System.tied(system.items, nodes, [_reading(tie, number) for tie, _ in system.ties])
-
-
-def _reading(tie: Tie, number: Sequence[int] | dict[int, int]) -> Tie:
-    """The tie over renumbered nodes."""
-    match tie:
-        case Link() | Trigger():
-            return tie._replace(condition=number[tie.condition])
-        case Restriction():
-            return tie._replace(members=tuple(number[member] for member in tie.members))
-        case Crew() | Inspection():
-            return tie
-        case _:
-            assert_never(tie)
+    return System.tied(system.items, nodes, [over_nodes(tie, number) for tie, _ in system.ties])
 
 
 def _acting_on(tie: Tie, number: dict[int, int]) -> Tie | None:
@@ -154,7 +142,7 @@ def simplify(system: System, roots: Sequence[int]) -> tuple[System, list[int]]:
                     inputs.append(number[child])
             number[index] = built.add(node._replace(inputs=tuple(inputs)) if inputs else node)
     ties = [_on_calendar(system, tie) if isinstance(tie, Inspection) else tie for tie, _ in system.ties]
-    simpler = System.tied(system.items, built.nodes, [_reading(tie, number) for tie in ties])
+    simpler = System.tied(system.items, built.nodes, [over_nodes(tie, number) for tie in ties])
     return simpler, [number[root] for root in roots]
 
 
@@ -187,7 +175,7 @@ def extract(system: System, nodes: Sequence[int], items: Sequence[int]) -> tuple
     piece = System.tied(
         [system.items[i]._replace(module=module_number[system.items[i].module]) for i in items],
         [renumbered(system.nodes[index]) for index in nodes],
-        [_reading(tie, number) for tie in acting if tie is not None],
+        [over_nodes(tie, number) for tie in acting if tie is not None],
     )
     return piece, number
 
