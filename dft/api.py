@@ -53,12 +53,19 @@ def load(
 
 
 def loads(
-    text: str | bytes, params: Overrides | None = None, *, name: str = "<text>", encoding: str | None = None
+    text: str | bytes,
+    params: Overrides | None = None,
+    *,
+    name: str = "<text>",
+    encoding: str | None = None,
+    folder: PathLike | None = None,
 ) -> Model:
-    """The same for a model's text. Diagnostics call it `name`."""
+    """The same for a model's text. Diagnostics call it `name`. With a `folder`, it may include files."""
     source = (
         decoding.from_text(text, name) if isinstance(text, str) else decoding.decode(text, name, encoding)
     )
+    if folder is not None:
+        source = decoding.in_folder(source, Path(folder), encoding)
     return read([source], params or {})
 
 

@@ -27,6 +27,7 @@ class Diagnostic:
     text: str = ""  # The whole line.
     hint: str = ""
     code: str = ""  # The kind of complaint, for programs.
+    copies: tuple[str, ...] = ()  # Inside a block: each `use` that led there, the innermost first.
 
     @property
     def summary(self) -> str:
@@ -52,6 +53,7 @@ class Diagnostic:
             number = str(self.line)
             lines.append(f"  {number} | {shown}")
             lines.append(f"  {' ' * len(number)} | {' ' * display_width(shown[:at])}{carets}")
+        lines += [f"  in {printable(copy)}" for copy in self.copies]
         if self.hint:
             lines.append(f"  {paint('hint')}: {printable(self.hint)}")
         return "\n".join(lines)

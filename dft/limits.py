@@ -8,6 +8,9 @@ from dft.notes import Code
 FILE_BYTES = 64 * 2**20
 NESTING = 100  # Levels inside one expression. Gates may stand on each other to any depth.
 EVENTS = 1_000_000
+COPIES = 1_000_000  # Of blocks, nested ones included.
+COPIED_STATEMENTS = 5_000_000  # In all copies together. Each member of an array of gates counts as one.
+DEPTH = 50  # Of copies within copies, and of files within files.
 GATE_INPUTS = 20_000_000  # In all gates together, with arrays written out.
 LOCAL_STATES = 100_000  # Of one component: phases times repair counts.
 TIME_POINTS = 100_000

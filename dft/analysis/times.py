@@ -8,7 +8,7 @@ from statistics import median
 from typing import assert_never
 
 from dft import limits
-from dft.checker.numbers import SECONDS, in_unit, unit_named
+from dft.checker.numbers import DURATIONS, SOFT_UNITS, in_unit, unit_named
 from dft.errors import LimitError, UsageError
 from dft.exact import exact, from_text
 from dft.markov.instants import Instants
@@ -30,7 +30,7 @@ def read_times(given: Times, model: Model) -> Instants:
     times: list[Time] = []
     for entry in listed:
         is_range = isinstance(entry, str) and ":" in entry
-        times += _range(str(entry), model.unit) if is_range else [_time(entry, model.unit)]
+        times += _range(str(entry), model) if is_range else [_time(entry, model)]
         _check_count(len(times))
     if not times:
         raise UsageError("no time is given", "write for example 100,500,inf")
@@ -38,11 +38,11 @@ def read_times(given: Times, model: Model) -> Instants:
 
 
 def read_time(given: float | str, model: Model) -> Instants:
-    return Instants.of([_time(given, model.unit)], model.before_ticks)
+    return Instants.of([_time(given, model)], model.before_ticks)
 
 
-def _time(given: float | str, unit: str | None) -> Time:
-    time = _written(given, unit) if isinstance(given, str) else given
+def _time(given: float | str, model: Model) -> Time:
+    time = _written(given, model) if isinstance(given, str) else given
     try:
         nearest = float(time)
     except (TypeError, ValueError):
@@ -52,15 +52,20 @@ def _time(given: float | str, unit: str | None) -> Time:
     return nearest if nearest == math.inf else exact(time)
 
 
-def _written(text: str, unit: str | None) -> Time:
+def _written(text: str, model: Model) -> Time:
+    unit = model.unit
     if text.strip().lower() in ("inf", "infinity", "∞"):
         return math.inf
     found = _TIME.fullmatch(text.replace("−", "-"))
     if not found or not 1e-150 < float(found[2] or 1) < 1e150:
         raise UsageError(f"'{text[:40]}' is not a time", "write for example 100,500,inf or 0:1000:50")
     digits, divisor, word = found.groups()
-    if word and unit_named(word) not in SECONDS:
-        raise UsageError(f"'{word}' is not a time unit", f"choose from {', '.join(SECONDS)}")
+    if word and unit_named(word) not in DURATIONS:
+        raise UsageError(f"'{word}' is not a time unit", f"choose from {', '.join(DURATIONS)}")
+    if word and (name := unit_named(word)) in SOFT_UNITS and name in model.params:
+        raise UsageError(
+            f"'{name}' is a parameter of this model, and so no unit", "give the time in another unit"
+        )
     if word and unit is None:
         raise UsageError(f"'{text}' has a unit, but the model has none", "add a line to it: unit h")
     if abs(float(digits)) > 1e150:
@@ -69,8 +74,8 @@ def _written(text: str, unit: str | None) -> Time:
     return in_unit(time, unit_named(word) or "", unit).value if word and unit else time
 
 
-def _range(text: str, unit: str | None) -> list[Fraction]:
-    pieces = [_time(piece, unit) for piece in text.split(":")]
+def _range(text: str, model: Model) -> list[Fraction]:
+    pieces = [_time(piece, model) for piece in text.split(":")]
     if len(pieces) != 3 or math.inf in pieces or not pieces[2] or pieces[1] < pieces[0]:
         raise UsageError(f"'{text[:60]}' is not a range", "write start:end:step, such as 0:1000:50")
     start, end, step = map(exact, pieces)

@@ -1,11 +1,12 @@
 """Warns of what is allowed, but probably a mistake."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import assert_never
 
 from dft import limits
 from dft.errors import listing
 from dft.model.behaviour import Event, Mode, UserChain, dormancy_of
+from dft.model.common_cause import Group
 from dft.model.local_states import fewest_local_states, phases
 from dft.model.model import Model
 from dft.model.relevance import influence
@@ -17,9 +18,9 @@ Ties = list[tuple[Tie, Place]]
 Advice = Iterator[tuple[Problem, Place, str, str]]
 
 
-def advise(model: Model, ties: Ties, findings: Findings) -> None:
+def advise(model: Model, ties: Ties, groups: Sequence[Group], findings: Findings) -> None:
     nodes, items = influence(model.system, model.terminals.values())
-    advice = [_too_large(model, ties), _unused(model, items)]
+    advice = [_too_large(model, ties), _unused(model, items, groups)]
     if model.format == "dft":  # Files of other tools give every event every attribute.
         advice += [_idle_attributes(model, items), _never_true(model, nodes), _idle_ties(model, ties)]
     for warnings in advice:
@@ -37,8 +38,14 @@ def _by_declaration(model: Model, items: list[int]) -> Iterator[tuple[Place, str
         yield model.origins[names[0]].place, listing((f"'{name}'" for name in names), most=3)
 
 
-def _unused(model: Model, used: set[int]) -> Advice:
-    unused = [item for item in range(len(model.system.items)) if item not in used]
+def _unused(model: Model, used: set[int], groups: Sequence[Group]) -> Advice:
+    """A table may be a whole catalogue. A group's size matters to each of its members."""
+    used = used.union(*(group.items for group in groups if not used.isdisjoint(group.items)))
+    unused = [
+        index
+        for index, item in enumerate(model.system.items)
+        if index not in used and not model.origins[item.name].place.source.is_table
+    ]
     for place, names in _by_declaration(model, unused):
         yield Problem.UNUSED, place, f"unused: no top depends on {names}", "use it in a gate, or remove it"
 

@@ -3,12 +3,23 @@
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
+from dft.checker.numbers import Scope
 from dft.checker.times import is_word
 from dft.errors import suggestion
 from dft.model.model import Origin
 from dft.syntax import tree
 from dft.syntax.problems import Problem
-from dft.syntax.source import AlreadyReported, Findings, Mistake, Place, Source, Span, decimal_comma_hint
+from dft.syntax.source import (
+    DIRECT,
+    AlreadyReported,
+    Findings,
+    Mistake,
+    Place,
+    Route,
+    Source,
+    Span,
+    decimal_comma_hint,
+)
 
 T = TypeVar("T")
 D = TypeVar("D")
@@ -18,15 +29,16 @@ Given = dict[str, tree.Expression]
 class Reader:
     """Reads values one at a time; a mistake in one is recorded, and the next is still read."""
 
-    def __init__(self, source: Source, findings: Findings) -> None:
+    def __init__(self, source: Source, findings: Findings, route: Route = DIRECT) -> None:
         self.source = source
         self.findings = findings
+        self.route = route
 
     def place(self, span: Span) -> Place:
-        return Place(self.source, span)
+        return Place(self.source, span, self.route)
 
     def origin(self, declared: tree.Declared) -> Origin:
-        return Origin(Place(self.source, declared.name.span), declared.label)
+        return Origin(self.place(declared.name.span), declared.label)
 
     def written(self, span: Span) -> str:
         return self.source.text[span.start : span.end]
@@ -34,11 +46,14 @@ class Reader:
     def error(self, code: Problem, span: Span, message: str, hint: str = "") -> None:
         self.findings.error(code, self.place(span), message, hint)
 
+    def record(self, mistake: Mistake) -> None:
+        self.findings.record(self.source, mistake, self.route)
+
     def attempt(self, read: Callable[[], T], otherwise: D) -> T | D:
         try:
             return read()
         except Mistake as mistake:
-            self.findings.record(self.source, mistake)
+            self.record(mistake)
         except AlreadyReported:
             pass
         return otherwise
@@ -71,14 +86,17 @@ class Reader:
         return self.keywords(arguments, allowed, owner)
 
 
-def truth(value: tree.Expression, what: str) -> bool:
-    if not isinstance(value, tree.Truth):
+def truth(value: tree.Expression, what: str, scope: Scope) -> bool:
+    found = scope.truth_of(value)
+    if found is None:
         raise Mistake(Problem.BAD_VALUE, value.span, f"'{what}' is either true or false")
-    return value.value
+    return found
 
 
 def choice(value: tree.Expression, what: str, choices: Sequence[str]) -> str:
     for word in choices:
         if is_word(value, word):
             return word
-    raise Mistake(Problem.BAD_VALUE, value.span, f"'{what}' is either {' or '.join(choices)}")
+    raise Mistake(
+        Problem.BAD_VALUE, value.span, f"'{what}' is either {', '.join(choices[:-1])} or {choices[-1]}"
+    )

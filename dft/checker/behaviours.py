@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import TypeVar, assert_never
+from typing import Literal, TypeVar, assert_never
 
+from dft import limits
 from dft.checker.attributes import Given, Reader, choice
 from dft.checker.numbers import Scope
-from dft.checker.sizes import restorations_of
-from dft.checker.times import is_law, is_word, time_law
+from dft.checker.times import is_law, is_passed, is_word, mean_time, time_law
 from dft.errors import ModelError
 from dft.exact import ONE, ZERO
 from dft.model.behaviour import INSTANT, Behaviour, ChainEdge, Event, Law, Mode, Stage, UserChain, plain_rate
@@ -17,13 +17,33 @@ from dft.model.terms import Amount
 from dft.syntax import statements, tree
 from dft.syntax.name_hints import name_hint
 from dft.syntax.problems import Problem
-from dft.syntax.source import AlreadyReported, Findings, Mistake, Source
+from dft.syntax.source import AlreadyReported, Findings, Mistake, Route, Source
 
 T = TypeVar("T")
 D = TypeVar("D")
 
-EVENT_ATTRIBUTES = ("fail", "hidden", "repair", "probability", "dormancy", "restorations", "coverage")
-STAGE_ATTRIBUTES = ("fail", "repair", "coverage")  # These may depend on `repairs`.
+# With what a bare number in each is.
+EVENT_ATTRIBUTES: dict[str, Literal["rate", "duration", "number"]] = {
+    "fail": "rate",
+    "hidden": "rate",
+    "repair": "rate",
+    "mttf": "duration",
+    "mttr": "duration",
+    "probability": "number",
+    "dormancy": "number",
+    "restorations": "number",
+    "coverage": "number",
+}
+STAGE_ATTRIBUTES = ("fail", "repair", "mttf", "mttr", "coverage")  # These may depend on `repairs`.
+_MEANS = {"mttf": "fail", "mttr": "repair"}
+
+
+def restorations_of(value: tree.Expression, scope: Scope) -> int:
+    count = scope.whole(value, "restorations", least=0)
+    if 2 * count > limits.LOCAL_STATES:
+        message = f"{count:,} restorations are over the limit of {limits.LOCAL_STATES // 2:,}"
+        raise Mistake(Problem.INPUT_LIMIT, value.span, message, "leave the attribute out for no limit")
+    return count
 
 
 class Behaviours:
@@ -35,7 +55,11 @@ class Behaviours:
         attributes = self.reader.attributes
         match statement:
             case statements.Event():
-                given = attributes(statement.arguments, EVENT_ATTRIBUTES, statement.noun)
+                given = attributes(statement.arguments, tuple(EVENT_ATTRIBUTES), statement.noun)
+                for mean, time in _MEANS.items():
+                    if mean in given and time in given:
+                        message = f"'{mean}' and '{time}' both give the same time"
+                        self.reader.error(Problem.LISTED_TWICE, given[mean].span, message, "keep one of them")
                 written = self.reader.written(statement.arguments.span).lower()
                 staged = [given[name] for name in STAGE_ATTRIBUTES if name in given]
                 return partial(self._event, given, "repairs" in written and tree.mentions(staged, "repairs"))
@@ -54,14 +78,14 @@ class Behaviours:
         hidden = optional(given, "hidden", lambda value, what: time_law(value, what, scope), None)
         probability = optional(given, "probability", scope.fraction, ZERO)
         dormancy = optional(given, "dormancy", scope.factor, 1.0)
-        formula = StageFormula(self.reader.source, given, scope, ages)
-        errors = self.reader.findings.errors
-        errors_before = len(errors)
+        formula = StageFormula(self.reader.source, self.reader.route, given, scope, ages)
+        findings = self.reader.findings
+        mistakes = findings.mistakes
         stages = [formula.read(self.reader, 0, can_be_repaired=restorations != 0 or not ages)]
         ages = ages and stages[0].repair is not None
         if ages and restorations:
             for repairs in range(1, restorations + 1):
-                if len(errors) == errors_before:
+                if findings.mistakes == mistakes:
                     stages.append(formula.read(self.reader, repairs, can_be_repaired=repairs != restorations))
         endless = formula if ages and restorations is None else None
         return Event(tuple(stages), hidden, probability, dormancy, restorations, endless)
@@ -71,7 +95,8 @@ class Behaviours:
         span = statement.declarations[0].name.span
 
         def phase(value: tree.Expression, what: str) -> Law | None:
-            if not is_law(value) and not is_word(value, "instant") and not is_word(value, "never"):
+            is_named = is_law(value) or is_passed(value, scope)
+            if not is_named and not is_word(value, "instant") and not is_word(value, "never"):
                 written = reader.written(value.span)
                 hint = f"write fixed({written}) or exponential(mean = {written})"
                 raise Mistake(Problem.WRONG_KIND, value.span, f"'{what}' must name its distribution", hint)
@@ -98,7 +123,7 @@ class Behaviours:
             return UserChain(("",), frozenset(), ())
 
         def state(value: tree.Expression, what: str) -> str:
-            if not isinstance(value, tree.Reference) or value.index or value.state:
+            if not isinstance(value, tree.Reference) or not value.is_bare:
                 raise Mistake(Problem.WRONG_KIND, value.span, f"'{what}' takes names of the chain's states")
             if value.name.text not in names:
                 message = f"no edge of this chain has a state '{value.name.text}'"
@@ -142,6 +167,7 @@ class StageFormula:
     """An event's `fail`, `repair` and `coverage`, as functions of the repair count."""
 
     source: Source
+    route: Route
     given: Given
     scope: Scope
     ages: bool
@@ -156,20 +182,20 @@ class StageFormula:
                 return read(self.given[name], name, scope)
             except Mistake as mistake:
                 counted = tree.mentions([self.given[name]], "repairs")
-                reader.findings.record(self.source, _after(repairs, mistake) if counted else mistake)
+                reader.record(_after(repairs, mistake) if counted else mistake)
             except AlreadyReported:
                 pass
             return default
 
         return Stage(
-            value("fail", time_law, None),
-            value("repair", time_law, None) if can_be_repaired else None,
+            value("fail", time_law, None) or value("mttf", mean_time, None),
+            value("repair", time_law, None) or value("mttr", mean_time, None) if can_be_repaired else None,
             value("coverage", lambda expression, what, scope: scope.fraction(expression, what), ONE),
         )
 
     def stage(self, repairs: int) -> Stage:
         findings = Findings()
-        stage = self.read(Reader(self.source, findings), repairs, can_be_repaired=True)
+        stage = self.read(Reader(self.source, findings, self.route), repairs, can_be_repaired=True)
         if findings.errors:
             raise ModelError(findings.errors)
         return Binder().stage(stage)

@@ -1,11 +1,12 @@
 """Resolves names, and turns conditions into gates."""
 
-from dataclasses import dataclass
 from functools import partial
 from typing import assert_never
 
+from dft import limits
 from dft.checker.attributes import Reader, truth
 from dft.checker.draft import Draft
+from dft.checker.names import Names, Run, Selection
 from dft.checker.numbers import Scope
 from dft.errors import suggestion
 from dft.model.behaviour import EVENT_STATES, Event, Mode, UserChain
@@ -13,66 +14,56 @@ from dft.model.system import FALSE, TRUE, Node, Op
 from dft.syntax import statements, tree
 from dft.syntax.name_hints import name_hint
 from dft.syntax.problems import Problem
-from dft.syntax.source import AlreadyReported, Mistake, Span
+from dft.syntax.source import AlreadyReported, Mistake
 from dft.syntax.statements import Statement
 
 GATES = ("any", "all", "spare", "pand", "por", "cutsets")
+TOO_MANY_INPUTS = f"the gates and ties have more than the limit of {limits.GATE_INPUTS:,} inputs"
 _PLAIN = {"or": Op.OR, "and": Op.AND, "xor": Op.XOR, "any": Op.OR, "all": Op.AND}
 
 
-@dataclass
-class Meaning:
-    """What a declared name stands for in the draft."""
-
-    statement: statements.Declaring
-    span: Span
-    members: list[int] | None = None  # Items, or a gate's node. None if its declaration is broken.
-    first_index: int | None = None  # Set for an array.
-
-
 class Conditions:
-    def __init__(
-        self, reader: Reader, draft: Draft, scope: Scope, meanings: dict[str, Meaning], unreadable: set[str]
-    ) -> None:
-        self.reader = reader
+    def __init__(self, draft: Draft, reader: Reader, scope: Scope, names: Names) -> None:
         self.draft = draft
+        self.reader = reader
         self.scope = scope
-        self.meanings = meanings
-        self.unreadable = unreadable
+        self.names = names
 
     def define(self, gate: int, expression: tree.Expression) -> None:
         self.draft.define(gate, self.reader.attempt(lambda: self._gate(expression), FALSE))
 
     def node(self, expression: tree.Expression) -> int:
         """One condition. A broken one is recorded, and `false` stands in for it."""
-        nodes = self.nodes([expression])
-        if isinstance(expression, tree.Reference) and self._is_array(expression):
-            name = expression.name.text
-            hint = f"write any({name}), all({name}), or one member such as {name}[1]"
-            self.reader.error(
-                Problem.BAD_INDEX,
-                expression.span,
-                f"'{name}' is an array, but one condition belongs here",
-                hint,
-            )
+        nodes = self.nodes([expression], only_one=True)
         return nodes[0] if nodes else self.draft.stand_in()
 
-    def nodes(self, expressions: list[tree.Expression]) -> list[int]:
+    def nodes(self, expressions: list[tree.Expression], only_one: bool = False) -> list[int]:
         """A list of conditions, in which an array stands for all its members."""
         found: list[int] = []
         for expression in expressions:
             try:
                 if isinstance(expression, tree.Reference):
-                    found += self._referenced(expression)
+                    found += self._referenced(expression, only_one)
                 else:
                     found.append(self.draft.gate(self._gate(expression), self.reader.place(expression.span)))
                 continue
             except Mistake as mistake:
-                self.reader.findings.record(self.reader.source, mistake)
+                self.reader.record(mistake)
             except AlreadyReported:
                 pass
             found.append(self.draft.stand_in())
         return found
+
+    def passed(self, expression: tree.Expression) -> Selection:
+        """A block's argument: events, copies or conditions, or a list of them in braces."""
+        if isinstance(expression, tree.Group):
+            return Selection([run for one in expression.members for run in self.passed(one).runs], 1)
+        if not isinstance(expression, tree.Reference):
+            return Selection([Run(None, [self.node(expression)])])
+        found = self.names.select(expression, self.scope)
+        # A state is looked up here, since its name is written here.
+        runs = [Run(None, self._nodes_of(run, expression)) if run.state else run for run in found.runs]
+        return found._replace(runs=runs)
 
     def items(
         self, references: list[tree.Reference], kinds: tuple[type[Statement], ...], owner: str
@@ -80,21 +71,31 @@ class Conditions:
         """The components that a link, crew, trigger or inspection acts on."""
         found: dict[int, None] = {}
 
+        def refuse(reference: tree.Reference, what: str, hint: str = "name the events themselves") -> Mistake:
+            wanted = " and ".join(f"{kind.keyword}s" for kind in kinds)
+            name = reference.name.text if what == "a state of one" else self.reader.written(reference.span)
+            return Mistake(
+                Problem.WRONG_KIND, reference.span, f"{owner} acts on {wanted}, but '{name}' is {what}", hint
+            )
+
         def add(reference: tree.Reference) -> None:
-            statement = self._meaning(reference.name).statement
-            if not isinstance(statement, kinds) or reference.state:
-                what = "a state of one" if isinstance(statement, kinds) else statement.noun
-                wanted = " and ".join(f"{kind.keyword}s" for kind in kinds)
-                message = f"{owner} acts on {wanted}, but '{reference.name.text}' is {what}"
-                raise Mistake(Problem.WRONG_KIND, reference.span, message, "name the events themselves")
-            for item in self._members(reference):
-                if item in found:
-                    raise Mistake(
-                        Problem.LISTED_TWICE,
-                        reference.span,
-                        f"'{self.draft.items[item].name}' is listed twice",
+            declaration = self.names.find(reference.name.text)
+            if declaration and declaration.is_value:
+                raise refuse(reference, declaration.noun)
+            for statement, members, state in self._selected(reference).runs:
+                if isinstance(statement, statements.Use):
+                    raise refuse(
+                        reference, statement.noun, f"name its events, like {reference.name.text}.Pump"
                     )
-                found[item] = None
+                if not isinstance(statement, kinds):
+                    raise refuse(reference, statement.noun if statement else "a condition")
+                if state:
+                    raise refuse(reference, "a state of one")
+                for item in members:
+                    if item in found:
+                        message = f"'{self.draft.items[item].name}' is listed twice"
+                        raise Mistake(Problem.LISTED_TWICE, reference.span, message)
+                    found[item] = None
 
         for reference in references:
             self.reader.attempt(partial(add, reference), None)
@@ -147,7 +148,11 @@ class Conditions:
         if name == "spare":
             need = self._count(given["need"], "need", inputs, least=1) if given else 1
             return Node(Op.SPARE, inputs, need)
-        return Node(Op(name), inputs, strict=self.reader.optional(given, "strict", truth, False))
+        return Node(
+            Op(name),
+            inputs,
+            strict=self.reader.optional(given, "strict", partial(truth, scope=self.scope), False),
+        )
 
     def _cut_set(self, expression: tree.Expression) -> int:
         if not isinstance(expression, tree.Group):
@@ -167,7 +172,7 @@ class Conditions:
         for expression in expressions:
             for node in self.nodes([expression]):
                 if node in found and isinstance(expression, tree.Reference):
-                    message = f"'{expression.name.text}' is an input of this gate twice"
+                    message = f"'{self._shown(expression)}' is an input of this gate twice"
                     raise Mistake(Problem.LISTED_TWICE, expression.span, message, "list each input once")
                 found[self.draft.copy(node) if node in found else node] = None
         return tuple(found)
@@ -181,59 +186,47 @@ class Conditions:
             raise Mistake(Problem.BAD_VALUE, expression.span, message, "lower the number, or add inputs")
         return count
 
-    def _meaning(self, name: tree.Name) -> Meaning:
-        if name.text in self.meanings:
-            return self.meanings[name.text]
-        if name.text in self.unreadable:
-            raise AlreadyReported
-        hint = name_hint(name.text, self.meanings) or "declare it as an event or a gate"
-        raise Mistake(Problem.UNKNOWN_NAME, name.span, f"'{name.text}' is never declared", hint)
+    def _shown(self, reference: tree.Reference) -> str:
+        return self.reader.written(reference.span) if reference.steps else reference.name.text
 
-    def _is_array(self, reference: tree.Reference) -> bool:
-        meaning = self.meanings.get(reference.name.text)
-        whole = reference.index is None or isinstance(reference.index, tree.Range)
-        return meaning is not None and meaning.first_index is not None and whole
+    def _selected(self, reference: tree.Reference) -> Selection:
+        found = self.names.select(reference, self.scope)
+        if found.first_index is not None:
+            self.draft.listed += sum(len(run.members) for run in found.runs)
+            if self.draft.listed > limits.GATE_INPUTS:
+                raise Mistake(Problem.INPUT_LIMIT, reference.span, TOO_MANY_INPUTS)
+        return found
 
-    def _members(self, reference: tree.Reference) -> list[int]:
-        meaning = self._meaning(reference.name)
-        index = reference.index
-        name = reference.name.text
-        if meaning.members is None:
-            raise AlreadyReported
-        if index is None:
-            return meaning.members
-        if meaning.first_index is None:
-            raise Mistake(
-                Problem.BAD_INDEX, reference.span, f"'{name}' is not an array", f"write just {name}"
-            )
-        positions = [self.scope.whole(end, "an index") - meaning.first_index for end in tree.ends_of(index)]
-        first, last = positions[0], positions[-1]
-        if first > last:
-            return []
-        if first < 0 or last >= len(meaning.members):
-            top = meaning.first_index + len(meaning.members) - 1
-            hint = f"its members are {meaning.first_index} to {top}" if meaning.members else "it is empty"
-            missing = (first if first < 0 else last) + meaning.first_index
-            raise Mistake(Problem.BAD_INDEX, index.span, f"'{name}' has no member {missing:g}", hint)
-        return meaning.members[first : last + 1]
+    def _referenced(self, reference: tree.Reference, only_one: bool) -> list[int]:
+        found = self._selected(reference)
+        if only_one and found.first_index is not None:
+            name = self._shown(reference)
+            hint = f"write any({name}), all({name}), or one member"
+            if not reference.steps:
+                hint += f" such as {name}[1]"
+            message = f"'{name}' is an array, but one condition belongs here"
+            raise Mistake(Problem.BAD_INDEX, reference.span, message, hint)
+        if len(found.runs) == 1:
+            return self._nodes_of(found.runs[0], reference)
+        return [node for run in found.runs for node in self._nodes_of(run, reference)]
 
-    def _referenced(self, reference: tree.Reference) -> list[int]:
-        statement = self._meaning(reference.name).statement
-        name = reference.name.text
+    def _nodes_of(self, run: Run, reference: tree.Reference) -> list[int]:
+        statement, members, state = run
         match statement:
             case statements.Event() | statements.Mode() | statements.Chain():
-                members = self._members(reference)
-                state = self._state(members[0], reference.state) if reference.state and members else ""
-                return self.draft.leaves(members, state)
-            case statements.Gate() | statements.Top():
-                members = self._members(reference)
-                if reference.state:
-                    message = f"'{name}' is a gate, and gates have no states"
-                    raise Mistake(Problem.UNKNOWN_NAME, reference.state.span, message)
+                return self.draft.leaves(members, self._state(members[0], state) if state and members else "")
+            case statements.Gate() | statements.Top() | None:
                 return members
-            case statements.Param() | statements.Crew() | statements.Inspection():
-                message = f"a condition belongs here, but '{name}' is {statement.noun}"
-                raise Mistake(Problem.NOT_A_CONDITION, reference.span, message)
+            case statements.Use():
+                tops = [self.names.copies[copy].tops for copy in members]
+                if counts := [len(own) for own in tops if len(own) != 1]:
+                    has = f"{counts[0]} tops" if counts[0] else "no top"
+                    message = f"a copy stands for its block's one top, but '{statement.block.text}' has {has}"
+                    hint = (
+                        f"give it one, or name a gate inside, like {self.reader.written(reference.span)}.Down"
+                    )
+                    raise Mistake(Problem.NOT_A_CONDITION, reference.span, message, hint)
+                return [top for (top,) in tops]
             case _:
                 assert_never(statement)
 

@@ -5,10 +5,12 @@ from dataclasses import replace
 
 from dft.checker.advice import advise
 from dft.checker.guards import Guards
+from dft.checker.pieces import Piece, pieces_of, ties_over
 from dft.checker.settling import settling_order
 from dft.model.behaviour import Behaviour, Event
 from dft.model.binding import bound
-from dft.model.model import Model, Origin
+from dft.model.common_cause import Group
+from dft.model.model import Model, Origin, Unsplit
 from dft.model.modules import Membership, assign_modules, members_below
 from dft.model.system import (
     DYNAMIC,
@@ -22,6 +24,7 @@ from dft.model.system import (
     Trigger,
     over_nodes,
 )
+from dft.model.terms import Share
 from dft.syntax.problems import Problem
 from dft.syntax.source import Findings, Place, Source
 
@@ -34,6 +37,9 @@ class Draft:
         self.terminals: dict[str, int] = {}
         self.origins: dict[str, Origin] = {}
         self.guards = Guards()
+        self.groups: list[tuple[Group, Place]] = []
+        self.coverage: dict[str, Share] = {}  # Of each inspection that cannot find every hidden failure.
+        self.listed = 0  # How many inputs the arrays in gates and ties have stood for.
         self._places: dict[int, Place] = {}
         self._ties: list[tuple[Tie, Place]] = []
         self._shared: dict[Node, int] = {}
@@ -91,6 +97,20 @@ class Draft:
         format: str,
         membership: Callable[[System, list[int]], Membership] = members_below,
     ) -> Model:
+        model, ties = self._assembled(sources, format, membership)
+        groups = tuple(group for group, _ in self.groups)
+        advise(model, ties, groups, self.findings)
+        if groups or self.coverage:
+            unsplit = Unsplit(model.system, model.terminals, groups, self.coverage)
+            self._split(
+                pieces_of(self.items, self.groups, self._ties, self.coverage, self.guards, self.findings)
+            )
+            model = replace(self._assembled(sources, format, membership)[0], unsplit=unsplit)
+        return replace(model, warnings=self.findings.sorted_warnings())
+
+    def _assembled(
+        self, sources: tuple[Source, ...], format: str, membership: Callable[[System, list[int]], Membership]
+    ) -> tuple[Model, list[tuple[Tie, Place]]]:
         order = settling_order(self.nodes, self._places)
         if len(order) < len(self.nodes):
             self._report_cycles(set(range(len(self.nodes))) - set(order))
@@ -106,14 +126,47 @@ class Draft:
         members = membership(system, list(terminals.values()))
         system = assign_modules(system, members, places, self.findings)
         self.findings.raise_errors()
-        model = Model(system, terminals, self.origins, sources, format)
+        model = Model(
+            system,
+            terminals,
+            self.origins,
+            sources,
+            format,
+            spare_places={gate: places[gate] for gates in system.claimants.values() for gate, _ in gates},
+            trigger_places=tuple(place for tie, place in ties if isinstance(tie, Trigger)),
+        )
         if guards := tuple(self.guards):
             model = replace(model, system=bound(system, ()), formulas=system, guards=guards)
-        advise(model, ties, self.findings)
-        spare_places = {gate: places[gate] for gates in system.claimants.values() for gate, _ in gates}
-        trigger_places = tuple(place for tie, place in ties if isinstance(tie, Trigger))
-        model = replace(model, spare_places=spare_places, trigger_places=trigger_places)
-        return replace(model, warnings=self.findings.sorted_warnings())
+        return model, ties
+
+    def _split(self, pieces: list[Piece]) -> None:
+        """What read an event now reads the `or` of its pieces, under the event's name."""
+        added: dict[int, Piece] = {}
+        of_item: dict[int, list[int]] = {}
+        for piece in pieces:
+            if piece.is_own:
+                (number,) = piece.members
+                self.items[number] = Item(piece.name, piece.event)
+            else:
+                origin = self.origins[piece.group or self.items[piece.members[0]].name]
+                if piece.name != piece.group and piece.name in self.origins:
+                    message = f"'{piece.name}' is also the name of a piece"
+                    self.findings.error(
+                        Problem.DECLARED_TWICE, self.origins[piece.name].place, message, "rename it"
+                    )
+                number = self.item(piece.name, piece.event, origin)
+                added[number] = piece
+            for member in piece.members:
+                of_item.setdefault(member, []).append(number)
+        for index, node in enumerate(
+            list(self.nodes)
+        ):  # An item's whole leaf comes before those of its states.
+            if node.op is Op.LEAF and len(of_item.get(node.item, ())) > 1:
+                others = [number for number in of_item[node.item] if number != node.item]
+                inputs = (self._append(node), *self.leaves(others, node.state))
+                name = self.items[node.item].name + (f".{node.state}" if node.state else "")
+                self.nodes[index] = Node(Op.OR, inputs, name=name)
+        self._ties = ties_over(self._ties, added, self.coverage, self.findings)
 
     def _append(self, node: Node) -> int:
         self.nodes.append(node)

@@ -10,6 +10,7 @@ from typing import NamedTuple, assert_never
 from dft import exact
 from dft.checker.guards import Guards
 from dft.errors import suggestion
+from dft.model.behaviour import Law
 from dft.model.terms import Amount, Formula, Share, Term, apply
 from dft.syntax import tree
 from dft.syntax.name_hints import name_hint
@@ -17,7 +18,9 @@ from dft.syntax.problems import Problem
 from dft.syntax.source import AlreadyReported, Mistake, Span, decimal_comma_hint
 
 SECONDS = {"s": 1, "min": 60, "h": 3600, "day": 86_400, "year": 8760 * 3600}
-UNITS = (*SECONDS, "FIT")
+SOFT_UNITS = {"week": 168 * 3600, "month": 730 * 3600}  # A parameter of the same name wins.
+DURATIONS = SECONDS | SOFT_UNITS
+UNITS = (*DURATIONS, "FIT")
 _SPELLINGS = {
     spelling: unit
     for unit, spellings in {
@@ -25,6 +28,8 @@ _SPELLINGS = {
         "min": "min minute minutes",
         "h": "h hour hours",
         "day": "day days",
+        "week": "week weeks",
+        "month": "month months",
         "year": "year years",
         "FIT": "fit",
     }.items()
@@ -59,7 +64,7 @@ def in_unit(amount: Fraction, given: str, unit: str) -> Quantity:
     """Convert exactly, so that 30 min and 0.5 h are the same instant."""
     if given == "FIT":
         return Quantity(amount * SECONDS[unit] / (3600 * 10**9), -1)
-    return Quantity(amount * SECONDS[given] / SECONDS[unit], 1)
+    return Quantity(amount * DURATIONS[given] / SECONDS[unit], 1)
 
 
 @dataclass(frozen=True)
@@ -73,9 +78,18 @@ class Scope:
     local: Mapping[str, int] = field(default_factory=dict)
     guards: Guards = field(default_factory=Guards)
     declaration: str = "param {name} = …"  # How the file's format declares a parameter.
+    times: Mapping[str, Law | None] = field(
+        default_factory=dict
+    )  # A block's arguments that are distributions,
+    truths: Mapping[str, bool] = field(default_factory=dict)  # and those that are true or false.
 
     def having(self, **local: int) -> "Scope":
         return replace(self, local={**self.local, **local})
+
+    def truth_of(self, expression: tree.Expression) -> bool | None:
+        if isinstance(expression, tree.Reference) and expression.is_bare:
+            return self.truths.get(expression.name.text)
+        return expression.value if isinstance(expression, tree.Truth) else None
 
     def evaluate(self, expression: tree.Expression) -> Quantity:
         try:
@@ -168,7 +182,7 @@ class Scope:
         match expression:
             case tree.Number():
                 return self._number(expression)
-            case tree.Reference(index=None, state=None):
+            case tree.Reference(is_bare=True):
                 return self._named(expression.name)
             case tree.Prefix(operator="-" | "+"):
                 formula, power = self.evaluate(expression.operand)
@@ -210,6 +224,9 @@ class Scope:
         if given is None:
             hint = f"units are {', '.join(UNITS)}; to multiply, write {number.text} * {number.unit.text}"
             raise Mistake(Problem.UNITS, number.unit.span, f"'{number.unit.text}' is not a unit", hint)
+        if given in SOFT_UNITS and given in self.values:
+            formula, power = self._named(tree.Name(number.unit.span, given))
+            return Quantity(apply("*", amount, formula), power)
         if self.unit is None:
             raise _needs_unit(number.unit.span)
         return in_unit(amount, given, self.unit)
@@ -226,7 +243,9 @@ class Scope:
         if word in self.local:
             return Quantity(Fraction(self.local[word]))
         given = unit_named(word) if len(word) > 1 or name.text == word else None
-        if given and self.unit:
+        if given in SOFT_UNITS and given in self.values:
+            return self._named(tree.Name(name.span, given))
+        if given and self.unit and not (given in SOFT_UNITS and name.text in self.other_names):
             return in_unit(Fraction(1), given, self.unit)
         if name.text in self.other_names:
             message = f"a number belongs here, but '{name.text}' is {self.other_names[name.text]}"
@@ -234,7 +253,7 @@ class Scope:
         if given and len(word) > 1:
             raise _needs_unit(name.span)
         hint = {
-            "index": "'index' is known only in the attributes of an array",
+            "index": "'index' is known only where an array is declared; a block gets it as an argument",
             "repairs": "'repairs' is known only inside an event's fail, repair and coverage",
             "inf": "numbers must be finite; for no delay, write repair = instant",
             "nan": "numbers must be finite",

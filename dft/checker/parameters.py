@@ -1,37 +1,38 @@
 """Gives every parameter its value, with the user's replacements."""
 
 import math
+from collections import ChainMap
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from graphlib import CycleError, TopologicalSorter
 from numbers import Real
 
 from dft.checker.attributes import Reader
-from dft.checker.numbers import Quantity, Scope
+from dft.checker.numbers import SOFT_UNITS, UNITS, Quantity, Scope
 from dft.errors import UsageError, unknown_choice
 from dft.exact import exact, exact_text
 from dft.model.model import Overrides
-from dft.syntax import tree
+from dft.syntax import statements, tree
 from dft.syntax.parser import parse_expression
 from dft.syntax.problems import Problem
 from dft.syntax.source import AlreadyReported, Mistake, Span, decimal_comma_hint
 
 
 def evaluate_parameters(
-    declared: dict[str, tuple[Span, tree.Expression]], overrides: Overrides, scope: Scope, reader: Reader
+    written: Sequence[tuple[Reader, statements.Param]], overrides: Overrides, scope: Scope, prefix: str = ""
 ) -> Scope:
     """Return `scope` with the parameters added. They may be declared in any order."""
-    for name in overrides:
-        if name not in declared and name not in scope.values:
-            raise unknown_choice("parameter", name, declared)
-    formulas = {name: formula for name, (_, formula) in declared.items()}
-    formulas |= {name: _override(name, value) for name, value in overrides.items() if name in declared}
-    uses = {
-        name: {used.name.text for used in tree.references_in([formulas[name]])} & formulas.keys()
-        for name in formulas
-    }
-    values: dict[str, Quantity | None] = {**scope.values, **dict.fromkeys(declared)}
-    scope = replace(scope, values=values)
+    declared: dict[str, tuple[Reader, statements.Param]] = {}
+    for reader, param in written:
+        declared.setdefault(param.declared.name.text, (reader, param))
+        _check_name(param.declared.name, reader, scope)
+    replaced = {name: overrides[prefix + name] for name in declared if prefix + name in overrides}
+    formulas = {name: param.value for name, (_, param) in declared.items()}
+    formulas |= {name: _override(prefix + name, value) for name, value in replaced.items()}
+    uses = {name: tree.names_in([formula], formulas) & formulas.keys() for name, formula in formulas.items()}
+    values: dict[str, Quantity | None] = dict.fromkeys(declared)
+    scope = replace(scope, values=ChainMap(values, scope.values))  # type: ignore[arg-type]
     while True:
         try:
             order = list(TopologicalSorter(uses).static_order())
@@ -39,21 +40,37 @@ def evaluate_parameters(
         except CycleError as error:
             cycle = error.args[1][::-1]
             message = f"these parameters are defined by each other, in a cycle: {' -> '.join(cycle)}"
-            if any(name in overrides for name in cycle):
+            if any(name in replaced for name in cycle):
                 raise UsageError(message) from None
-            reader.error(Problem.CYCLE, declared[cycle[0]][0], message, "give one of them a plain value")
+            reader, param = declared[cycle[0]]
+            reader.error(Problem.CYCLE, param.declared.name.span, message, "give one of them a plain value")
             uses |= {name: set() for name in cycle}
     for name in order:
+        reader = declared[name][0]
         try:
-            formula, power = scope.evaluate(formulas[name])
-            values[name] = Quantity(scope.guards.parameter(name, formula), power)
+            formula, power = replace(scope, text=reader.source.text).evaluate(formulas[name])
+            values[name] = Quantity(scope.guards.parameter(prefix + name, formula), power)
         except Mistake as mistake:
-            if name in overrides:
-                raise _bad_override(name, overrides[name], mistake.message) from None
-            reader.findings.record(reader.source, mistake)
+            if name in replaced:
+                raise _bad_override(prefix + name, replaced[name], mistake.message) from None
+            reader.record(mistake)
         except AlreadyReported:
             continue
-    return scope
+    return scope if prefix else replace(scope, values=dict(scope.values))
+
+
+def check_overrides(overrides: Overrides, known: Collection[str]) -> None:
+    for name in overrides:
+        if name not in known:
+            raise unknown_choice("parameter", name, known)
+
+
+def _check_name(name: tree.Name, reader: Reader, scope: Scope) -> None:
+    if scope.unit and name.text in UNITS and name.text not in SOFT_UNITS:
+        reader.error(Problem.DECLARED_TWICE, name.span, f"'{name.text}' is a unit in this model", "rename it")
+    elif name.text in ("index", "repairs"):
+        hint = f"inside attributes '{name.text}' has a meaning of its own; rename the parameter"
+        reader.findings.warn(Problem.AMBIGUOUS, reader.place(name.span), "this name is ambiguous", hint)
 
 
 def override_value(name: str, value: float | str) -> Fraction:

@@ -19,7 +19,7 @@ def settling_order(nodes: Sequence[Node], places: Mapping[int, Place]) -> list[i
             parents[child].append(index)
     missing = [len(node.inputs) for node in nodes]
     spares = [index for index, node in enumerate(nodes) if node.op is Op.SPARE]
-    spares.sort(key=lambda gate: places[gate].span.start if gate in places else 0)
+    spares.sort(key=lambda gate: places[gate].order if gate in places else ())
     rank = {gate: position for position, gate in enumerate(spares)}
     unsettled: dict[int, list[int]] = {}
     for gate in spares:

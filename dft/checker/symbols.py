@@ -1,6 +1,8 @@
 """The index of a file's names: what each is, where it is declared, and everywhere that it is used."""
 
 from bisect import bisect_right
+from collections import ChainMap
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple, assert_never
 
@@ -12,17 +14,18 @@ from dft.syntax.source import Span
 from dft.syntax.statements import Broken, Statement
 
 STATE = "state"
+ARGUMENT = "argument"
 
 
 @dataclass(eq=False)
 class Symbol:
     name: str
-    kind: str  # The keyword that declares it, or `STATE`.
+    kind: str  # The keyword that declares it, `STATE` or `ARGUMENT`.
     definition: Span  # Of its name; for a state, where an edge first names it.
     statement: Statement | Broken
     label: str = ""
     references: list[Span] = field(default_factory=list)  # Every other place of the name, in order.
-    states: dict[str, "Symbol"] = field(default_factory=dict)  # Of a chain.
+    states: dict[str, "Symbol"] = field(default_factory=dict)  # What may follow a dot, or is in a block.
 
 
 class Occurrence(NamedTuple):
@@ -47,9 +50,11 @@ def index_of(document: Document) -> Index:
     """It needs no values, and so no mistake can stop it."""
     indexer = _Indexer()
     for statement in document.statements:
-        indexer.declare(statement)
+        indexer.declare(statement, indexer.symbols)
     for broken in document.broken:
         indexer.guess_declaration(broken, document)
+    for statement in statements.with_bodies(document.statements):
+        indexer.look_into_copies(statement)
     for statement in document.statements:
         indexer.resolve(statement)
     for broken in document.broken:
@@ -65,9 +70,18 @@ class _Indexer:
     def __init__(self) -> None:
         self.symbols: dict[str, Symbol] = {}
         self.seen: dict[Span, Symbol] = {}
+        self.visible: Mapping[str, Symbol] = self.symbols  # Where a statement is being resolved.
 
-    def declare(self, statement: Statement) -> None:
+    def declare(self, statement: Statement, table: dict[str, Symbol]) -> None:
         states: dict[str, Symbol] = {}
+        if isinstance(statement, statements.Block):
+            bare = [
+                value.name for value in statement.arguments.positional if isinstance(value, tree.Reference)
+            ]
+            for name in (*bare, *(keyword.name for keyword in statement.arguments.keywords)):
+                self._define(states, Symbol(name.text, ARGUMENT, name.span, statement))
+            for inner in statement.body:
+                self.declare(inner, states)
         if isinstance(statement, statements.Chain):
             for edge in statement.edges:
                 for name in (edge.source, edge.target):
@@ -75,7 +89,17 @@ class _Indexer:
         for declared in statements.declared_by(statement):
             name = declared.name
             symbol = Symbol(name.text, statement.keyword, name.span, statement, declared.label, states=states)
-            self._define(self.symbols, symbol)
+            self._define(table, symbol)
+
+    def look_into_copies(self, statement: Statement) -> None:
+        """A copy holds what its block declares."""
+        if isinstance(statement, statements.Use) and (block := self.symbols.get(statement.block.text)):
+            self._use(self.symbols, statement.block)
+            for keyword in statement.arguments.keywords:
+                self._use(block.states, keyword.name)
+            for declared in statement.declarations:
+                if self.seen[declared.name.span].statement is statement:
+                    self.seen[declared.name.span].states = block.states
 
     def resolve(self, statement: Statement) -> None:
         self._numbers(statements.bounds_of(statement))
@@ -83,6 +107,16 @@ class _Indexer:
             self._condition(condition)
         if isinstance(statement, statements.Component):
             self._attributes(statement)
+        elif isinstance(statement, statements.Block):
+            for keyword in statement.arguments.keywords:
+                self._condition(keyword.value)
+            self.visible = ChainMap(self.seen[statement.declared.name.span].states, self.symbols)
+            for inner in statement.body:
+                self.resolve(inner)
+            self.visible = self.symbols
+        elif isinstance(statement, statements.Use):
+            for value in statement.arguments.values:
+                self._condition(value)
         else:
             self._numbers(statements.values_of(statement))
 
@@ -118,7 +152,7 @@ class _Indexer:
     def _define(self, table: dict[str, Symbol], symbol: Symbol) -> None:
         self.seen[symbol.definition] = table.setdefault(symbol.name, symbol)
 
-    def _use(self, table: dict[str, Symbol], name: tree.Name) -> None:
+    def _use(self, table: Mapping[str, Symbol], name: tree.Name) -> None:
         if name.text in table:
             self.seen[name.span] = table[name.text]
 
@@ -143,17 +177,19 @@ class _Indexer:
     def _numbers(self, values: list[tree.Expression], local: tuple[str, ...] = ()) -> None:
         """Only parameters count: `h` and `instant` are words here, even if an event has that name."""
         for reference in tree.references_in(values):
-            symbol = self.symbols.get(reference.name.text)
-            if symbol and symbol.kind == statements.Param.keyword and symbol.name not in local:
+            symbol = self.visible.get(reference.name.text)
+            if symbol and symbol.kind in (statements.Param.keyword, ARGUMENT) and symbol.name not in local:
                 self.seen[reference.name.span] = symbol
 
     def _condition(self, condition: tree.Expression) -> None:
         match condition:
             case tree.Reference():
-                self._use(self.symbols, condition.name)
+                self._use(self.visible, condition.name)
                 self._numbers(tree.children(condition))
-                if condition.state and condition.name.text in self.symbols:
-                    self._use(self.symbols[condition.name.text].states, condition.state)
+                owner = self.seen.get(condition.name.span)
+                for step in condition.steps:
+                    self._use(owner.states if owner else {}, step.name)
+                    owner = self.seen.get(step.name.span)
                 return
             case tree.Call() | tree.Vote():
                 inputs = condition.arguments.positional

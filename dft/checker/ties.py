@@ -1,98 +1,129 @@
 """Checks the statements that tie components together."""
 
-from dft.checker.attributes import Reader, truth
+from functools import partial
+from typing import assert_never
+
+from dft.checker.attributes import truth
+from dft.checker.common import group_of
 from dft.checker.conditions import Conditions
 from dft.checker.draft import Draft
-from dft.checker.numbers import Scope
 from dft.checker.times import period
 from dft.exact import ONE, ZERO
 from dft.model.behaviour import Fixed, Law
 from dft.model.system import Crew, Inspection, Link, Restriction, Trigger
-from dft.syntax import statements
+from dft.syntax import statements, tree
 from dft.syntax.problems import Problem
+from dft.syntax.source import Place
 
+TieStatement = (
+    statements.Link
+    | statements.Trigger
+    | statements.Crew
+    | statements.Inspection
+    | statements.Sequence
+    | statements.Mutex
+    | statements.Common
+)
 _EVENTS = (statements.Event,)
-_INSPECTION_ATTRIBUTES = ("every", "first", "false_alarm", "miss", "restart")
+_INSPECTION_ATTRIBUTES = ("every", "first", "coverage", "false_alarm", "miss", "restart")
 
 
 class Ties:
-    def __init__(self, reader: Reader, draft: Draft, scope: Scope, conditions: Conditions) -> None:
-        self.reader = reader
+    def __init__(self, draft: Draft) -> None:
         self.draft = draft
-        self.scope = scope
-        self.conditions = conditions
         self._crew_of: dict[int, str] = {}
 
-    def link(self, statement: statements.Link) -> None:
-        given = self.reader.attributes(statement.arguments, ("load", "repair"), statement.noun)
+    def add(self, statement: TieStatement, conditions: Conditions) -> None:
+        match statement:
+            case statements.Link():
+                self._link(statement, conditions)
+            case statements.Trigger():
+                self._trigger(statement, conditions)
+            case statements.Crew():
+                self._crew(statement, conditions)
+            case statements.Inspection():
+                self._inspection(statement, conditions)
+            case statements.Sequence() | statements.Mutex():
+                self._restriction(statement, conditions)
+            case statements.Common():
+                _, place = self._named(statement.declared, conditions)
+                if group := group_of(statement, conditions):
+                    self.draft.groups.append((group, place))
+            case _:
+                assert_never(statement)
+
+    def _named(self, declared: tree.Declared, conditions: Conditions) -> tuple[str, Place]:
+        name = conditions.names.prefix + declared.name.text
+        self.draft.origins[name] = conditions.reader.origin(declared)
+        return name, self.draft.origins[name].place
+
+    def _link(self, statement: statements.Link, conditions: Conditions) -> None:
+        reader = conditions.reader
+        given = reader.attributes(statement.arguments, ("load", "repair"), statement.noun)
         if not statement.arguments.values:
             hint = "add (load = …) or (repair = …)"
-            self.reader.error(Problem.MISSING, statement.keyword_span, "this link changes nothing", hint)
-        load = self.reader.optional(given, "load", self.scope.factor, 1.0)
-        repair = self.reader.optional(given, "repair", self.scope.factor, 1.0)
-        items = self.conditions.items(statement.targets, (statements.Event, statements.Chain), statement.noun)
-        link = Link(items, self.conditions.node(statement.condition), load, repair)
-        self.draft.tie(link, self.reader.place(statement.keyword_span))
+            reader.error(Problem.MISSING, statement.keyword_span, "this link changes nothing", hint)
+        load = reader.optional(given, "load", conditions.scope.factor, 1.0)
+        repair = reader.optional(given, "repair", conditions.scope.factor, 1.0)
+        items = conditions.items(statement.targets, (statements.Event, statements.Chain), statement.noun)
+        link = Link(items, conditions.node(statement.condition), load, repair)
+        self.draft.tie(link, reader.place(statement.keyword_span))
 
-    def trigger(self, statement: statements.Trigger) -> None:
-        given = self.reader.attributes(statement.arguments, ("probability",), statement.noun)
-        probability = self.reader.optional(given, "probability", self.scope.fraction, ONE)
-        items = self.conditions.items(statement.targets, _EVENTS, statement.noun)
-        trigger = Trigger(items, self.conditions.node(statement.condition), probability)
-        self.draft.tie(trigger, self.reader.place(statement.keyword_span))
+    def _trigger(self, statement: statements.Trigger, conditions: Conditions) -> None:
+        reader = conditions.reader
+        given = reader.attributes(statement.arguments, ("probability",), statement.noun)
+        probability = reader.optional(given, "probability", conditions.scope.fraction, ONE)
+        items = conditions.items(statement.targets, _EVENTS, statement.noun)
+        trigger = Trigger(items, conditions.node(statement.condition), probability)
+        self.draft.tie(trigger, reader.place(statement.keyword_span))
 
-    def crew(self, statement: statements.Crew) -> None:
-        name = statement.declared.name.text
-        origin = self.reader.origin(statement.declared)
-        given = self.reader.attributes(statement.arguments, ("size",), statement.noun)
-        size = self.reader.optional(given, "size", lambda value, what: self.scope.whole(value, what, 1), 1)
-        items = self.conditions.items(statement.targets, _EVENTS, statement.noun)
+    def _crew(self, statement: statements.Crew, conditions: Conditions) -> None:
+        reader = conditions.reader
+        name, place = self._named(statement.declared, conditions)
+        given = reader.attributes(statement.arguments, ("size",), statement.noun)
+        size = reader.optional(given, "size", partial(conditions.scope.whole, least=1), 1)
+        items = conditions.items(statement.targets, _EVENTS, statement.noun)
         for item in items:
             if self._crew_of.setdefault(item, name) != name:
                 message = f"'{self.draft.items[item].name}' already has the crew '{self._crew_of[item]}'"
-                self.reader.error(
-                    Problem.LISTED_TWICE, origin.place.span, message, "an event has at most one crew"
-                )
+                reader.error(Problem.LISTED_TWICE, place.span, message, "an event has at most one crew")
                 break
-        self.draft.origins[name] = origin
-        self.draft.tie(Crew(items, size, name), origin.place)
+        self.draft.tie(Crew(items, size, name), place)
 
-    def inspection(self, statement: statements.Inspection) -> None:
-        reader = self.reader
-        name = statement.declared.name.text
-        origin = reader.origin(statement.declared)
+    def _inspection(self, statement: statements.Inspection, conditions: Conditions) -> None:
+        reader = conditions.reader
+        scope = conditions.scope
+        name, place = self._named(statement.declared, conditions)
         given = reader.attributes(statement.arguments, _INSPECTION_ATTRIBUTES, statement.noun)
         if "every" not in given:
-            reader.error(
-                Problem.MISSING, origin.place.span, "this inspection has no period", "add (every = …)"
-            )
-        items = self.conditions.items(statement.targets, _EVENTS, statement.noun)
-        restart = reader.optional(given, "restart", truth, False)
+            reader.error(Problem.MISSING, place.span, "this inspection has no period", "add (every = …)")
+        items = conditions.items(statement.targets, _EVENTS, statement.noun)
+        restart = reader.optional(given, "restart", partial(truth, scope=scope), False)
         if restart and len(items) > 1:
             message = "an inspection that restarts can serve one event only"
             reader.error(
                 Problem.ARGUMENTS, given["restart"].span, message, "write one inspection for each event"
             )
         stand_in: Law = Fixed(ONE)
-        every: Law = reader.optional(
-            given, "every", lambda value, what: period(value, what, self.scope), stand_in
-        )
+        every: Law = reader.optional(given, "every", partial(period, scope=scope), stand_in)
         inspection = Inspection(
             items,
             every,
             name,
-            reader.optional(given, "first", self.scope.duration, None),
-            reader.optional(given, "false_alarm", self.scope.fraction, ZERO),
-            reader.optional(given, "miss", self.scope.fraction, ZERO),
+            reader.optional(given, "first", scope.duration, None),
+            reader.optional(given, "false_alarm", scope.fraction, ZERO),
+            reader.optional(given, "miss", scope.fraction, ZERO),
             restart,
         )
-        self.draft.origins[name] = origin
-        self.draft.tie(inspection, origin.place)
+        if (coverage := reader.optional(given, "coverage", scope.fraction, ONE)) != 1:
+            self.draft.coverage[name] = coverage
+        self.draft.tie(inspection, place)
 
-    def restriction(self, statement: statements.Sequence | statements.Mutex) -> None:
-        members = tuple(self.conditions.nodes(statement.members))
+    def _restriction(self, statement: statements.Sequence | statements.Mutex, conditions: Conditions) -> None:
+        reader = conditions.reader
+        members = tuple(conditions.nodes(statement.members))
         if len(set(members)) < len(members):
             message = f"this {statement.keyword} lists a member twice"
-            self.reader.error(Problem.LISTED_TWICE, statement.keyword_span, message)
+            reader.error(Problem.LISTED_TWICE, statement.keyword_span, message)
         restriction = Restriction(members, exclusive=isinstance(statement, statements.Mutex))
-        self.draft.tie(restriction, self.reader.place(statement.keyword_span))
+        self.draft.tie(restriction, reader.place(statement.keyword_span))

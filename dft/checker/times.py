@@ -23,6 +23,8 @@ LAWS = {
 def time_law(value: tree.Expression, what: str, scope: Scope) -> Law | None:
     """A bare number is a rate."""
     if isinstance(value, tree.Reference):
+        if is_passed(value, scope):
+            return scope.times[value.name.text]
         if is_word(value, "instant") and "instant" not in scope.values:
             return INSTANT
         if is_word(value, "never") and "never" not in scope.values:
@@ -70,9 +72,22 @@ def time_law(value: tree.Expression, what: str, scope: Scope) -> Law | None:
     return Fixed(scope.duration(given["duration"], "fixed"))
 
 
+def mean_time(value: tree.Expression, what: str, scope: Scope) -> Law | None:
+    """`mttf` and `mttr`."""
+    attribute = "fail" if what == "mttf" else "repair"
+    if is_law(value) or is_passed(value, scope):
+        hint = f"for a distribution, write {attribute} = …"
+        raise Mistake(Problem.WRONG_KIND, value.span, f"{what} takes the mean of an exponential time", hint)
+    mean = scope.time_scale(value, what)
+    if float(mean) < 1e-300:
+        hint = "for no time at all, write repair = instant" if what == "mttr" else ""
+        raise Mistake(Problem.BAD_VALUE, value.span, f"{what} must be above 0", hint)
+    return exponential(1 / mean)
+
+
 def period(value: tree.Expression, what: str, scope: Scope) -> Law:
     """A bare number is a fixed duration."""
-    named = is_law(value) or is_word(value, "instant")
+    named = is_law(value) or is_word(value, "instant") or is_passed(value, scope)
     law = time_law(value, what, scope) if named else Fixed(scope.duration(value, what))
     if law is None:
         raise Mistake(
@@ -109,11 +124,16 @@ def _law_arguments(call: tree.Call, name: str, text: str) -> dict[str, tree.Expr
     return given
 
 
+def is_passed(value: tree.Expression, scope: Scope) -> bool:
+    """Whether it is a block's argument that holds a distribution."""
+    return isinstance(value, tree.Reference) and value.is_bare and value.name.text in scope.times
+
+
 def is_law(value: tree.Expression) -> bool:
     return isinstance(value, tree.Call) and value.name.text.lower() not in FUNCTIONS
 
 
 def is_word(value: tree.Expression, word: str) -> bool:
-    if not isinstance(value, tree.Reference) or value.index or value.state:
+    if not isinstance(value, tree.Reference) or not value.is_bare:
         return False
     return value.name.text.lower() == word

@@ -1,5 +1,6 @@
 """The commands that show a model in another form."""
 
+import re
 from collections.abc import Iterable, Iterator
 
 import click
@@ -20,12 +21,24 @@ from dft.resources import bundled
 def check(job: Job) -> None:
     """Report a model's errors and warnings."""
     model = job.model
+    console.note(_on_missing_tests(model))
     if job.style != "text":
         job.show(model)
         return
     events = f"{len(model.events):,} {plural('event', len(model.events))}"
     tops = f"{plural('top', len(model.tops))} {listing(model.tops)}"
     job.write(printable(f"{model.sources[0].name}: no errors; {events}, {tops}") + "\n", as_file=False)
+
+
+def _on_missing_tests(model: dft.Model) -> list[str]:
+    """`miss` is easily taken for a proof test's coverage, and then gives far too good a result."""
+    names = [f"'{check.name}'" for check in model.as_written.system.inspections if check.miss]
+    if not names:
+        return []
+    return [
+        f"the 'miss' of {listing(names, 3)} is tossed anew at each test, so a later test finds what one missed; "
+        "for failures that a test can never find (proof-test coverage), write coverage = … instead"
+    ]
 
 
 @click.command(name="compile", epilog="Example: dftc compile plant.dft --top Cooling --format equations")
@@ -121,7 +134,9 @@ def draw(
             if numbered
             else [cutset]
             if cutset in job.model.events
-            else [n.strip() for n in cutset.split(",")]
+            else [
+                name.strip() for name in re.split(r",(?![^(]*\))", cutset)
+            ]  # A piece's name has commas in brackets.
         )
     with console.showing_progress():
         picture = dft.draw(

@@ -181,6 +181,12 @@ def on_model(command: Command) -> Command:
     )
     @click.option("--encoding", metavar="NAME", help="The model's encoding, if it is guessed wrongly.")
     @click.option(
+        "--folder",
+        type=click.Path(exists=True, file_okay=False, path_type=Path),
+        metavar="FOLDER",
+        help="Where the includes of a model on standard input are.",
+    )
+    @click.option(
         "-o",
         "--output",
         type=click.Path(allow_dash=True, path_type=Path),
@@ -202,7 +208,7 @@ def on_model(command: Command) -> Command:
         }
         if both := params.keys() & swept.keys():
             raise dft.UsageError(f"'{min(both)}' is given by both --set and --sweep")
-        model = _load(files, params | swept, given.pop("encoding"))
+        model = _load(files, params | swept, given.pop("encoding"), given.pop("folder"))
         console.diagnose(model.warnings)
         model.select(top)
         output = given.pop("output")
@@ -216,9 +222,16 @@ def on_model(command: Command) -> Command:
     return run
 
 
-def _load(files: tuple[str, ...], params: dict[str, str], encoding: str | None) -> dft.Model:
+def _load(
+    files: tuple[str, ...], params: dict[str, str], encoding: str | None, folder: Path | None
+) -> dft.Model:
     if files == ("-",):
-        return dft.loads(sys.stdin.buffer.read(FILE_BYTES + 1), params, name="<stdin>", encoding=encoding)
+        text = sys.stdin.buffer.read(FILE_BYTES + 1)
+        return dft.loads(text, params, name="<stdin>", encoding=encoding, folder=folder)
+    if folder is not None:
+        raise dft.UsageError(
+            "--folder is for a model on standard input", "a file includes from its own folder"
+        )
     if "-" in files:
         raise dft.UsageError("standard input cannot be mixed with files")
     return dft.load(files, params, encoding=encoding)

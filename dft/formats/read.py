@@ -1,31 +1,14 @@
 """Tells a model's format from its content, and hands it to that format's reader."""
 
 import gc
-import re
 from collections.abc import Sequence
 
 from dft.errors import LimitError, ModelError, UsageError
 from dft.model.model import Model, Overrides
-from dft.syntax.foreign import refuse_foreign
+from dft.syntax.decoding import warn_of_guess
+from dft.syntax.foreign import format_of, refuse_foreign
 from dft.syntax.name_hints import with_tag_hint
-from dft.syntax.problems import Problem
-from dft.syntax.source import Findings, Place, Source, Span
-
-_COMMENT_OR_TEXT = re.compile(r'(//|#)[^\n]*|/\*.*?(?:\*/|\Z)|"[^"\n]*"|“[^”\n]*”|`[^`\n]*`', re.DOTALL)
-_OPENING_COMMENTS = re.compile(r"(?:\s+|(?://|#)[^\n]*|/\*.*?\*/)*+", re.DOTALL)
-# No statement of our language starts like these.
-_GALILEO = re.compile(
-    r'(?:\A|[;\n])[^\S\n]*toplevel(?:\s*"|\s+(?!(?:and|or|xor|of)\b)[^\s;,()=]+\s*;)|\A\s*(?:"|(?!param\b)\w+\s+lambda\s*=)',
-    re.IGNORECASE,
-)
-
-
-def format_of(source: Source) -> str:
-    first = _OPENING_COMMENTS.sub("", source.text, count=1)[:1]
-    if first in ("<", "{"):
-        return "openpsa" if first == "<" else "json"
-    bare = _COMMENT_OR_TEXT.sub(lambda found: '""' if found[0][0] in '"“' else " ", source.text)
-    return "galileo" if _GALILEO.search(bare) else "dft"
+from dft.syntax.source import Findings, Source
 
 
 def read_model(sources: Sequence[Source], overrides: Overrides) -> Model:
@@ -47,7 +30,8 @@ def read_model(sources: Sequence[Source], overrides: Overrides) -> Model:
 
 def _explained(error: ModelError, sources: Sequence[Source]) -> ModelError:
     for source in sources:
-        refuse_foreign(source.text, source.name, len(error.diagnostics))
+        if own := sum(found.file == source.name for found in error.diagnostics):
+            refuse_foreign(source.text, source.name, own)
     diagnostics = list(error.diagnostics)
     if format_of(sources[0]) == "dft":
         diagnostics = [with_tag_hint(found, sources[0].text) for found in diagnostics]
@@ -60,11 +44,7 @@ def _read(sources: Sequence[Source], overrides: Overrides) -> Model:
     if len(sources) != 1 and set(formats) != {"openpsa"}:
         raise UsageError("give one model file", "only an Open-PSA model can be spread over several")
     for source in sources:
-        if source.guessed_encoding:
-            at = next((offset for offset, letter in enumerate(source.text) if not letter.isascii()), 0)
-            message = f"this file is not UTF-8, and was read as {source.guessed_encoding}"
-            hint = "if its letters look wrong, save it as UTF-8 or name its encoding with --encoding"
-            findings.warn(Problem.ENCODING, Place(source, Span(at, at + 1)), message, hint)
+        warn_of_guess(source, findings)
     # Each reader is imported only when it is needed, which keeps the start quick.
     if formats[0] == "openpsa":
         from dft.formats.openpsa import read_openpsa

@@ -1,7 +1,7 @@
 """A checked model: its system, and what its author called things."""
 
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,9 +9,10 @@ from dft import limits
 from dft.display import Displayable
 from dft.errors import Diagnostic, ModelError, unknown_choice
 from dft.model.binding import bound, keeping
+from dft.model.common_cause import Group
 from dft.model.relevance import influence
 from dft.model.system import Op, System
-from dft.model.terms import Guard, Term
+from dft.model.terms import Guard, Share, Term
 from dft.syntax.source import Place, Source
 
 Overrides = Mapping[str, float | str]
@@ -20,6 +21,15 @@ Overrides = Mapping[str, float | str]
 class Origin(NamedTuple):
     place: Place
     label: str = ""
+
+
+class Unsplit(NamedTuple):
+    """A model's events before common causes and test coverage make pieces of them."""
+
+    system: System
+    terminals: Mapping[str, int]
+    groups: tuple[Group, ...]
+    coverage: Mapping[str, Share]  # Of each inspection that has less than 1.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,6 +55,9 @@ class Model(Displayable):
     time_powers: Mapping[str, float] = field(default_factory=dict)  # Of each parameter that is kept in terms.
     spare_places: Mapping[int, Place] = field(default_factory=dict)  # Of each spare gate, by its node.
     trigger_places: tuple[Place, ...] = ()
+    included: tuple[Source, ...] = ()
+    aliases: Mapping[str, str] = field(default_factory=dict)  # For each copy of a block, the name of its top.
+    unsplit: Unsplit | None = None
 
     @property
     def tops(self) -> tuple[str, ...]:
@@ -56,7 +69,14 @@ class Model(Displayable):
 
     @property
     def paths(self) -> list[Path]:
-        return [source.path for source in self.sources if source.path]
+        return [source.path for source in (*self.sources, *self.included) if source.path]
+
+    @property
+    def as_written(self) -> "Model":
+        """For writers and tables of data. It must not be solved: it lacks what `unsplit` lists."""
+        if self.unsplit is None:
+            return self
+        return replace(self, system=self.unsplit.system, terminals=self.unsplit.terminals, formulas=None)
 
     def varying(self, names: Collection[str]) -> System:
         """The system with terms for the numbers that depend on the named parameters."""
@@ -81,7 +101,8 @@ class Model(Displayable):
             system.describe(index): index
             for index, node in enumerate(system.nodes)
             if node.name or node.op is Op.LEAF
-        } | dict(self.terminals)
+        } | dict(self.terminals)  # An event that is split comes after its own piece, and so wins.
+        known |= {copy: known[top] for copy, top in self.aliases.items()}
         for name in wanted:
             if name not in known:
                 raise unknown_choice("top, gate or event", name, known)

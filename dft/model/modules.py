@@ -54,8 +54,9 @@ def assign_modules(
     system = replace(system, nodes=tuple(nodes))
     _check_starts(system, places, findings)
     owners: dict[tuple[Op, int], int] = {}
+    resting = _resting(system, [membership[root] for root in roots])
     for module, root in enumerate(roots):
-        for member in sorted(membership[root]):
+        for member in sorted(membership[root] & resting):
             key = (Op.LEAF, nodes[member].item) if nodes[member].op is Op.LEAF else (Op.SPARE, member)
             if owners.setdefault(key, module) != module:
                 names = system.describe(member), system.describe(roots[owners[key]]), system.describe(root)
@@ -63,21 +64,29 @@ def assign_modules(
                     Problem.SPARE_CONFLICT,
                     places[system.claimants[module][0][0]],
                     "'{}' is in two inputs of spare gates, '{}' and '{}'".format(*names),
-                    "spare gates may share a whole input, but not a part of one; "
-                    "for a common cause, keep it outside and use a trigger",
+                    "inputs may overlap only in what has dormancy 1, since else it would be unclear when that rests",
                 )
                 break
     items = [
-        item._replace(module=owners.get((Op.LEAF, index), NONE)) if dormancy_of(item.behaviour) != 1 else item
-        for index, item in enumerate(system.items)
+        item._replace(module=owners.get((Op.LEAF, index), NONE)) for index, item in enumerate(system.items)
     ]
-    sensitive = {item.module for item in items} - {NONE}
-    gates = [(index, owners[op, index]) for op, index in sorted(owners) if op is Op.SPARE]
-    while passing := [g for g in gates if nodes[g[0]].within == NONE and sensitive & set(nodes[g[0]].claims)]:
-        for gate, module in passing:
+    for (op, gate), module in owners.items():
+        if op is Op.SPARE:
             nodes[gate] = nodes[gate]._replace(within=module)
-            sensitive.add(module)
     return replace(system, items=tuple(items), nodes=tuple(nodes))
+
+
+def _resting(system: System, modules: list[set[int]]) -> set[int]:
+    """The leaves and spare gates to which it matters whether they are active."""
+    nodes = system.nodes
+    found = {
+        i for i, n in enumerate(nodes) if n.op is Op.LEAF and dormancy_of(system.items[n.item].behaviour) != 1
+    }
+    waiting = [index for index, node in enumerate(nodes) if node.op is Op.SPARE]
+    while passing := {g for g in waiting if any(not found.isdisjoint(modules[m]) for m in nodes[g].claims)}:
+        found |= passing
+        waiting = [gate for gate in waiting if gate not in passing]
+    return found
 
 
 def interchangeable_runs(system: System, gate: int) -> list[int]:

@@ -40,7 +40,10 @@ def error_as_json(error: DftError) -> str:
 
 
 def _diagnostic(diagnostic: Diagnostic) -> dict[str, object]:
-    return {key: getattr(diagnostic, key) for key in ("file", "line", "column", "code", "message", "hint")}
+    found = {key: getattr(diagnostic, key) for key in ("file", "line", "column", "code", "message", "hint")}
+    if diagnostic.copies:
+        found["copies"] = list(diagnostic.copies)
+    return found
 
 
 def _content(result: Result, with_states: bool) -> dict[str, Any]:

@@ -89,4 +89,6 @@ def _wanted(error: UnexpectedInput, in_brackets: bool) -> str:
     if "SEMICOLON" in allowed:
         return "an operator or the end of the line" if "OPERATOR" in allowed else "the end of the line"
     words = {"EQUAL": "'='", "_WHEN": "'when'", "_FOR": "'for'", "LBRACE": "'{'", "BRACE": "'{'"}
+    if allowed == {"STRING"}:
+        return "a file's name in double quotes"
     return next((word for kind, word in words.items() if kind in allowed), "")

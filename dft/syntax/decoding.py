@@ -3,6 +3,7 @@
 import codecs
 import re
 import unicodedata
+from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
@@ -11,7 +12,7 @@ from dft.errors import DftError, LimitError, ModelError, UsageError
 from dft.notes import Code
 from dft.syntax.foreign import refuse_foreign, refuse_known_binary
 from dft.syntax.problems import Problem
-from dft.syntax.source import Source, Span
+from dft.syntax.source import Findings, Folder, Place, Source, Span
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -27,9 +28,14 @@ _CODE_PAGES = ["cp1251", "cp1252", "cp1250", "cp1253", "cp1255", "cp1256", "cp93
 def read_file(path: Path, encoding: str | None = None) -> Source:
     try:
         with path.open("rb") as stream:
-            return read_stream(stream, str(path), encoding, path)
+            return in_folder(read_stream(stream, str(path), encoding, path), path.parent, encoding)
     except OSError as error:
         raise DftError(f"cannot read '{path}': {error.strerror}") from error
+
+
+def in_folder(source: Source, folder: Path, encoding: str | None) -> Source:
+    """The same text, free to include files from the folder."""
+    return replace(source, folder=Folder(folder, encoding))
 
 
 def read_stream(stream: BinaryIO, name: str, encoding: str | None = None, path: Path | None = None) -> Source:
@@ -66,6 +72,14 @@ def from_text(text: str, name: str, path: Path | None = None, guessed_encoding: 
         text = re.sub("[\ud800-\udfff]", "\ufffd", re.sub("[\x85\u2028\u2029]", "\n", text))
         text = unicodedata.normalize("NFC", text)
     return Source(name, text, path, guessed_encoding)
+
+
+def warn_of_guess(source: Source, findings: Findings) -> None:
+    if source.guessed_encoding:
+        at = next((offset for offset, letter in enumerate(source.text) if not letter.isascii()), 0)
+        message = f"this file is not UTF-8, and was read as {source.guessed_encoding}"
+        hint = "if its letters look wrong, save it as UTF-8 or name its encoding with --encoding"
+        findings.warn(Problem.ENCODING, Place(source, Span(at, at + 1)), message, hint)
 
 
 def _check_size(size: int, name: str) -> None:

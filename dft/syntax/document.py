@@ -12,7 +12,7 @@ from typing import NamedTuple
 from dft.errors import JOINERS
 from dft.syntax.grammar import lark_parser
 from dft.syntax.source import Source, Span
-from dft.syntax.statements import RESERVED, Broken, Statement
+from dft.syntax.statements import RESERVED, Broken, Statement, with_bodies
 
 
 class TokenKind(Enum):
@@ -39,7 +39,7 @@ class Document:
 
     source: Source
     statements: list[Statement]
-    broken: list[Broken]
+    broken: list[Broken]  # Also those inside a block.
     comments: list[Span]  # Also those inside a statement. Each runs to the end of its line.
 
     def in_order(self) -> Iterator[Statement | Broken]:
@@ -56,7 +56,7 @@ class Document:
     def tokens(self) -> list[Token]:
         """They cover the text without a gap. Solving never needs them, so they are made on demand."""
         text = self.source.text
-        keywords = {statement.keyword_span for statement in self.statements}
+        keywords = {statement.keyword_span for statement in with_bodies(self.statements)}
         tokens = []
 
         def add_code(start: int, end: int) -> None:

@@ -5,6 +5,7 @@ from pathlib import PurePath
 
 from dft.errors import Diagnostic, ModelError
 from dft.syntax.problems import Problem
+from dft.syntax.source import Source
 from dft.syntax.statements import KEYWORDS
 
 _READABLE = "dftc reads its own language, Galileo, Storm's JSON and Open-PSA XML"
@@ -62,7 +63,7 @@ _SIGNATURES = {
 }
 _OUR_STATEMENT = re.compile(
     r"""(?:^|;)\ *(?: event\ [^\n(]{1,500}\(\s*\w+\s*=
-                    | (?:gate|top|param)\ +[\w`][^\n,=]{,500}=
+                    | (?:gate|top|param|use)\ +[\w`][^\n,=]{,500}=
                     | toplevel\b )
         | <opsa-mef | <open-psa | "toplevel"
     """,
@@ -71,9 +72,24 @@ _OUR_STATEMENT = re.compile(
 _NEARLY_OURS = re.compile(
     rf'^ *(?:(?:{"|".join(KEYWORDS)}) +[\w`]|"[^"\n]*" +\w|\w+ +lambda *=)', re.IGNORECASE | re.MULTILINE
 )
+_COMMENT_OR_TEXT = re.compile(r'(//|#)[^\n]*|/\*.*?(?:\*/|\Z)|"[^"\n]*"|“[^”\n]*”|`[^`\n]*`', re.DOTALL)
+_OPENING_COMMENTS = re.compile(r"(?:\s+|(?://|#)[^\n]*|/\*.*?\*/)*+", re.DOTALL)
+# No statement of our language starts like these.
+_GALILEO = re.compile(
+    r'(?:\A|[;\n])[^\S\n]*toplevel(?:\s*"|\s+(?!(?:and|or|xor|of)\b)[^\s;,()=]+\s*;)|\A\s*(?:"|(?!param\b)\w+\s+lambda\s*=)',
+    re.IGNORECASE,
+)
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _SAMPLE = 200_000  # Characters; enough to tell a format by.
 _MANY_ERRORS = 10
+
+
+def format_of(source: Source) -> str:
+    first = _OPENING_COMMENTS.sub("", source.text, count=1)[:1]
+    if first in ("<", "{"):
+        return "openpsa" if first == "<" else "json"
+    bare = _COMMENT_OR_TEXT.sub(lambda found: '""' if found[0][0] in '"“' else " ", source.text)
+    return "galileo" if _GALILEO.search(bare) else "dft"
 
 
 def refuse_known_binary(data: bytes, name: str) -> None:

@@ -27,6 +27,10 @@ def unquoted_name(text: str) -> str:
     return text[1:-1].replace("``", "`") if text[0] == "`" else text
 
 
+def _unquoted_text(token: Token) -> str:
+    return re.sub(r'\\(["\\])', r"\1", token[1:-1]) if "\\" in token else token[1:-1]
+
+
 def _span(token: Token) -> Span:
     start = token.start_pos or 0
     return Span(start, start + len(token))
@@ -70,8 +74,13 @@ class _TreeBuilder(Transformer[Token, Any]):
         name, indices, label = parts
         if label is None:
             return tree.Declared(_name(name), indices, "", None)
-        text = re.sub(r'\\(["\\])', r"\1", label[1:-1]) if "\\" in label else label[1:-1]
-        return tree.Declared(_name(name), indices, text, _span(label))
+        return tree.Declared(_name(name), indices, _unquoted_text(label), _span(label))
+
+    def text(self, parts: Parts) -> tree.Text:
+        return tree.Text(_span(parts[0]), _unquoted_text(parts[0]))
+
+    def step(self, parts: Parts) -> tree.Step:
+        return tree.Step(_name(parts[0]), parts[1])
 
     def range(self, parts: Parts) -> tree.Range:
         opening, first, last, closing = parts
@@ -121,8 +130,8 @@ class _TreeBuilder(Transformer[Token, Any]):
     def reference(self, parts: Parts) -> tree.Reference:
         name = _name(parts[0])
         index = parts[1]
-        state = None if parts[2] is None else _name(parts[2])
-        if state is None and index is None:
-            return tree.Reference(name.span, name, None, None)
-        end = state.span.end if state else index.brackets.end
-        return tree.Reference(Span(name.span.start, end), name, index, state)
+        if index is None and len(parts) == 2:
+            return tree.Reference(name.span, name, None)
+        last = parts[-1] if len(parts) > 2 else tree.Step(name, index)
+        end = last.index.brackets.end if last.index else last.name.span.end
+        return tree.Reference(Span(name.span.start, end), name, index, tuple(parts[2:]))

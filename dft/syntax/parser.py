@@ -7,10 +7,11 @@ from lark import UnexpectedInput
 
 from dft import limits
 from dft.syntax import tree
-from dft.syntax.boundaries import statement_spans, too_deep
+from dft.syntax.boundaries import outline_of, too_deep
 from dft.syntax.complaints import explain
 from dft.syntax.document import Document
 from dft.syntax.grammar import lark_parser
+from dft.syntax.nesting import nested
 from dft.syntax.precedence import TooDeep
 from dft.syntax.scanning import Scanner
 from dft.syntax.source import Mistake, Source, Span
@@ -21,15 +22,18 @@ def parse(source: Source, report: Callable[[Mistake], None]) -> Document:
     """Report one mistake for each broken statement. Nothing raises but `report`, which may do so to stop early."""
     text = source.text
     broken: list[Broken] = []
-    comments: list[Span] = []
+
+    def refuse(span: Span, mistake: Mistake) -> None:
+        report(mistake)
+        broken.append(Broken(span, text[span.start : span.end]))
 
     def accept(span: Span, mistake: Mistake | None) -> bool:
         if mistake is not None:
-            report(mistake)
-            broken.append(Broken(span, text[span.start : span.end]))
+            refuse(span, mistake)
         return mistake is None
 
-    spans = [span for span, mistake in statement_spans(text, comments.append) if accept(span, mistake)]
+    outline = outline_of(text, refuse)
+    spans = outline.statements
     try:
         statements = _parse_spans(text, spans)
     except (UnexpectedInput, TooDeep):
@@ -41,7 +45,10 @@ def parse(source: Source, report: Callable[[Mistake], None]) -> Document:
         if statement.span.end - statement.span.start <= limits.NESTING
         or accept(statement.span, _excess_depth(statement))
     ]
-    return Document(source, statements, sorted(broken, key=lambda statement: statement.span), comments)
+    statements = nested(statements, outline.bodies, refuse)
+    return Document(
+        source, statements, sorted(broken, key=lambda statement: statement.span), outline.comments
+    )
 
 
 def parse_expression(text: str) -> tree.Expression | None:

@@ -28,6 +28,8 @@ class Problem(StrEnum):
     NO_TOP = auto()
     SPARE_CONFLICT = auto()
     UNSUPPORTED = auto()
+    INCLUDE = auto()
+    CANNOT_SPLIT = auto()
     NOT_CONVERTIBLE = auto()
     ZERO_TIME_LOOP = Code.ZERO_TIME_LOOP.value
     # Either.

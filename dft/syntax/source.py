@@ -3,10 +3,10 @@
 import re
 from bisect import bisect_right
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Literal, NamedTuple, TypeVar
+from typing import ClassVar, Literal, NamedTuple, TypeVar
 
 from dft import limits
 from dft.errors import Diagnostic, LimitError, ModelError
@@ -24,6 +24,23 @@ class Span(NamedTuple):
     end: int
 
 
+class IncludedFile(NamedTuple):
+    identity: str  # The same by whichever path it is reached.
+    data: bytes
+
+
+@dataclass(frozen=True, eq=False)
+class Folder:
+    """Where a model's includes are looked for.
+
+    It keeps what has been read, so that a sweep sees the same files at each point and on each worker.
+    """
+
+    path: Path
+    encoding: str | None = None  # The user's, for files that do not tell theirs.
+    files: dict[Path, IncludedFile] = field(default_factory=dict)
+
+
 @dataclass(frozen=True)
 class Source:
     """Text in composed Unicode with plain line ends."""
@@ -32,6 +49,8 @@ class Source:
     text: str
     path: Path | None = None
     guessed_encoding: str = ""
+    folder: Folder | None = None
+    is_table: ClassVar[bool] = False
 
     @cached_property
     def _line_starts(self) -> list[int]:
@@ -57,17 +76,45 @@ class Source:
         )
 
 
+class Route(NamedTuple):
+    """How a statement comes to be in the model: by includes, and by copies of blocks."""
+
+    order: tuple[int, ...] = ()  # Sorts as if all were written out where it is included or used.
+    copy: str = ""  # The innermost one.
+    use: "Place | None" = None  # Where that is made.
+    member: str = ""  # For which copy, or gate of an array, the statement is being read.
+
+
+DIRECT = Route()
+
+
 class Place(NamedTuple):
     source: Source
     span: Span
+    route: Route = DIRECT
 
     def __str__(self) -> str:
-        column = self.span.start - self.source.offset_of(self.line, 1) + 1
-        return f"{self.source.name}:{self.line}:{column}"
+        found = self.source.diagnostic(Problem.SYNTAX, "error", self.span, "")
+        return f"{found.file}:{found.line}:{found.column}"
 
     @property
     def line(self) -> int:
         return self.source.line_of(self.span.start)
+
+    @property
+    def order(self) -> tuple[int, ...]:
+        return (*self.route.order, self.span.start)
+
+    def diagnostic(
+        self, code: Problem, severity: Literal["error", "warning"], message: str, hint: str = ""
+    ) -> Diagnostic:
+        found = self.source.diagnostic(code, severity, self.span, message, hint)
+        copies = []
+        route = self.route
+        while route.use:
+            copies.append(f"'{route.copy}', made by the use at {route.use}")
+            route = route.use.route
+        return replace(found, copies=tuple(copies)) if copies else found
 
 
 class Mistake(Exception):
@@ -93,26 +140,40 @@ class Findings:
     def __init__(self) -> None:
         self.errors: list[Diagnostic] = []
         self.warnings: list[Diagnostic] = []
+        self.mistakes = 0  # Also those that are not told again.
+        self._first_copies: dict[tuple[str, Problem, str, Span], str] = {}
 
     def error(self, code: Problem, place: Place, message: str, hint: str = "") -> None:
+        self.mistakes += 1
+        if self._is_repeated(code, place, "error"):
+            return
         if len(self.errors) == limits.ERRORS_SHOWN:
             message = f"stopping here, after {limits.ERRORS_SHOWN} errors"
             last = place.source.diagnostic(Problem.TOO_MANY, "error", place.span, message)
             raise ModelError([*in_file_order(self.errors), last])
-        self.errors.append(place.source.diagnostic(code, "error", place.span, message, hint))
+        self.errors.append(place.diagnostic(code, "error", message, hint))
 
-    def record(self, source: Source, mistake: Mistake) -> None:
-        place = Place(source, mistake.span)
+    def record(self, source: Source, mistake: Mistake, route: Route = DIRECT) -> None:
+        place = Place(source, mistake.span, route)
         if mistake.code is Problem.INPUT_LIMIT:
             raise over_limit(place, mistake.message, mistake.hint) from None
         self.error(mistake.code, place, mistake.message, mistake.hint)
 
     def warn(self, code: Problem, place: Place, message: str, hint: str = "") -> None:
+        if self._is_repeated(code, place, "warning"):
+            return
         if len(self.warnings) < limits.ERRORS_SHOWN:
-            self.warnings.append(place.source.diagnostic(code, "warning", place.span, message, hint))
+            self.warnings.append(place.diagnostic(code, "warning", message, hint))
         elif len(self.warnings) == limits.ERRORS_SHOWN:
             message = f"further warnings are left out, after {limits.ERRORS_SHOWN}"
             self.warnings.append(place.source.diagnostic(Problem.TOO_MANY, "warning", place.span, message))
+
+    def _is_repeated(self, code: Problem, place: Place, severity: str) -> bool:
+        """What is wrong at one place is told for the first copy, or gate of an array, only."""
+        if not place.route.member:
+            return False
+        key = severity, code, place.source.name, place.span
+        return self._first_copies.setdefault(key, place.route.member) != place.route.member
 
     def raise_errors(self) -> None:
         if self.errors:
@@ -145,7 +206,7 @@ def in_file_order(diagnostics: list[Diagnostic]) -> list[Diagnostic]:
 
 def over_limit(place: Place, message: str, hint: str = "") -> LimitError:
     return LimitError(message, hint, Code.INPUT_LIMIT).located(
-        place.source.diagnostic(Problem.INPUT_LIMIT, "error", place.span, message, hint)
+        place.diagnostic(Problem.INPUT_LIMIT, "error", message, hint)
     )
 
 

@@ -3,11 +3,11 @@
 A kind's rule in grammar/dft.lark is named like its keyword, and yields the kind's own fields in their order.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar, assert_never, get_args
 
 from dft.syntax.source import Span
-from dft.syntax.tree import Arguments, Declared, Edge, Expression, Name, Reference
+from dft.syntax.tree import Arguments, Declared, Edge, Expression, Name, Reference, Text
 
 
 @dataclass(slots=True)
@@ -153,6 +153,49 @@ class Mutex(_Written):
 
 
 @dataclass(slots=True)
+class Common(_Written):
+    keyword = "common"
+    form = "common Pumps (beta = 0.05) for A, B"
+    noun = "a common-cause group"
+
+    declared: Declared
+    arguments: Arguments
+    targets: list[Reference]
+
+
+@dataclass(slots=True)
+class Include(_Written):
+    keyword = "include"
+    form = 'include "parts.csv"'
+    noun = "an include"
+
+    file: Text
+
+
+@dataclass(slots=True)
+class Block(_Written):
+    keyword = "block"
+    form = "block Train (rate = 1e-4, Supply) { … }"
+    noun = "a block"
+
+    declared: Declared
+    arguments: Arguments  # A bare name has no default.
+    body: list["Statement"] = field(default_factory=list)
+    braces: Span | None = None
+
+
+@dataclass(slots=True)
+class Use(_Written):
+    keyword = "use"
+    form = "use Line[1..4] = Train(rate = 2e-4)"
+    noun = "a copy of a block"
+
+    declarations: list[Declared]
+    block: Name
+    arguments: Arguments
+
+
+@dataclass(slots=True)
 class Broken:
     """A statement that cannot be read."""
 
@@ -161,8 +204,9 @@ class Broken:
 
 
 Component = Event | Mode | Chain
-Declaring = Param | Component | Gate | Top | Crew | Inspection  # A new name follows the keyword.
-Statement = Param | Unit | Component | Gate | Top | Link | Crew | Inspection | Trigger | Sequence | Mutex
+# A new name follows the keyword.
+Declaring = Param | Component | Gate | Top | Crew | Inspection | Common | Block | Use
+Statement = Declaring | Unit | Link | Trigger | Sequence | Mutex | Include
 
 KINDS: dict[str, type[Statement]] = {kind.keyword: kind for kind in get_args(Statement)}
 KEYWORDS = tuple(KINDS)
@@ -171,11 +215,11 @@ RESERVED = ("and", "or", "xor", "not", "of", "true", "false", "when", "for")
 
 def declared_by(statement: Statement) -> list[Declared]:
     match statement:
-        case Event() | Mode() | Chain():
+        case Event() | Mode() | Chain() | Use():
             return statement.declarations
-        case Gate() | Top() | Param() | Crew() | Inspection():
+        case Gate() | Top() | Param() | Crew() | Inspection() | Common() | Block():
             return [statement.declared]
-        case Unit() | Link() | Trigger() | Sequence() | Mutex():
+        case Unit() | Link() | Trigger() | Sequence() | Mutex() | Include():
             return []
         case _:
             assert_never(statement)
@@ -184,13 +228,13 @@ def declared_by(statement: Statement) -> list[Declared]:
 def inputs_of(statement: Statement) -> list[Expression]:
     """Its conditions and the components that it acts on."""
     match statement:
-        case Event() | Mode() | Chain() | Param() | Unit():
+        case Event() | Mode() | Chain() | Param() | Unit() | Include() | Block() | Use():
             return []
         case Gate() | Top():
             return [statement.condition]
         case Link() | Trigger():
             return [*statement.targets, statement.condition]
-        case Crew() | Inspection():
+        case Crew() | Inspection() | Common():
             return [*statement.targets]
         case Sequence() | Mutex():
             return statement.members
@@ -199,9 +243,9 @@ def inputs_of(statement: Statement) -> list[Expression]:
 
 
 def values_of(statement: Statement) -> list[Expression]:
-    """Its value, or those of its attributes."""
+    """Its value, or those of its attributes or arguments."""
     match statement:
-        case Event() | Mode() | Link() | Trigger() | Crew() | Inspection():
+        case Event() | Mode() | Link() | Trigger() | Crew() | Inspection() | Common() | Block() | Use():
             return statement.arguments.values
         case Chain():
             return [
@@ -210,7 +254,7 @@ def values_of(statement: Statement) -> list[Expression]:
             ]
         case Param():
             return [statement.value]
-        case Gate() | Top() | Unit() | Sequence() | Mutex():
+        case Gate() | Top() | Unit() | Sequence() | Mutex() | Include():
             return []
         case _:
             assert_never(statement)
@@ -224,3 +268,8 @@ def bounds_of(statement: Statement) -> list[Expression]:
 
 def expressions_of(statement: Statement) -> list[Expression]:
     return [*bounds_of(statement), *values_of(statement), *inputs_of(statement)]
+
+
+def with_bodies(statements: list[Statement]) -> list[Statement]:
+    """Each block is followed by the statements inside it."""
+    return [one for s in statements for one in ([s, *s.body] if isinstance(s, Block) else [s])]

@@ -5,7 +5,7 @@ The span of an expression takes in any round brackets around it.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import dataclass
 from typing import assert_never
 
@@ -15,6 +15,12 @@ from dft.syntax.source import Span
 @dataclass(slots=True)
 class Name:
     span: Span
+    text: str
+
+
+@dataclass(slots=True)
+class Text:
+    span: Span  # With the quotes.
     text: str
 
 
@@ -49,11 +55,23 @@ class Position:
 
 
 @dataclass(slots=True)
+class Step:
+    """What follows a dot: a name inside a copy of a block, or a state."""
+
+    name: Name
+    index: Position | Range | None
+
+
+@dataclass(slots=True)
 class Reference:
     span: Span
     name: Name
     index: Position | Range | None
-    state: Name | None
+    steps: tuple[Step, ...] = ()
+
+    @property
+    def is_bare(self) -> bool:
+        return self.index is None and not self.steps
 
 
 @dataclass(slots=True)
@@ -138,7 +156,8 @@ def children(expression: Expression) -> list[Expression]:
         case Number() | Truth():
             return []
         case Reference():
-            return ends_of(expression.index) if expression.index else []
+            indices = [expression.index, *(step.index for step in expression.steps)]
+            return [end for index in indices if index for end in ends_of(index)]
         case Operation():
             return expression.operands
         case Prefix():
@@ -163,6 +182,26 @@ def references_in(expressions: Iterable[Expression]) -> list[Reference]:
             found.append(current)
         waiting += children(current)[::-1]
     return found
+
+
+def names_in(expressions: Iterable[Expression], declared: Container[str] = ()) -> set[str]:
+    """Those that they may depend on. A number's unit is one, since a parameter may be called month."""
+    found = set()
+    waiting = list(expressions)
+    while waiting:
+        current = waiting.pop()
+        if isinstance(current, Reference):
+            found.add(current.name.text)
+            if current.name.text not in declared:
+                found |= _as_soft_unit(current.name)
+        elif isinstance(current, Number) and current.unit:
+            found |= _as_soft_unit(current.unit)
+        waiting += children(current)
+    return found
+
+
+def _as_soft_unit(name: Name) -> set[str]:
+    return {name.text.lower().removesuffix("s")} & {"week", "month"}
 
 
 def mentions(expressions: Iterable[Expression], word: str) -> bool:
