@@ -7,6 +7,7 @@ nav:
   - tutorial.md
   - language.md
   - gates.md
+  - tables.md
   - commands.md
   - python.md
   - importance.md

@@ -337,13 +337,17 @@ def plot_times(model: Model, times: Times) -> Floats:
 
 
 def convert(model: Model, to: str, *, top: Names = None) -> str:
-    """The model's text in `dft`, `galileo` or `openpsa`. What that format cannot express is a `ModelError`."""
-    from dft.formats import write_dft, write_galileo, write_openpsa
+    """The model's text in `dft`, `galileo` or `openpsa`. What that format cannot express is a `ModelError`.
+
+    `csv` gives a table of the events alone, without gates and ties. Save it as UTF-8.
+    """
+    from dft.formats import write_csv, write_dft, write_galileo, write_openpsa
 
     writers = {
         "dft": write_dft.write_dft,
         "galileo": write_galileo.write_galileo,
         "openpsa": write_openpsa.write_openpsa,
+        "csv": write_csv.write_csv,
     }
     if to not in writers:
         raise unknown_choice("format", to, writers)

@@ -170,10 +170,16 @@ def report(job: Job, times: tuple[str, ...]) -> None:
 
 @click.command(epilog="Example: dftc convert pumping_station.dft --to galileo")
 @options.on_model
-@click.option("--to", required=True, type=click.Choice(["dft", "galileo", "openpsa"], case_sensitive=False))
+@click.option(
+    "--to", required=True, type=click.Choice(["dft", "galileo", "openpsa", "csv"], case_sensitive=False)
+)
 def convert(job: Job, to: str) -> None:
-    """Write the model in another format."""
+    """Write the model in another format, or its events as a table."""
     job.write(dft.convert(job.model, to, top=job.top))
+    if to == "csv":
+        from dft.formats.write_csv import left_out
+
+        console.note([left_out(job.model)])
 
 
 @click.command(epilog="Example: dftc example plant > plant.dft")

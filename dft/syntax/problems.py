@@ -36,13 +36,13 @@ class Problem(StrEnum):
     ENCODING = auto()
     NO_VALUE = auto()
     INPUT_LIMIT = Code.INPUT_LIMIT.value
+    AMBIGUOUS = auto()
     TOO_MANY = auto()
     # Warnings.
     UNUSED = auto()
     NO_EFFECT = auto()
     NEVER_TRUE = auto()
     NEVER_REPAIRED = auto()
-    AMBIGUOUS = auto()
     DIALECT = auto()
     IGNORED = auto()
     RACE = auto()

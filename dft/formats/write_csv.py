@@ -1,0 +1,140 @@
+"""Writes a model's events as a table that `include` reads back."""
+
+import csv
+import io
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import assert_never
+
+from dft.errors import listing
+from dft.formats.words import law_text, number_text
+from dft.formats.writing import Excerpt
+from dft.model.behaviour import (
+    INSTANT,
+    Erlang,
+    Event,
+    Fixed,
+    Law,
+    Lognormal,
+    Mode,
+    UserChain,
+    Weibull,
+    plain_rate,
+)
+from dft.model.model import Model
+from dft.model.terms import Share, value_of
+from dft.notes import Code, Note
+from dft.tables.text import guarded, tidied
+
+_MARK = "\ufeff"  # Without it, Excel reads UTF-8 in the computer's own code page.
+_SHORT_FRACTION = 10**12
+
+
+def write_csv(model: Model, tops: Mapping[str, int], whole: bool) -> str:
+    model = model.as_written
+    events = _events(Excerpt(model, model.select(tops), "a table of events", whole))
+    columns = {
+        "name": [guarded(name) for name in events],
+        "label": [guarded(tidied(model.label(name))) for name in events],
+        **_times("fail", [event.stages[0].fail for event in events.values()], model.unit),
+        **_times("hidden", [event.hidden for event in events.values()], model.unit),
+        **_times("repair", [event.stages[0].repair for event in events.values()], model.unit),
+        "probability": [_exactly(event.probability, default=0) for event in events.values()],
+        "dormancy": ["" if event.dormancy == 1 else number_text(event.dormancy) for event in events.values()],
+        "restorations": ["" if e.restorations is None else str(e.restorations) for e in events.values()],
+        "coverage": [_exactly(event.stages[0].coverage, default=1) for event in events.values()],
+    }
+    filled = {heading: cells for heading, cells in columns.items() if heading == "name" or any(cells)}
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    # Some spreadsheets split at semicolons too, and what follows one could pass for a formula.
+    quoting_writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_ALL)
+    writer.writerow(filled)
+    for row in zip(*filled.values(), strict=True):
+        (quoting_writer if any(";" in cell for cell in row) else writer).writerow(row)
+    return _MARK + text.getvalue()
+
+
+def left_out(model: Model) -> Note:
+    """What the model has besides its events."""
+    system = model.as_written.system
+    present = {
+        "gates and tops": True,
+        "parameters (their values are written out)": bool(model.params),
+        "common-cause groups": bool(model.unsplit and model.unsplit.groups),
+        "links": bool(system.links),
+        "triggers": bool(system.triggers),
+        "crews": bool(system.crews),
+        "inspections": bool(system.inspections),
+        "sequences and mutexes": bool(system.restrictions),
+    }
+    missing = listing(what for what, is_present in present.items() if is_present)
+    return Note(Code.LEFT_OUT, f"a table holds events only, so these are left out: {missing}")
+
+
+def _events(excerpt: Excerpt) -> dict[str, Event]:
+    events = {}
+    for item in excerpt.items:
+        name, event, _ = excerpt.system.items[item]
+        match event:
+            case Event():
+                events[name] = event
+                if len(event.stages) > 1 or event.endless_ageing:
+                    excerpt.refuse(name, f"ageing by 'repairs' of '{name}'")
+            case Mode() | UserChain():
+                kind = "mode" if isinstance(event, Mode) else "chain"
+                excerpt.refuse(name, f"the {kind} '{name}'", "choose with --top a gate that does without it")
+            case _:
+                assert_never(event)
+        if name in excerpt.model.unquantified:
+            excerpt.refuse(name, f"that '{name}' has no probability")
+        if tidied(name) != name:
+            excerpt.refuse(name, f"the blanks in the name '{name}'", "rename it")
+    excerpt.raise_refusals()
+    return events
+
+
+def _times(attribute: str, laws: list[Law | None], unit: str | None) -> dict[str, list[str]]:
+    """The unit goes into the heading if the column holds only rates, and else into each cell."""
+    if unit and all(law == INSTANT or plain_rate(law) is not None for law in laws):
+        return {f"{attribute} (1/{unit})": [_law(law, None) for law in laws]}
+    return {attribute: [_law(law, unit) for law in laws]}
+
+
+def _law(law: Law | None, unit: str | None) -> str:
+    per = f" / {unit}" if unit else ""
+
+    def duration(amount: str) -> str:
+        if not unit:
+            return amount
+        return f"{amount} * {unit}" if amount.endswith(")") else f"{amount} {unit}"
+
+    match law:
+        case None:
+            return ""
+        case Erlang():
+            rate = number_text(law.rate) + per
+            return rate if law.phases == 1 else f"erlang({law.phases}, {rate})"
+        case Fixed():
+            return law_text(law) if law == INSTANT else f"fixed({duration(_exactly(law.duration))})"
+        case Weibull():
+            shift = f", shift = {duration(_exactly(law.shift))}" if law.shift else ""
+            return f"weibull({number_text(law.shape)}, {duration(number_text(law.scale))}{shift})"
+        case Lognormal():
+            in_unit = f" + ln(1 {unit})" if unit else ""
+            return f"lognormal({number_text(law.mu)}{in_unit}, {number_text(law.sigma)})"
+        case _:
+            assert_never(law)
+
+
+def _exactly(number: Share, default: int | None = None) -> str:
+    """A third stays a third, and 1 - 1e-20 stays below 1. The brackets keep a spreadsheet from seeing a date."""
+    value = value_of(number)
+    if value == default:
+        return ""
+    decimal = number_text(value)
+    if Fraction(decimal) == value:
+        return decimal
+    if value.denominator < _SHORT_FRACTION:
+        return f"({value.numerator} / {value.denominator})"
+    return f"(1 - {number_text(1 - value)})" if 0.5 < value < 1 else decimal
