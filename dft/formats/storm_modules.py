@@ -1,11 +1,12 @@
 """Draws spare modules as Storm does, and warns where another tool would draw them otherwise."""
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Container, Mapping
 
 from dft.checker.draft import Draft
 from dft.errors import listing
 from dft.formats.description import Element
-from dft.model.behaviour import Event
+from dft.model.behaviour import Event, dormancy_of
 from dft.model.modules import Membership, members_below, spare_inputs
 from dft.model.system import Op, System
 from dft.syntax.problems import Problem
@@ -15,6 +16,9 @@ def membership(
     elements: Mapping[str, Element], draft: Draft, system: System, terminals: list[int]
 ) -> Membership:
     wide = members_around(system, terminals)
+    if refused := overlapping(wide):
+        hot = _always_hot(system)
+        wide |= {root: _members(system, _joined(system, root, hot)) for root in refused}
     narrow = members_below(system)
     assumed = []
     changed = []
@@ -75,30 +79,47 @@ def _warn_of_warm_inputs(
 
 def members_around(system: System, terminals: list[int]) -> Membership:
     """Storm's rule: gate edges join a module upwards too, and one that touches the top's is always active."""
-
-    def joined(start: int) -> set[int]:
-        seen = {start}
-        waiting = [start]
-        while waiting:
-            index = waiting.pop()
-            if system.nodes[index].op is not Op.SPARE:
-                above = [
-                    parent for parent in system.parents[index] if system.nodes[parent].op is not Op.SPARE
-                ]
-                fresh = {*system.nodes[index].inputs, *above} - seen
-                seen |= fresh
-                waiting += fresh
-        return seen
-
     roots = spare_inputs(system)
-    top = set[int]().union(*map(joined, terminals)) if roots else set()
-    modules = {root: top if root in top else joined(root) for root in roots}
+    top = set[int]().union(*(_joined(system, terminal) for terminal in terminals)) if roots else set()
+    modules = {root: top if root in top else _joined(system, root) for root in roots}
     return {
-        root: {n for n in members if system.nodes[n].op in (Op.LEAF, Op.SPARE)}
-        if top.isdisjoint(members)
-        else set()
-        for root, members in modules.items()
+        root: _members(system, joined) if top.isdisjoint(joined) else set()
+        for root, joined in modules.items()
     }
+
+
+def overlapping(modules: Membership) -> list[int]:
+    """The inputs that Storm refuses. In these alone, we let nothing that is always hot join two modules."""
+    owners = Counter(member for members in modules.values() for member in members)
+    return [root for root, members in modules.items() if any(owners[member] > 1 for member in members)]
+
+
+def _joined(system: System, start: int, not_upwards: Container[int] = ()) -> set[int]:
+    seen = {start}
+    waiting = [start]
+    while waiting:
+        index = waiting.pop()
+        if system.nodes[index].op is not Op.SPARE:
+            parents = () if index in not_upwards else system.parents[index]
+            above = [parent for parent in parents if system.nodes[parent].op is not Op.SPARE]
+            fresh = {*system.nodes[index].inputs, *above} - seen
+            seen |= fresh
+            waiting += fresh
+    return seen
+
+
+def _members(system: System, nodes: set[int]) -> set[int]:
+    return {index for index in nodes if system.nodes[index].op in (Op.LEAF, Op.SPARE)}
+
+
+def _always_hot(system: System) -> set[int]:
+    """The nodes that have only events of dormancy 1 below them."""
+    hot: set[int] = set()
+    for index, node in enumerate(system.nodes):
+        rests = node.op is Op.LEAF and dormancy_of(system.items[node.item].behaviour) != 1
+        if not rests and hot.issuperset(node.inputs):
+            hot.add(index)
+    return hot
 
 
 def _uses(system: System, root: int) -> list[tuple[int, int]]:
