@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from dft.checker.advice import advise
 from dft.checker.guards import Guards
-from dft.checker.pieces import Piece, pieces_of, ties_over
+from dft.checker.pieces import Piece, pieces_of, ties_over, without_coin
 from dft.checker.settling import settling_order
 from dft.model.behaviour import Behaviour, Event
 from dft.model.binding import bound
@@ -143,29 +143,42 @@ class Draft:
         """What read an event now reads the `or` of its pieces, under the event's name."""
         added: dict[int, Piece] = {}
         of_item: dict[int, list[int]] = {}
+        coins: dict[int, int] = {}  # For each piece that needs one, its leaf.
         for piece in pieces:
+            origin = self.origins[piece.group or self.items[piece.members[0]].name]
+            behaviour = without_coin(piece, self.guards)
             if piece.is_own:
                 (number,) = piece.members
-                self.items[number] = Item(piece.name, piece.event)
+                self.items[number] = Item(piece.name, behaviour or piece.event)
             else:
-                origin = self.origins[piece.group or self.items[piece.members[0]].name]
                 if piece.name != piece.group and piece.name in self.origins:
                     message = f"'{piece.name}' is also the name of a piece"
                     self.findings.error(
                         Problem.DECLARED_TWICE, self.origins[piece.name].place, message, "rename it"
                     )
-                number = self.item(piece.name, piece.event, origin)
+                number = self.item(piece.name, behaviour or piece.event, origin)
                 added[number] = piece
+            if behaviour is None:
+                coin = self.item(f"{piece.name} (share)", Event(probability=piece.chance), origin)
+                coins[number] = self.leaf(coin)
             for member in piece.members:
                 of_item.setdefault(member, []).append(number)
-        for index, node in enumerate(
-            list(self.nodes)
-        ):  # An item's whole leaf comes before those of its states.
-            if node.op is Op.LEAF and len(of_item.get(node.item, ())) > 1:
-                others = [number for number in of_item[node.item] if number != node.item]
+
+        def tossed(leaf: int) -> int:
+            number = self.nodes[leaf].item
+            if number not in coins:
+                return leaf
+            name = added[number].name if number in added else ""
+            return self._share(Node(Op.AND, (coins[number], leaf), name=name))
+
+        # An item's whole leaf comes before those of its states.
+        for index, node in enumerate(list(self.nodes)):
+            own = of_item.get(node.item, []) if node.op is Op.LEAF else []
+            if len(own) > 1 or (own and node.item in coins):
+                others = [number for number in own if number != node.item]
                 inputs = (self._append(node), *self.leaves(others, node.state))
                 name = self.items[node.item].name + (f".{node.state}" if node.state else "")
-                self.nodes[index] = Node(Op.OR, inputs, name=name)
+                self.nodes[index] = Node(Op.OR, tuple(map(tossed, inputs)), name=name)
         self._ties = ties_over(self._ties, added, self.coverage, self.findings)
 
     def _append(self, node: Node) -> int:

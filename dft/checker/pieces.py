@@ -12,7 +12,7 @@ from typing import NamedTuple, assert_never
 from dft import limits
 from dft.checker.guards import Guards
 from dft.exact import ONE, ZERO, exact
-from dft.model.behaviour import Event, Law, Stage, exponential, plain_rate
+from dft.model.behaviour import ChainEdge, Event, Law, Stage, UserChain, exponential, plain_rate
 from dft.model.common_cause import Group
 from dft.model.system import Crew, Inspection, Item, Link, Restriction, Tie, Trigger
 from dft.model.terms import Formula, Share, Term, apply, plain, value_of
@@ -29,6 +29,7 @@ class Piece(NamedTuple):
     group: str = ""  # Of a shared piece.
     depth: Share = ZERO  # It is found by the inspections that have at least this coverage.
     is_first: bool = True  # Of those that test coverage makes. The first has `fail` and `probability`.
+    chance: Share = ONE  # That it can fail at all.
 
     @property
     def is_own(self) -> bool:
@@ -49,6 +50,33 @@ def pieces_of(
     splitter.check(groups)
     findings.raise_errors()
     return [piece for whole in splitter.by_cause(groups) for piece in splitter.by_depth(whole)]
+
+
+def without_coin(piece: Piece, guards: Guards) -> Event | UserChain | None:
+    """The piece as one component, if one can hold its chance.
+
+    An exponential event can put off the toss until its first failure is due.
+    """
+    event = piece.event
+    if piece.chance == 1:
+        return event
+    if piece.chance == 0:
+        return Event()
+    fail = plain_rate(event.stages[0].fail)
+    repair = plain_rate(event.stages[0].repair)
+    if not fail or repair is None or event.hidden or event.probability:
+        return None
+    rate = fail if isinstance(fail, Term) else exact(fail)
+    states = ("ok", "down", "spared", "repaired")
+    ok, down, spared, repaired = range(len(states))
+    edges = (
+        ChainEdge(ok, down, guards.amount(apply("*", rate, piece.chance)), 0.0),
+        ChainEdge(ok, spared, guards.amount(apply("*", rate, apply("-", ONE, piece.chance))), 0.0),
+    )
+    if not repair:
+        return UserChain(states[:repaired], frozenset({down}), edges)
+    cycle = (ChainEdge(down, repaired, 0.0, repair), ChainEdge(repaired, down, fail, 0.0))
+    return UserChain(states, frozenset({down}), edges + cycle)
 
 
 def ties_over(
@@ -123,6 +151,8 @@ class _Splitter:
                 self.findings.error(Problem.CANNOT_SPLIT, place, *problem)
                 continue
             levels = len({ONE, *(share for item in group.items for share in self.tests.get(item, ()))})
+            if group.by_chance:
+                levels *= 2  # Each piece may need a coin.
             for size, share in group.shares().items():
                 if size > 1 and value_of(share):
                     events += levels * comb(len(group.items), size)
@@ -149,8 +179,11 @@ class _Splitter:
 
     def by_cause(self, groups: Sequence[tuple[Group, Place]]) -> Iterator[Piece]:
         own = {item: self._event(item) for item in self.partial}
-        shared = []
+        shared: list[Piece] = []
         for group, _ in groups:
+            if group.by_chance:
+                shared += self._by_chance(group)
+                continue
             first = self._event(group.items[0])
             alone = Event((Stage(repair=first.stages[0].repair),))
             for size, formula in group.shares().items():
@@ -170,6 +203,16 @@ class _Splitter:
                         ]
         yield from (Piece(self.items[item].name, own[item], (item,)) for item in sorted(own))
         yield from shared
+
+    def _by_chance(self, group: Group) -> Iterator[Piece]:
+        event = self._event(group.items[0])
+        for size, formula in group.shares().items():
+            share = self.guards.share(formula)
+            if size == 1:
+                yield from (Piece(self.items[i].name, event, (i,), chance=share) for i in group.items)
+            elif share:
+                for members in combinations(group.items, size):
+                    yield Piece(self._name(group, members), event, members, group.name, chance=share)
 
     def by_depth(self, piece: Piece) -> Iterator[Piece]:
         tests = {
@@ -223,6 +266,8 @@ class _Splitter:
     def _problems(
         self, group: Group, place: Place, taken: dict[tuple[int, str], str]
     ) -> Iterator[tuple[str, str]]:
+        if group.by_chance:  # Its members share one behaviour, which a piece carries whole.
+            return
         first = self._event(group.items[0])
         for item in group.items:
             name = self.items[item].name

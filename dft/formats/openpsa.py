@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from graphlib import CycleError, TopologicalSorter
 
 from dft.checker.draft import Draft
@@ -9,18 +10,18 @@ from dft.checker.numbers import is_probability
 from dft.checker.parameters import override_value
 from dft.errors import Diagnostic, UsageError, unknown_choice
 from dft.exact import ONE, ZERO
-from dft.formats.openpsa_names import Definition, Names, descendants, kind_of
+from dft.formats.openpsa_groups import factors_of, method_of
+from dft.formats.openpsa_names import NAME_ATTRIBUTE, TOP_ATTRIBUTE, Definition, Names, descendants, kind_of
 from dft.formats.openpsa_numbers import Expressions, Timed, Value, truth
 from dft.formats.xml import XmlElement
 from dft.model import terms
 from dft.model.behaviour import Event
+from dft.model.common_cause import Group, is_constant
 from dft.model.model import Model, Origin, Overrides
 from dft.model.system import FALSE, TRUE, Node, Op
 from dft.model.terms import Formula, plain, value_of
 from dft.syntax.problems import Problem
 from dft.syntax.source import AlreadyReported, Attempt, Findings, Source
-
-NAME_ATTRIBUTE, TOP_ATTRIBUTE = "dftc-name", "dftc-top"  # What we write for what the format cannot say.
 
 _REFERENCES = ("event", "gate", "basic-event", "house-event")
 
@@ -50,10 +51,14 @@ class _Reader:
         self._parameters()
         gates = [definition for definition in self.names.definitions if definition.kind == "gate"]
         for definition in self.names.definitions:
-            if definition.kind != "parameter":
+            if definition.kind == "group":
+                self._attempt(self._declare_members, definition)
+            elif definition.kind != "parameter":
                 self._attempt(self._declare, definition)
         for gate in gates:
             self._attempt(self._define, gate)
+        for group in self.names.groups.values():
+            self._attempt(self._group, group)
         tops = [gate for gate in gates if TOP_ATTRIBUTE in gate.notes] or [
             g for g in gates if g not in self.used
         ]
@@ -109,22 +114,28 @@ class _Reader:
             definition.value = value
 
     def _value(self, definition: Definition) -> Value:
+        assert definition.body is not None
+        return self._evaluate(definition.body, definition.scope)
+
+    def _evaluate(self, expression: XmlElement, scope: tuple[str, ...]) -> Value:
         def parameter(reference: XmlElement) -> Value:
-            found = self.names.find(reference, definition.scope)
+            found = self.names.find(reference, scope)
             if found is None:
-                raise self.names.missing(reference, definition.scope)
+                raise self.names.missing(reference, scope)
             if found.value is None:
                 raise AlreadyReported
             return found.value
 
-        assert definition.body is not None
-        return Expressions(parameter, self.draft.guards).evaluate(definition.body)
+        return Expressions(parameter, self.draft.guards).evaluate(expression)
 
-    def _declare(self, definition: Definition) -> None:
+    def _new_name(self, definition: Definition) -> tuple[str, Origin]:
         name = definition.notes.get(NAME_ATTRIBUTE, definition.name)
-        origin = Origin(definition.element.place, definition.label)
         if name in self.draft.origins:
             raise definition.element.mistake(Problem.DECLARED_TWICE, f"'{name}' is declared twice")
+        return name, Origin(definition.element.place, definition.label)
+
+    def _declare(self, definition: Definition) -> None:
+        name, origin = self._new_name(definition)
         if definition.kind != "basic-event":
             definition.node = self.draft.reserve(name, origin)
             if definition.kind == "house-event":
@@ -132,13 +143,7 @@ class _Reader:
                 definition.value = self.draft.guards.fixed(terms.parameter(definition.name, setting))
                 self.draft.define(definition.node, TRUE if definition.value else FALSE)
             return
-        value = self._attempt(self._value, definition) if definition.body is not None else None
-        if isinstance(value, Timed):
-            timed = value
-        else:
-            timed = Timed(
-                Event(probability=self.draft.guards.share(value) if isinstance(value, Formula) else ZERO)
-            )
+        timed = self._attempt(self._behaviour, definition) or Timed(Event())
         item = self.draft.item(name, timed.event, origin)
         definition.node = self.draft.leaf(item)
         if timed.inspection:
@@ -154,14 +159,49 @@ class _Reader:
                 Problem.NO_VALUE, "error", origin.place.span, message, hint
             )
             self.findings.warn(Problem.NO_VALUE, origin.place, message, hint)
-        elif isinstance(value, Formula) and not is_probability(value_of(value)):
-            raise definition.body.mistake(
-                Problem.BAD_VALUE, f"a probability must be between 0 and 1, but this is {plain(value):g}"
-            )
-        elif not isinstance(value, Formula | Timed | None):
+
+    def _behaviour(self, definition: Definition) -> Timed:
+        if definition.body is None:
+            return Timed(Event())
+        value = self._value(definition)
+        if isinstance(value, Timed):
+            return value
+        if not isinstance(value, Formula):
             raise definition.body.mistake(
                 Problem.UNSUPPORTED, "this function of the mission time is not supported as a probability"
             )
+        if not is_probability(value_of(value)):
+            raise definition.body.mistake(
+                Problem.BAD_VALUE, f"a probability must be between 0 and 1, but this is {plain(value):g}"
+            )
+        return Timed(Event(probability=self.draft.guards.share(value)))
+
+    def _declare_members(self, group: Definition) -> None:
+        timed = self._attempt(self._behaviour, group) or Timed(Event())
+        for member in group.members:
+            name, origin = self._new_name(member)
+            member.node = self.draft.leaf(self.draft.item(name, timed.event, origin))
+        group.value = timed
+
+    def _group(self, group: Definition) -> None:
+        """Call this when all else has its name: the format lets a group share one with an event."""
+        evaluate = partial(self._evaluate, scope=group.scope)
+        factors = factors_of(group.element, len(group.members), evaluate, self.draft.guards)
+        if not isinstance(group.value, Timed):
+            raise AlreadyReported
+        event, inspection = group.value
+        name = group.notes.get(NAME_ATTRIBUTE, group.name)
+        while name in self.draft.origins:
+            name += " (group)"
+        place = group.element.place
+        self.draft.origins[name] = Origin(place, group.label)
+        items = tuple(self.draft.nodes[member.node].item for member in group.members)
+        if inspection:  # One for all, or a shared piece would be tested once for each member.
+            self.draft.tie(inspection._replace(items=items, name=f"test of {name}"), place)
+        method = method_of(group.element)
+        self.draft.groups.append(
+            (Group(name, items, method, factors, by_chance=not is_constant(event)), place)
+        )
 
     def _house_value(self, definition: Definition) -> bool:
         if definition.name in self.overrides:

@@ -1,22 +1,28 @@
 """Collects what Open-PSA files define, and finds the definition that a reference means."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from dft.errors import suggestion
+from dft.formats.openpsa_groups import distribution_of, members_of
 from dft.formats.openpsa_numbers import Value
 from dft.formats.xml import XmlElement, XmlMistake, parse_xml
 from dft.syntax.name_hints import name_hint
 from dft.syntax.problems import Problem
 from dft.syntax.source import Attempt, Findings, Source
 
+# What we write for what the format cannot say. A group holds the last two for its members, with their names added.
+TOP_ATTRIBUTE = "dftc-top"
+NAME_ATTRIBUTE = "dftc-name"
+LABEL_ATTRIBUTE = "dftc-label"
+
+_GROUP = "define-CCF-group"
 _DEFINED = {f"define-{kind}": kind for kind in ("gate", "basic-event", "house-event", "parameter")}
 _CONTAINERS = ("define-fault-tree", "define-component", "model-data")
 _LACKING = {
     "define-event-tree": "event trees",
     "define-initiating-event": "event trees",
     "define-rule": "event trees",
-    "define-CCF-group": "common-cause groups",
     "define-substitution": "substitutions",
     "define-alignment": "phases",
 }
@@ -34,6 +40,7 @@ class Definition:
     body: XmlElement | None
     node: int = -1
     value: Value | None = None
+    members: list["Definition"] = field(default_factory=list)  # Of a common-cause group.
 
 
 class Names:
@@ -43,6 +50,7 @@ class Names:
         self.definitions: list[Definition] = []
         # By whether it is a parameter, and by its public name or its path.
         self.known: dict[tuple[bool, str], Definition] = {}
+        self.groups: dict[str, Definition] = {}  # They have names of their own.
         self.units: dict[str, XmlElement] = {}
 
     def add_file(self, source: Source) -> XmlElement:
@@ -72,6 +80,8 @@ class Names:
                 )
             elif element.tag in _DEFINED:
                 self._add(element, scope, hidden)
+            elif element.tag == _GROUP:
+                self._add_group(element, scope, hidden)
             elif element.tag in _LACKING:
                 message = f"<{element.tag}> is refused: {_LACKING[element.tag]} are not supported"
                 raise element.mistake(
@@ -82,7 +92,7 @@ class Names:
                 raise element.mistake(
                     Problem.UNSUPPORTED,
                     f"<{element.tag}> is not supported here",
-                    hint or suggestion(element.tag, [*_DEFINED, *_CONTAINERS]),
+                    hint or suggestion(element.tag, [*_DEFINED, _GROUP, *_CONTAINERS]),
                 )
 
         for child in container.children:
@@ -90,41 +100,45 @@ class Names:
 
     def _add(self, element: XmlElement, scope: tuple[str, ...], private: bool) -> None:
         kind = _DEFINED[element.tag]
-        name = element.required("name")
-        path = ".".join((*scope, name))
-        label = " ".join(
-            word for child in element.children if child.tag == "label" for word in child.text.split()
-        )
-        notes = [
-            note.attributes
-            for child in element.children
-            if child.tag == "attributes"
-            for note in child.children
-        ]
+        definition = _definition(kind, element, scope, private)
         bodies = [child for child in element.children if child.tag not in ("label", "attributes")]
         if len(bodies) > 1 or element.text or (not bodies and kind in ("gate", "parameter")):
             raise element.mistake(
                 Problem.ARGUMENTS, f"<{element.tag}> must hold one {'formula' if kind == 'gate' else 'value'}"
             )
-        named = {note.get("name", ""): note.get("value", "") for note in notes}
-        definition = Definition(
-            kind, path if private else name, scope, element, label, named, bodies[0] if bodies else None
-        )
-        for key in dict.fromkeys((definition.name, path)):
-            earlier = self.known.setdefault((kind == "parameter", key), definition)
-            if earlier is not definition:
-                raise element.mistake(
-                    Problem.DECLARED_TWICE,
-                    f"'{key}' is declared twice",
-                    f"it is already at {earlier.element.place}",
-                )
+        definition.body = bodies[0] if bodies else None
+        self._make_known(definition)
         self.definitions.append(definition)
         if kind in ("parameter", "basic-event"):
-            for inner in descendants(element):
-                if "unit" in inner.attributes:
-                    self.units[inner.attributes["unit"]] = inner
-                elif inner.tag == "system-mission-time":
-                    self.units.setdefault("hours", inner)
+            self._note_units(element)
+
+    def _add_group(self, element: XmlElement, scope: tuple[str, ...], private: bool) -> None:
+        """A group defines its members, which are as private as it is."""
+        group = _definition("group", element, scope, private)
+        _require_first(group.name, group, self.groups.setdefault(group.name, group))
+        for listed in members_of(element):
+            member = _definition("basic-event", listed, scope, private)
+            name = listed.required("name")
+            member.label = group.notes.get(f"{LABEL_ATTRIBUTE}-{name}", "")
+            member.notes[NAME_ATTRIBUTE] = group.notes.get(f"{NAME_ATTRIBUTE}-{name}", member.name)
+            self._make_known(member)
+            group.members.append(member)
+        group.body = distribution_of(element)
+        self.definitions.append(group)
+        self._note_units(element)
+
+    def _make_known(self, definition: Definition) -> None:
+        path = ".".join((*definition.scope, definition.element.required("name")))
+        for key in dict.fromkeys((definition.name, path)):
+            earlier = self.known.setdefault((definition.kind == "parameter", key), definition)
+            _require_first(key, definition, earlier)
+
+    def _note_units(self, element: XmlElement) -> None:
+        for inner in descendants(element):
+            if "unit" in inner.attributes:
+                self.units[inner.attributes["unit"]] = inner
+            elif inner.tag == "system-mission-time":
+                self.units.setdefault("hours", inner)
 
     def unit(self, seen: dict[str, XmlElement]) -> str:
         """The format does not say that units are converted, and other tools do not convert them."""
@@ -173,6 +187,28 @@ class Names:
             f"'{name}' is never declared",
             hint or "is a file missing from the command line?",
         )
+
+
+def _definition(kind: str, element: XmlElement, scope: tuple[str, ...], private: bool) -> Definition:
+    name = element.required("name")
+    label = " ".join(
+        word for child in element.children if child.tag == "label" for word in child.text.split()
+    )
+    notes = {
+        note.attributes.get("name", ""): note.attributes.get("value", "")
+        for child in element.children
+        if child.tag == "attributes"
+        for note in child.children
+    }
+    return Definition(kind, ".".join((*scope, name)) if private else name, scope, element, label, notes, None)
+
+
+def _require_first(key: str, definition: Definition, earlier: Definition) -> None:
+    if earlier is not definition:
+        hint = f"it is already at {earlier.element.place}"
+        if "basic-event" in (earlier.element.tag, definition.element.tag):
+            hint += "; a common-cause group defines its members"
+        raise definition.element.mistake(Problem.DECLARED_TWICE, f"'{key}' is declared twice", hint)
 
 
 def kind_of(reference: XmlElement) -> str:

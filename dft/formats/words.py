@@ -1,10 +1,60 @@
-"""Numbers and times as our language writes them."""
+"""Names, numbers and times as our language writes them."""
 
 import re
 from typing import assert_never
 
 from dft.model.behaviour import INSTANT, Erlang, Fixed, Law, Lognormal, Weibull
 from dft.model.terms import Formula, plain
+from dft.syntax import statements, tree
+
+
+def name_text(name: str) -> str:
+    if re.fullmatch(r"[^\W\d]\w*", name) and name.lower() not in statements.RESERVED:
+        return name
+    return "`" + name.replace("`", "``") + "`"
+
+
+def label_text(label: str) -> str:
+    """With the space before it; nothing for no label."""
+    escaped = " ".join(label.splitlines()).replace("\\", "\\\\").replace('"', '\\"')
+    return f' "{escaped}"' if label else ""
+
+
+def event_text(row: statements.Event) -> str:
+    """The statement for a table's row, which has a syntax tree but no text of its own."""
+    (declared,) = row.declarations
+    attributes = _arguments_text(row.arguments) or "fail = 0"
+    return f"event {name_text(declared.name.text)}{label_text(declared.label)} ({attributes})"
+
+
+def _arguments_text(arguments: tree.Arguments) -> str:
+    named = (f"{name_text(one.name.text)} = {_value_text(one.value)}" for one in arguments.keywords)
+    return ", ".join([*map(_value_text, arguments.positional), *named])
+
+
+def _value_text(value: tree.Expression, is_operand: bool = False) -> str:
+    match value:
+        case tree.Number():
+            return f"{value.text} {name_text(value.unit.text)}" if value.unit else value.text
+        case tree.Truth():
+            return str(value.value).lower()
+        case tree.Reference():
+            return name_text(value.name.text)
+        case tree.Call():
+            return f"{name_text(value.name.text)}({_arguments_text(value.arguments)})"
+        case tree.Group():
+            return f"{{{', '.join(map(_value_text, value.members))}}}"
+        case tree.Prefix():
+            text = f"{value.operator} {_value_text(value.operand, is_operand=True)}"
+        case tree.Operation():
+            text = _value_text(value.operands[0], is_operand=True)
+            for operator, operand in zip(value.operators, value.operands[1:], strict=True):
+                text += f" {operator} {_value_text(operand, is_operand=True)}"
+        case tree.Vote():
+            raise AssertionError("no attribute of an event takes a condition")
+        case _:
+            assert_never(value)
+    return f"({text})" if is_operand else text
 
 
 def number_text(value: float | Formula, digits: int | None = None) -> str:

@@ -5,20 +5,21 @@ import textwrap
 from collections.abc import Mapping
 from fractions import Fraction
 from itertools import groupby
+from math import comb
 from typing import assert_never
 
-from dft.exact import exact_text
+from dft.exact import ZERO, exact_text
+from dft.formats.edit_dft import edited
+from dft.formats.openpsa_groups import PHI_TOLERANCE
 from dft.formats.read import read_model
-from dft.formats.words import law_text, number_text
+from dft.formats.words import label_text, law_text, name_text, number_text
 from dft.formats.writing import Excerpt
-from dft.model.behaviour import Event, Fixed
+from dft.model.behaviour import Event, Fixed, UserChain
+from dft.model.common_cause import Group
 from dft.model.model import Model
-from dft.model.system import NONE, Crew, Inspection, Link, Node, Op, Restriction, Trigger
+from dft.model.system import NONE, Crew, Inspection, Link, Node, Op, Restriction, System, Trigger
 from dft.model.terms import value_of
-from dft.syntax import statements
 from dft.syntax.decoding import from_text
-from dft.syntax.parser import parse
-from dft.syntax.statements import RESERVED
 
 _WIDTH = 100
 _PLAIN_TIE_NAME = re.compile(
@@ -29,8 +30,10 @@ _JOINING = "\0"  # Stands for a space inside a name or label, so that wrapping l
 
 def write_dft(model: Model, tops: Mapping[str, int], whole: bool) -> str:
     if model.format == "dft":
-        return _edited(model, tops)
-    excerpt = Excerpt(model, tops, "dftc's language", whole)
+        return edited(model, tops, whole)
+    excerpt = Excerpt(model, tops, "dftc's language", whole, _as_common)
+    model = excerpt.model
+    tops = excerpt.tops
     system = model.system
     names, fresh = excerpt.names(lambda name: " ".join(name.split()) or "_")
     for item in excerpt.items:
@@ -39,8 +42,7 @@ def write_dft(model: Model, tops: Mapping[str, int], whole: bool) -> str:
     excerpt.raise_refusals()
 
     def declared(node: int) -> str:
-        label = model.label(system.describe(node)).replace("\\", "\\\\").replace('"', '\\"')
-        return _quoted(names[node]) + (f' "{label}"'.replace(" ", _JOINING) if label else "")
+        return _quoted(names[node]) + label_text(model.label(system.describe(node))).replace(" ", _JOINING)
 
     def condition(index: int, inside: bool = True) -> str:
         node = system.nodes[index]
@@ -52,7 +54,14 @@ def write_dft(model: Model, tops: Mapping[str, int], whole: bool) -> str:
         return ", ".join(condition(system.leaves[item][0]) for item in items)
 
     events = []
-    for attributes, items in groupby(excerpt.items, key=lambda item: _attributes(model, item)):
+    plain_events = []
+    for item in excerpt.items:
+        behaviour = system.items[item].behaviour
+        if isinstance(behaviour, UserChain):
+            events.append(f"chain {declared(system.leaves[item][0])} {_chain(behaviour)}")
+        else:
+            plain_events.append(item)
+    for attributes, items in groupby(plain_events, key=lambda item: _attributes(model, item)):
         listed = [declared(system.leaves[item][0]) for item in items]
         size = max(1, (_WIDTH - len(attributes) - 8) // (max(map(len, listed)) + 2))
         events += [
@@ -70,7 +79,11 @@ def write_dft(model: Model, tops: Mapping[str, int], whole: bool) -> str:
         for node in tops.values()
         if system.nodes[node].op is Op.LEAF
     ]
-    ties = []
+    ties = [
+        f"common {_quoted(fresh(group.name))}{label_text(model.label(group.name))} ({_factors(group)}) "
+        f"for {targets(group.items)}"
+        for group in excerpt.groups
+    ]
     for tie in excerpt.ties:
         match tie:
             case Restriction():
@@ -97,30 +110,38 @@ def write_dft(model: Model, tops: Mapping[str, int], whole: bool) -> str:
     return text
 
 
-def _edited(model: Model, tops: Mapping[str, int]) -> str:
-    """A model that is ours already keeps its text, but for what --set and --top change."""
-    source = model.sources[0]
-    edits = []
-    for statement in parse(source, lambda mistake: None).statements:
-        if isinstance(statement, statements.Param) and statement.declared.name.text in model.overrides:
-            edits.append((*statement.value.span, str(model.overrides[statement.declared.name.text])))
-        elif isinstance(statement, statements.Gate | statements.Top):
-            keyword = "top" if statement.declared.name.text in tops else "gate"
-            if keyword != statement.keyword:
-                edits.append((*statement.keyword_span, keyword))
-    text = source.text
-    for start, end, replacement in reversed(edits):
-        text = text[:start] + replacement + text[end:]
-    leaves = [name for name, node in tops.items() if model.system.nodes[node].op is Op.LEAF]
-    written = [name if name[-1] == "]" or name not in model.events else _quoted(name) for name in leaves]
-    added = "".join(f"top `top {at}` = {name}\n" for at, name in enumerate(written, 1))
-    return text.rstrip("\n") + "\n" + added.replace(_JOINING, " ")
+def _as_common(group: Group, written: System) -> Group | None:
+    """Our shares multiply an event's numbers, which is the same only for a probability that never changes."""
+    if group.by_chance:
+        return None
+    factors = [value_of(factor) for factor in group.factors]
+    if group.method == "alpha":  # Ours must add up to 1, and only their ratios count.
+        return group._replace(factors=tuple(factor / sum(factors) for factor in factors))
+    if group.method == "phi":
+        factors = [phi * comb(len(group.items) - 1, others) for others, phi in enumerate(factors)]
+        staggered = group._replace(method="alpha", factors=tuple(factors), staggered=True)
+        return staggered if abs(sum(factors, ZERO) - 1) <= PHI_TOLERANCE and max(factors) <= 1 else None
+    return group
+
+
+def _factors(group: Group) -> str:
+    listed = ", ".join(map(number_text, group.factors))
+    text = f"beta = {listed}" if group.method == "beta" else f"{group.method} = {{{listed}}}"
+    return f"{text}, staggered = true" if group.staggered else text
+
+
+def _chain(chain: UserChain) -> str:
+    states = chain.states
+    down = ", ".join(states[state] for state in sorted(chain.down))
+    lines = [f"(start = {states[0]}, down = {{{down}}}) {{"]
+    for source, target, fail, repair in chain.edges:
+        rate = f"fail = {number_text(fail)}" if fail else f"repair = {number_text(repair)}"
+        lines.append(f"    {states[source]} -> {states[target]} ({rate})")
+    return "\n".join([*lines, "}"])
 
 
 def _quoted(name: str) -> str:
-    if re.fullmatch(r"[^\W\d]\w*", name) and name.lower() not in RESERVED:
-        return name
-    return "`" + name.replace("`", "``").replace(" ", _JOINING) + "`"
+    return name_text(name).replace(" ", _JOINING)
 
 
 def _gate(node: Node, inputs: list[str], inside: bool) -> str:

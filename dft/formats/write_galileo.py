@@ -6,10 +6,12 @@ from typing import assert_never
 
 from dft.errors import UsageError, listing, printable
 from dft.formats.read import read_model
+from dft.formats.storm_modules import members_around, overlapping
 from dft.formats.words import law_text, number_text
 from dft.formats.writing import Excerpt
 from dft.model.behaviour import Erlang, Event, Fixed, Lognormal, Weibull, plain_rate
 from dft.model.model import Model
+from dft.model.modules import members_below
 from dft.model.system import NONE, Crew, Inspection, Link, Op, Restriction, Trigger
 from dft.model.terms import Formula
 from dft.syntax.decoding import from_text
@@ -17,6 +19,8 @@ from dft.syntax.decoding import from_text
 
 def write_galileo(model: Model, tops: Mapping[str, int], whole: bool) -> str:
     excerpt = Excerpt(model, tops, "Galileo", whole)
+    model = excerpt.model
+    tops = excerpt.tops
     system = model.system
     events = excerpt.plain_events()
     names, fresh = excerpt.names(_identifier)
@@ -76,8 +80,34 @@ def write_galileo(model: Model, tops: Mapping[str, int], whole: bool) -> str:
         opening.append(f"// Time unit: {model.unit}")
     opening += [f'toplevel "{names[node]}";' for node in tops.values()]
     text = "\n".join("".join(f"{line}\n" for line in part) for part in (opening, gates, ties, leaves) if part)
-    excerpt.check_activation(lambda: read_model([from_text(text, "converted")], {}), names)
+
+    def read_back() -> Model:
+        written = read_model([from_text(text, "converted")], {})
+        _refuse_overlaps(excerpt, written, {name: system.describe(node) for node, name in names.items()})
+        return written
+
+    excerpt.check_activation(read_back, names)
     return text
+
+
+def _refuse_overlaps(excerpt: Excerpt, written: Model, our_names: Mapping[str, str]) -> None:
+    """We read modules that overlap in hot events, but Storm does not."""
+    system = written.system
+    modules = members_around(system, list(written.terminals.values()))
+    if not (roots := overlapping(modules)):
+        return
+
+    def name(node: int) -> str:
+        return our_names[system.describe(node)]
+
+    first = roots[0]
+    second = next(root for root in roots[1:] if modules[root] & modules[first])
+    below = members_below(system)
+    shared = name(min(below[first] & below[second] or modules[first] & modules[second]))
+    hint = "Storm refuses spare modules that overlap; for a common cause, write an event and a trigger"
+    excerpt.refuse(
+        shared, f"that the spare inputs '{name(first)}' and '{name(second)}' share '{shared}'", hint
+    )
 
 
 def _identifier(name: str) -> str:

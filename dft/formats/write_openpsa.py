@@ -3,19 +3,23 @@
 import re
 from collections.abc import Mapping
 from fractions import Fraction
+from itertools import pairwise
 from pathlib import Path
 from typing import assert_never
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from dft.checker.numbers import SECONDS
 from dft.errors import printable
-from dft.formats.openpsa import NAME_ATTRIBUTE, TOP_ATTRIBUTE
+from dft.exact import ZERO
+from dft.formats.openpsa_groups import MODELS, lowest_level
+from dft.formats.openpsa_names import LABEL_ATTRIBUTE, NAME_ATTRIBUTE, TOP_ATTRIBUTE
 from dft.formats.words import law_text, number_text
 from dft.formats.writing import Excerpt
-from dft.model.behaviour import INSTANT, Event, Weibull, plain_rate
+from dft.model.behaviour import INSTANT, Event, Weibull, has_coin, plain_rate
+from dft.model.common_cause import Group, is_constant
 from dft.model.model import Model
-from dft.model.system import Crew, Inspection, Link, Op, Restriction, Trigger
-from dft.model.terms import Formula, plain
+from dft.model.system import Crew, Inspection, Link, Op, Restriction, System, Trigger
+from dft.model.terms import Formula, plain, value_of
 
 
 def write_openpsa(model: Model, tops: Mapping[str, int], whole: bool) -> str:
@@ -27,12 +31,32 @@ def _identifier(name: str) -> str:
     return name if re.match("[A-Za-z_]", name) else f"_{name}"
 
 
+def _as_ccf_group(group: Group, written: System) -> Group | None:
+    """The format's shares multiply a probability, which ours do only if that never changes."""
+    if group.by_chance:
+        return group
+    for item in group.items:
+        member = written.items[item].behaviour
+        if not (is_constant(member) and has_coin(member) and "probability" in group.on):
+            return None
+    factors = [value_of(factor) for factor in group.factors]
+    if group.staggered:  # Each ρ is the part of the failures of some size or more that is larger still.
+        if sum(factors) != 1:
+            return None
+        tails = [sum(factors[size:], ZERO) for size in range(max(2, len(factors)))]
+        further = tuple(larger / tail if tail else ZERO for tail, larger in pairwise(tails))
+        return group._replace(method="mgl", factors=further, staggered=False)
+    if group.method == "alpha" and len(factors) == 1:  # SCRAM wants two.
+        return group._replace(factors=(*factors, ZERO))
+    return group
+
+
 class _Writer:
     def __init__(self, model: Model, tops: Mapping[str, int], whole: bool) -> None:
-        self.model = model
-        self.system = model.system
-        self.tops = tops
-        self.excerpt = Excerpt(model, tops, "Open-PSA", whole)
+        self.excerpt = Excerpt(model, tops, "Open-PSA", whole, _as_ccf_group)
+        self.model = self.excerpt.model
+        self.system = self.model.system
+        self.tops = self.excerpt.tops
         self.names, self.fresh = self.excerpt.names(_identifier)
         self.root = Element("opsa-mef")
         self.tree = SubElement(
@@ -43,7 +67,7 @@ class _Writer:
         self.constants: dict[bool, str] = {}
         used = {child for gate in self.excerpt.gates for child in self.system.nodes[gate].inputs}
         unused = set(self.excerpt.gates) - used
-        self.marks_tops = unused != set(tops.values())
+        self.marks_tops = unused != set(self.tops.values())
 
     def text(self) -> str:
         excerpt = self.excerpt
@@ -59,6 +83,11 @@ class _Writer:
             self._formula(
                 self._define(self.tree, "gate", self.names[gate], name, gate in self.tops.values()), gate
             )
+        for group in excerpt.groups:
+            first = group.items[0]
+            self._group(group, events[first], tests.get(first))
+            for item in group.items:
+                del events[item]
         for item, event in events.items():
             name = self.system.items[item].name
             element = self._define(self.data, "basic-event", self.names[self.system.leaves[item][0]], name)
@@ -75,7 +104,8 @@ class _Writer:
         for tie in self.excerpt.ties:
             match tie:
                 case Inspection():
-                    if not tie.keeps_calendar or tie.false_alarm or tie.miss or tests.keys() & {*tie.items}:
+                    clashes = any(tests.get(item, tie).beat != tie.beat for item in tie.items)
+                    if not tie.keeps_calendar or tie.false_alarm or tie.miss or clashes:
                         refuse(
                             tie.name,
                             f"the inspection '{tie.name}'",
@@ -94,14 +124,40 @@ class _Writer:
                     assert_never(tie)
         return tests
 
+    def _group(self, group: Group, event: Event, test: Inspection | None) -> None:
+        members = Element("members")
+        notes = {}
+        for item in group.items:
+            name = self.system.items[item].name
+            identifier = self.names[self.system.leaves[item][0]]
+            SubElement(members, "basic-event", name=identifier)
+            if name.strip() and name != identifier:
+                notes[f"{NAME_ATTRIBUTE}-{identifier}"] = printable(name)
+            if label := printable(self.model.label(name)).strip():
+                notes[f"{LABEL_ATTRIBUTE}-{identifier}"] = label
+        element = self._define(self.tree, "CCF-group", self.fresh(group.name), group.name, more=notes)
+        element.set("model", next(model for model, method in MODELS.items() if method == group.method))
+        element.append(members)
+        self._expression(SubElement(element, "distribution"), group.name, event, test)
+        factors = SubElement(element, "factors")
+        for level, factor in enumerate(group.factors, lowest_level(group.method, len(group.items))):
+            SubElement(SubElement(factors, "factor", level=str(level)), "float", value=number_text(factor))
+
     def _define(
-        self, parent: Element, kind: str, identifier: str, name: str, is_top: bool = False
+        self,
+        parent: Element,
+        kind: str,
+        identifier: str,
+        name: str,
+        is_top: bool = False,
+        more: Mapping[str, str] | None = None,
     ) -> Element:
         element = SubElement(parent, f"define-{kind}", name=identifier)
         if label := printable(self.model.label(name)).strip():
             SubElement(element, "label").text = label
         notes = {NAME_ATTRIBUTE: printable(name)} if name.strip() and name != identifier else {}
         notes |= {TOP_ATTRIBUTE: "true"} if is_top and self.marks_tops else {}
+        notes |= more or {}
         if notes:
             attributes = SubElement(element, "attributes")
             attributes.extend(Element("attribute", name=key, value=value) for key, value in notes.items())
@@ -170,6 +226,8 @@ class _Writer:
             case [0.0, 0.0, 0.0]:
                 SubElement(parent, "float", value=number_text(event.probability))
             case [float(rate), 0.0, 0.0] if not event.probability:
+                model("exponential", rate)
+            case [0.0, 0.0, float(rate)] if not event.probability:  # Found or not, it stays failed.
                 model("exponential", rate)
             case [float(rate), float(repairs), 0.0] if rate:
                 model("GLM", event.probability, rate, repairs)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import assert_never
 
 from dft.errors import ModelError
+from dft.formats.regrouping import Restate, regrouped
 from dft.model.behaviour import Event, Mode, UserChain
 from dft.model.model import Model
 from dft.model.relevance import has_queue, influence
@@ -14,18 +15,28 @@ from dft.syntax.source import Findings, Place, Span
 
 
 class Excerpt:
-    """The nodes, items and ties to be written: all of them, or those that some chosen tops depend on."""
+    """The nodes, items and ties to be written: all of them, or those that some chosen tops depend on.
 
-    def __init__(self, model: Model, tops: Mapping[str, int], target: str, whole: bool) -> None:
+    Its own `model` and `tops` are the ones to write, since groups that the target can state are whole in them.
+    """
+
+    def __init__(
+        self, model: Model, tops: Mapping[str, int], target: str, whole: bool, restate: Restate | None = None
+    ) -> None:
+        model, tops, groups = regrouped(model, tops, restate)
         self.model = model
         self.system = model.system
         self.tops = tops
         self.target = target
         if whole:
             nodes = set(range(len(self.system.nodes)))
-            items = set(range(len(self.system.items)))
+            items = {item for item, leaves in enumerate(self.system.leaves) if leaves}
         else:
             nodes, items = influence(self.system, tops.values())
+        self.groups = [group for group in groups if not items.isdisjoint(group.items)]
+        if self.groups and not whole:  # A group's size matters to each of its members.
+            members = [item for group in self.groups for item in group.items]
+            nodes, items = influence(self.system, tops.values(), members)
         self.nodes = sorted({*nodes, *(self.system.leaves[item][0] for item in items)})
         self.items = sorted(items)
         self.gates = [index for index in self.nodes if self.system.nodes[index].op is not Op.LEAF]
@@ -103,6 +114,10 @@ class Excerpt:
             match event:
                 case Event():
                     events[item] = event
+                case UserChain() if self.model.format == "openpsa":
+                    hint = "a share of a probability that changes with time is no share of a rate"
+                    self.refuse(name, f"the common-cause piece '{name}'", hint)
+                    continue
                 case Mode() | UserChain():
                     self.refuse(name, f"the {'mode' if isinstance(event, Mode) else 'chain'} '{name}'")
                     continue

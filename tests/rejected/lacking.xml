@@ -1,6 +1,6 @@
 <opsa-mef>
   <define-event-tree name="E"/>
   <define-fault-tree name="F">
-    <define-CCF-group name="G" model="beta-factor"/>
+    <define-substitution name="S"/>
   </define-fault-tree>
 </opsa-mef>
