@@ -5,12 +5,14 @@ import os
 import re
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pytest
 from helpers import EXAMPLES
 from pygments.lexers import get_lexer_by_name, get_lexer_for_filename
 from pygments.token import Error, Keyword, Name
 
+import dft
 from dft.embed.block import BlockError
 from dft.embed.fences import expand
 
@@ -121,6 +123,84 @@ def test_mkdocs_plugin(tmp_path):
     assert done.returncode != 0 and "index.md:10:9: error: 'C' is never declared" in done.stderr
 
 
+def save(path, text):
+    """With a time that is newer than any build."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(text)
+    os.utime(path, (2**32, 2**32))
+
+
+def test_sphinx_follows_includes_also_after_a_failed_build(tmp_path):
+    (tmp_path / "part").mkdir()
+    inline = '.. dft::\n   :show: table\n\n   include "lib/outer.dft"'
+    pages = {"part/inline": inline, "index": ".. dft:: part/lib/outer.dft\n   :show: table"}
+    sphinx_project(tmp_path, **pages)
+    inner = tmp_path / "part/lib/inner.dft"
+    inner.parent.mkdir()
+    inner.with_name("outer.dft").write_text('include "inner.dft"')
+    done = build("sphinx", tmp_path)
+    assert done.returncode == 1 and done.stderr.count("outer.dft:1:9: error") == 2
+    inner.write_text(MODEL)
+    for chance in ("0.125", "0.375"):
+        done = build("sphinx", tmp_path)
+        assert done.returncode == 0, done.stderr
+        assert all(f"{chance}0000" in (tmp_path / f"out/{page}.html").read_text() for page in pages)
+        save(inner, MODEL.replace("0.125", "0.375"))
+
+
+def test_mkdocs_watches_includes_that_are_missing_broken_or_changed(tmp_path):
+    plugin = pytest.importorskip("dft.embed.mkdocs").DftPlugin()
+    from mkdocs.exceptions import PluginError
+
+    text = '```dft show=table\ninclude "lib/outer.dft"\n```'
+    page = SimpleNamespace(file=SimpleNamespace(content_string=text, abs_src_path=tmp_path / "page.md"))
+    outer = tmp_path / "lib/outer.dft"
+    inner = tmp_path / "lib/deep/inner.dft"
+    for path, content in (
+        (outer, 'include "deep/inner.dft"; include "outer.dft"'),
+        (inner, "event ("),
+        (inner, MODEL),
+    ):
+        with pytest.raises(PluginError):
+            plugin.on_page_markdown(text, page=page)
+        assert not plugin._watcher.has_changed()
+        save(path, content)
+        assert plugin._watcher.has_changed()
+    assert "0.1250000" in plugin.on_page_markdown(text, page=page)
+    assert expand(text, tmp_path / "page.md").models == [outer, inner]
+    inner.unlink()
+    assert plugin._watcher.has_changed()
+
+    watched = []
+    plugin.on_serve(SimpleNamespace(watch=watched.append))
+    assert os.path.isfile(*watched)
+    plugin.on_shutdown()
+    assert not os.path.exists(*watched)
+
+
+def test_mistakes_point_into_the_page_or_the_included_file(tmp_path):
+    (tmp_path / "lib.dft").write_text("block B {\n  top T = Lost\n}")
+    text = 'Text\n\n- ```dft show=tree\n  include "lib.dft"\n  use X = B()\n  top T = X or C\n  ```'
+    with pytest.raises(BlockError) as raised:
+        expand(text, tmp_path / "page.md")
+    message = str(raised.value).replace(f"{tmp_path}{os.sep}", "")
+    assert "lib.dft:2:11: error" in message and "use at page.md:5:7" in message
+    assert "page.md:6:16: error" in message
+
+
+def test_fence_highlights_a_piece_with_commas_in_its_name(tmp_path):
+    model = "event P[1..3] (fail = 1)\ncommon G (mgl = {0.1, 0.3}) for P\ntop T = 2 of (P)"
+    assert "<img" in expand(f'```dft cutset="G(P[1], P[3])"\n{model}\n```', tmp_path / "page.md").markdown
+
+
+def test_notebook_cell_reads_its_includes_anew(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for chance in ("0.125", "0.375"):
+        save(tmp_path / "lib.dft", MODEL.replace("0.125", chance))
+        model = dft.loads('include "lib.dft"', folder=".")
+        assert f"p = {chance}" in model._repr_mimebundle_()["image/svg+xml"]
+
+
 def as_html(text, folder):
     markdown = pytest.importorskip("markdown")
     expanded = expand(text, folder / "page.md").markdown
@@ -190,6 +270,12 @@ def test_fences_that_ask_for_nothing_are_left_alone(tmp_path):
 def test_wrong_fence_names_its_line(tmp_path, options, words):
     with pytest.raises(BlockError, match=f"page.md:2: error: .*{words}"):
         expand(f"\n```dft {options}\n{MODEL}```", tmp_path / "page.md")
+
+
+def test_lexer_knows_blocks_and_groups():
+    text = 'include"a.csv"\nblock B { event Use; top Block = Use }\nuse L = B()\ncommon C for L.Use\nused = 1'
+    words = [word for kind, word in get_lexer_by_name("dft").get_tokens(text) if kind is Keyword.Declaration]
+    assert words == ["include", "block", "event", "top", "use", "common"]
 
 
 def test_lexer_is_registered_and_knows_keywords_from_names():
