@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter, deque
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -23,6 +24,7 @@ _MOST = 3_000  # The same with a depth given.
 _DEEPEST = 60
 _MOST_INPUTS = 150
 _LONG_ARRAY = 6
+_LAST_INDEX = re.compile(r"\[-?\d+\](?=[^\[()]*$)")
 
 
 @dataclass(eq=False)
@@ -76,6 +78,7 @@ class _Chooser:
     def __init__(self, model: Model, tops: Mapping[str, int], depth: int, budget: int) -> None:
         self.model = model
         self.system = model.system
+        self.piece_kinds = _piece_kinds(model)
         self.depth = depth
         self.budget = budget
         self.opened: dict[int, Figure] = {}
@@ -124,10 +127,10 @@ class _Chooser:
 
     def _inputs(self, node: Node, level: int) -> Iterator[Figure]:
         def array(child: int) -> object:
-            name = self.system.describe(child, 0)
-            return (
-                name.rpartition("[")[0] if self.system.nodes[child].op is Op.LEAF and "[" in name else child
-            )
+            """`Line[1].Pump` goes with `Line[2].Pump`, but not with `Line[1].Valve`."""
+            if self.system.nodes[child].op is not Op.LEAF:
+                return child
+            return _LAST_INDEX.sub("[]", self.system.describe(child, 0))
 
         shown = 0
         for _, run in groupby(node.inputs, key=array):
@@ -157,7 +160,10 @@ class _Chooser:
         if node.op is Op.LEAF:
             name, behaviour, module = self.system.items[node.item]
             symbol, caption = _symbol_and_caption(behaviour, module >= 0, self.model.unit)
-            return Figure(index, symbol, self.system.describe(index), self.model.label(name), caption=caption)
+            label = self.model.label(name)
+            if kind := self.piece_kinds.get(node.item):
+                label = f"{label} ({kind})" if label else kind
+            return Figure(index, symbol, self.system.describe(index), label, caption=caption)
         label = self.model.label(node.name)
         if not node.inputs:
             return Figure(
@@ -181,6 +187,22 @@ class _Chooser:
         if node.name or node.op is Op.SPARE:
             self.opened[index] = figure
         return figure
+
+
+def _piece_kinds(model: Model) -> dict[int, str]:
+    """For the pieces whose names do not tell: an event's own one is called like the gate above it."""
+    if model.unsplit is None:
+        return {}
+    system = model.system
+    gates = {node.name for node in system.nodes}
+    groups = {model.origins[group.name] for group in model.unsplit.groups}
+    kinds = {}
+    for index, item in enumerate(system.items):
+        if item.name in gates:
+            kinds[index] = "own piece"
+        elif index >= len(model.unsplit.system.items) and model.origins[item.name] in groups:
+            kinds[index] = "common cause"
+    return kinds
 
 
 def _symbol_and_caption(behaviour: Behaviour, is_spare: bool, unit: str | None) -> tuple[str, list[str]]:

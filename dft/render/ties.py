@@ -1,12 +1,13 @@
 """Decides which figures each tie joins in a picture, and what it says."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple, assert_never
 
 from dft.formats.words import law_text, number_text
 from dft.model.behaviour import Fixed
 from dft.model.model import Model
 from dft.model.system import Crew, Inspection, Link, Op, Restriction, Tie, Trigger
+from dft.model.terms import Share, value_of
 from dft.render.figures import Figure, watched_by
 
 
@@ -19,6 +20,7 @@ class DrawnTie(NamedTuple):
 
 def drawn_ties(model: Model, trees: list[Figure]) -> Iterator[DrawnTie]:
     system = model.system
+    coverage = model.unsplit.coverage if model.unsplit else {}
     of_node: dict[int, Figure] = {}
     of_item: dict[int, Figure] = {}
     for figure in sorted((f for tree in trees for f in tree.walk()), key=lambda f: f.symbol == "transfer"):
@@ -27,7 +29,7 @@ def drawn_ties(model: Model, trees: list[Figure]) -> Iterator[DrawnTie]:
             if system.nodes[node].op is Op.LEAF:
                 of_item.setdefault(system.nodes[node].item, figure)
     for tie, items in system.ties:
-        words = _words(tie)
+        words = _words(tie, coverage)
         source = None
         numbered = False
         found = [of_item.get(item) for item in items]
@@ -50,7 +52,7 @@ def drawn_ties(model: Model, trees: list[Figure]) -> Iterator[DrawnTie]:
             yield DrawnTie(words, source, targets, numbered)
 
 
-def _words(tie: Tie) -> list[str]:
+def _words(tie: Tie, coverage: Mapping[str, Share]) -> list[str]:
     match tie:
         case Link():
             factors = {"load": tie.load, "repair": tie.repair}
@@ -69,6 +71,8 @@ def _words(tie: Tie) -> list[str]:
             )
             errors = {"first": tie.first, "false alarm": tie.false_alarm, "miss": tie.miss}
             details = [f"{word} {number_text(x, 6)}" for word, x in errors.items() if x]
+            if tie.name in coverage:
+                details.append(f"coverage {number_text(value_of(coverage[tie.name]), 6)}")
             if tie.restart:
                 details.append("restarts")
             return [tie.name, f"inspects every {period}", *details]

@@ -27,14 +27,11 @@ class _Area(NamedTuple):
 
 def draw_tree(model: Model, trees: list[Figure], notes: list[Note], title: str = "") -> Picture:
     ties = list(drawn_ties(model, trees))
-    arrows = sum(len(tie.targets) for tie in ties) <= _MOST_ARROWS
-    if not arrows:
-        for number, (words, source, targets, numbered) in enumerate(ties, 1):
-            for position, target in enumerate(targets, 1):
-                mention = f"[{number}] {words[0]}"
-                target.caption.append(f"{mention} {position}" if numbered else mention)
-            if source is not None:
-                source.label = f"{source.label} → [{number}] {', '.join(words)}".strip()
+    targets = [target for tie in ties for target in tie.targets]
+    # A shared piece stands under each member, and an arrow would reach only one of those places.
+    on_shared_piece = model.unsplit is not None and any(target.repeated for target in targets)
+    arrows = len(targets) <= _MOST_ARROWS and not on_shared_piece
+    key = [] if arrows else _add_mentions(ties, trees)
     spots = arrange(trees)
     graph = graphviz.Digraph(
         "tree",
@@ -56,8 +53,28 @@ def draw_tree(model: Model, trees: list[Figure], notes: list[Note], title: str =
     bottom = max(spot.bottom for spot in spots)
     if arrows:
         bottom = _add_arrows(graph, ties, {spot.figure: spot for spot in spots}, names, bottom)
-    _add_footer(graph, spots, [line for line in (title, *_legend(spots), *notes) if line], bottom)
+    _add_footer(graph, spots, [line for line in (title, *key, *_legend(spots), *notes) if line], bottom)
     return Picture(graph.source, tuple(notes), tuple(model.paths))
+
+
+def _add_mentions(ties: list[DrawnTie], trees: list[Figure]) -> list[str]:
+    """Name each tie under its members, wherever they stand. Return what the figures do not say of the ties."""
+    places: dict[int, list[Figure]] = {}
+    for tree in trees:
+        for figure in tree.walk():
+            if figure.repeated and not figure.children:
+                places.setdefault(figure.node, []).append(figure)
+    key = []
+    for number, (words, source, targets, numbered) in enumerate(ties, 1):
+        mention = f"[{number}] {words[0]}"
+        for position, target in enumerate(targets, 1):
+            for figure in dict.fromkeys([target, *places.get(target.node, ())]):
+                figure.caption.append(f"{mention} {position}" if numbered else mention)
+        if source is not None:
+            source.label = f"{source.label} → [{number}] {', '.join(words)}".strip()
+        elif words[1:]:
+            key.append(f"{mention}: {', '.join(words[1:])}")
+    return key
 
 
 def _place(
