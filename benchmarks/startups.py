@@ -1,4 +1,4 @@
-"""Times sweeps against one solve, and refusals against the start-up.
+"""Times sweeps against one solve, and refusals and the safety function against the start-up.
 
     python benchmarks/startups.py [--repeats N]
 
@@ -16,6 +16,7 @@ from typing import NamedTuple
 from measure import DFTC, Run, machine, measure, table
 
 PLANT = Path(__file__).resolve().parent.parent / "examples" / "plant.dft"
+SAFETY_FUNCTION = PLANT.with_name("safety_function.dft")
 TIMEOUT = 120
 SWEEP = "lam=log:1e-4:1e-2:1000"
 SOLVES_FOR_A_SWEEP = 4
@@ -27,7 +28,7 @@ SWEPT_OPTIONS = (
 )
 
 
-class Refusal(NamedTuple):
+class Case(NamedTuple):
     what: str
     model: str
     options: str
@@ -71,11 +72,18 @@ def repairable(events: int) -> str:
     return f"event E[1..{events}] (fail = index * 1e-3, repair = 0.1)\ntop T = all(E)"
 
 
-REFUSALS = (
-    Refusal("80 parts and 2 fitters, refused", site(40), "-t 1000 --measure unreliability", 3, 10),
-    Refusal("… explained", site(40), "-t 1000 --measure unreliability --explain", 0, 3),
-    Refusal("Over 20 million gate inputs, refused", wide_gates(201, 100_000), "-t 1000", 3, 5, 500),
-    Refusal("2^24 states with `--no-reduce`, refused", repairable(24), "-t 1000 --no-reduce", 3, 5, 500),
+CASES = (
+    Case(
+        "PFDavg of the safety function over 15 years",
+        SAFETY_FUNCTION.read_text(encoding="utf-8"),
+        "-t 131400 --measure average",
+        0,
+        4,
+    ),
+    Case("80 parts and 2 fitters, refused", site(40), "-t 1000 --measure unreliability", 3, 10),
+    Case("… explained", site(40), "-t 1000 --measure unreliability --explain", 0, 3),
+    Case("Over 20 million gate inputs, refused", wide_gates(201, 100_000), "-t 1000", 3, 5, 500),
+    Case("2^24 states with `--no-reduce`, refused", repairable(24), "-t 1000 --no-reduce", 3, 5, 500),
 )
 
 
@@ -103,9 +111,9 @@ def sweep_table(repeats: int) -> str:
     return table(["model", "options", "one solve, s", "1,000 rates, s", "solves", "target"], rows)
 
 
-def refusal_table(startup: float, repeats: int) -> str:
+def startup_table(startup: float, repeats: int) -> str:
     rows = []
-    for case in REFUSALS:
+    for case in CASES:
         run = solve(case.model, case.options, repeats, case.status)
         startups = run.seconds / startup
         rows.append([case.what, run.seconds, startups, case.startups, run.megabytes, case.megabytes])
@@ -113,12 +121,14 @@ def refusal_table(startup: float, repeats: int) -> str:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description="Time sweeps and refusals, as whole processes.")
+    parser = argparse.ArgumentParser(
+        description="Time sweeps, refusals and a safety function, as whole processes."
+    )
     parser.add_argument("--repeats", type=int, default=5, help="processes for each figure")
     repeats = parser.parse_args().repeats
     startup = solve("event E (fail = 1e-3)\ntop T = E", "-t 1000", 2 * repeats + 1).seconds
     print(f"{machine()}\n\nOne start-up: {startup:.3g} s. A process is stopped after {TIMEOUT} s.\n")
-    print(refusal_table(startup, repeats), end="\n\n", flush=True)
+    print(startup_table(startup, repeats), end="\n\n", flush=True)
     print(sweep_table(repeats))
 
 

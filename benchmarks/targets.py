@@ -41,6 +41,38 @@ def parse(events: int) -> Work:
     return lambda: len(dft.loads(text).events)
 
 
+def parts(rows: int, as_table: bool) -> Work:
+    import dft
+
+    names = [f"E{n}" for n in range(rows)]
+    top = f"top T = any({', '.join(names)})"
+    if not as_table:
+        lines = [f'event {name} "Part" (fail = {n + 1}e-7, mttr = 8)' for n, name in enumerate(names)]
+        text = "\n".join([*lines, top])
+        return lambda: len(dft.loads(text).events)
+    folder = tempfile.TemporaryDirectory()
+    lines = ["name,label,fail,mttr", *(f"{name},Part,{n + 1}e-7,8" for n, name in enumerate(names))]
+    Path(folder.name, "parts.csv").write_text("\n".join(lines), encoding="utf-8")
+    return lambda: len(dft.loads(f'include "parts.csv"\n{top}', folder=folder.name).events)
+
+
+def trains(count: int, as_block: bool) -> Work:
+    import dft
+
+    def train(prefix: str) -> str:
+        names = [f"{prefix}E{n}" for n in range(10)]
+        lines = [f"event {name} (fail = {n + 1}e-6, mttr = 8)" for n, name in enumerate(names)]
+        return "\n".join([*lines, f"{'top' if as_block else 'gate'} {prefix}Down = {' or '.join(names)}"])
+
+    if as_block:
+        text = f"block Train {{\n{train('')}\n}}\nuse Line[1..{count}] = Train()\ntop T = 2 of (Line)"
+    else:
+        prefixes = [f"Line{n}_" for n in range(count)]
+        top = f"top T = 2 of ({', '.join(f'{prefix}Down' for prefix in prefixes)})"
+        text = "\n".join([*map(train, prefixes), top])
+    return lambda: len(dft.loads(text).events)
+
+
 def explore(events: int, repair: float = 0.1) -> Work:
     import dft
 
@@ -94,6 +126,14 @@ ALIKE = DISTINCT.replace(" * index", "")
 TARGETS = {
     "parse": Target("Parse and check 10,000 events", parse, 10_000, "events"),
     "parse-10x": Target("… 100,000 events", parse, 100_000, "events"),
+    "table": Target("Read and check a table of 10,000 rows", lambda n: parts(n, True), 10_000, "events"),
+    "table-written": Target("… written out", lambda n: parts(n, False), 10_000, "events"),
+    "table-10x": Target("… a table of 100,000 rows", lambda n: parts(n, True), 100_000, "events"),
+    "table-written-10x": Target("… written out", lambda n: parts(n, False), 100_000, "events"),
+    "copies": Target("Check 1,000 copies of a 10-event block", lambda n: trains(n, True), 1_000, "events"),
+    "copies-written": Target("… written out", lambda n: trains(n, False), 1_000, "events"),
+    "copies-10x": Target("… 10,000 copies", lambda n: trains(n, True), 10_000, "events"),
+    "copies-written-10x": Target("… written out", lambda n: trains(n, False), 10_000, "events"),
     "explore": Target("Literal chain of 17 repairable events", explore, 17, "transitions"),
     "explore-10x": Target("… of 20 (1,048,576 states)", explore, 20, "transitions"),
     "chain": Target("… of 20 without repair", lambda n: explore(n, repair=0), 20, "transitions"),
