@@ -6,10 +6,12 @@ nav:
   - index.md
   - tutorial.md
   - language.md
+  - blocks.md
   - gates.md
   - tables.md
   - commands.md
   - python.md
+  - safety-functions.md
   - importance.md
   - simulation.md
   - large-plants.md

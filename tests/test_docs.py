@@ -98,6 +98,52 @@ def test_readme_lists_every_page_and_shows_the_plant_of_the_examples():
     assert words((ROOT / "docs/plant.svg").read_bytes()) == words(dft.draw(plant).render("svg"))
 
 
+def safety_table(first_cell):
+    page = (ROOT / "docs/safety-functions.md").read_text(encoding="utf-8")
+    return [row.strip("| ").split(" | ") for row in re.findall(rf"^\| {first_cell}.*", page, re.MULTILINE)]
+
+
+def annex_b(vote, scale):
+    undetected = scale * 1e-6
+    detected = scale * 1.5e-6
+    rate = undetected + detected
+    channel, group, second = (undetected / rate * (8760 / k + 8) + detected / rate * 8 for k in (2, 3, 4))
+    alone = 0.9 * undetected + 0.95 * detected
+    common = 0.1 * undetected * (8760 / 2 + 8) + 0.05 * detected * 8
+    return {
+        "1oo1": rate * channel,
+        "1oo2": 2 * alone**2 * channel * group + common,
+        "2oo2": 2 * rate * channel,
+        "2oo3": 6 * alone**2 * channel * group + common,
+        "1oo3": 6 * alone**3 * channel * group * second + common,
+    }[vote]
+
+
+def test_table_beside_iec_61508():
+    (text,) = (text for *_, text in blocks(ROOT / "docs/safety-functions.md") if text.startswith("# vote"))
+    rows = safety_table(r"\doo\d")
+    assert [row[0] for row in rows] == ["1oo1", "1oo2", "2oo2", "2oo3", "1oo3"]
+    for vote, _, *stated in rows:
+        k, n = vote.split("oo")
+        found = []
+        for scale in (1, 10):
+            exact = top(dft.loads(text, {"k": k, "n": n, "scale": scale}), "inf", "average").average[0]
+            assert exact < annex_b(vote, scale)
+            found += [annex_b(vote, scale), exact]
+        assert stated == [f"{value:.2e}" for value in found]
+        close(found[1], found[0] * (0.95 if vote == "2oo2" else 1), 0.015)
+
+
+def test_table_of_miss_and_coverage():
+    half = 2e-6 * 8760 / 2
+    first_order = [half, half + 2 * half * 0.1 / 0.9, 0.9 * half + 0.1 * 15 * half]
+    for (test, stated, _), rough in zip(safety_table("`(?:miss|coverage) = "), first_order, strict=True):
+        valve = "unit h; event V (hidden = 2000 FIT, mttr = 8 h); top T = V"
+        found = top(f"{valve}; inspection P (every = 1 year, {test.strip('`')}) for V", "15 year", "average")
+        assert stated == f"{found.average[0]:.2e}"
+        close(found.average[0], rough, 0.025)
+
+
 def test_stated_limits_are_the_real_ones():
     stated = (ROOT / "docs/limits.md").read_text(encoding="utf-8")
     real = {name: value for name, value in vars(limits).items() if name.isupper()}
