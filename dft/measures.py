@@ -13,6 +13,7 @@ class Shape(Enum):
     CURVE_BY_CAUSE = auto()  # The same for each event.
     SINGLE = auto()  # For each top, one value.
     OF_EVENT = auto()  # Beside the tops: for each event, one value.
+    OF_COST = auto()  # Beside the tops: for each cost, a value at each time; and their sum.
     OF_STATE = auto()  # Beside the tops: for each state of each chain, a value at each time.
 
 
@@ -105,6 +106,17 @@ MTTF = Measure(
     is_simulated=True,
     is_bracketed=True,
 )
+FAILURES = Measure("failures", Shape.CURVE, (Output("failures"),), Preserved(changes=True))
+AVERAGE_FREQUENCY = Measure(
+    "average_frequency", Shape.CURVE, (Output("average_frequency", Dimension.RATE),), Preserved(changes=True)
+)
+DOWNTIME = Measure(
+    "downtime",
+    Shape.SINGLE,
+    (Output("mean_down", Dimension.TIME), Output("mean_up", Dimension.TIME)),
+    Preserved(changes=True),
+)
+COST = Measure("cost", Shape.OF_COST, (Output("costs", Dimension.RATE),), Preserved(changes=True))
 CYCLE = Measure(
     "cycle",
     Shape.OF_EVENT,
@@ -114,7 +126,21 @@ CYCLE = Measure(
 STATES = Measure("states", Shape.OF_STATE, (Output("probability"),))  # Asked for by a flag of its own.
 
 # In the order of their columns.
-MEASURES = (PROBABILITY, BOUNDS, UNRELIABILITY, DENSITY, AVERAGE, FREQUENCY, CAUSES, MTTF, CYCLE)
+MEASURES = (
+    PROBABILITY,
+    BOUNDS,
+    UNRELIABILITY,
+    DENSITY,
+    AVERAGE,
+    FREQUENCY,
+    FAILURES,
+    AVERAGE_FREQUENCY,
+    CAUSES,
+    MTTF,
+    DOWNTIME,
+    CYCLE,
+    COST,
+)
 SIMULATED = tuple(measure for measure in MEASURES if measure.is_simulated)
 OUTPUTS = {output.key: output for measure in MEASURES for output in measure.outputs}
 

@@ -1,9 +1,11 @@
 """What a method returns, and how answers become the results that users see."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum, auto
 from typing import Any, assert_never
+
+import numpy as np
 
 from dft.analysis.decomposition import SystemCurves
 from dft.analysis.request import Request
@@ -78,6 +80,7 @@ def solutions_of(
         found: dict[str, dict[str, Any]] = {top: {} for top in tops}
         events: dict[str, Cycle] = {}
         chains: list[StateProbabilities] = []
+        costs: dict[str, Floats] = {}
         for answer in answers:
             for owner, values in answer.values.items():
                 at_point = {key: array[point] for key, array in values.items()}
@@ -90,6 +93,8 @@ def solutions_of(
                         found[owner] |= {key: float(value) for key, value in at_point.items()}
                     case Shape.OF_EVENT:
                         events[owner] = Cycle(**{key: float(value) for key, value in at_point.items()})
+                    case Shape.OF_COST:
+                        costs[owner] = at_point["costs"]
                     case Shape.OF_STATE:
                         chains.append(StateProbabilities(*answer.state_names[owner], **at_point))
                     case _:
@@ -98,7 +103,8 @@ def solutions_of(
                 found[top][f"{answer.measure.outputs[0].key}_bracket"] = ends[point]
                 found[top]["tolerance_met"] = answer.is_narrow and found[top].get("tolerance_met", True)
         results = {top: Measures(**values) for top, values in found.items()}
-        solutions.append(
-            Solution(times.times, results, events, tuple(chains), methods, notes, unit, request.given)
-        )
+        solution = Solution(times.times, results, events, tuple(chains), methods, notes, unit, request.given)
+        if costs:
+            solution = replace(solution, costs=costs, total_cost=np.sum(list(costs.values()), axis=0))
+        solutions.append(solution)
     return solutions

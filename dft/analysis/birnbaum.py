@@ -11,7 +11,7 @@ import numpy as np
 from dft.analysis.snapshot import Snapshot
 from dft.arrays import Floats, Ints
 from dft.model.relevance import influence
-from dft.model.system import Inspection, System
+from dft.model.system import Service, System
 
 _TERM_ERROR = 3e-14  # Relative, of a probability from a chain.
 _MOST_CLASSES = 200
@@ -71,7 +71,7 @@ class Birnbaum:
         return classes.ravel(), rises.reshape(count, count)
 
 
-def _sources_of_chance(system: System, node: int) -> set[int | Inspection]:
+def _sources_of_chance(system: System, node: int) -> set[int | Service]:
     items = influence(system, [node])[1]
-    clocks = [c for c in system.inspections if not c.keeps_calendar and not items.isdisjoint(c.items)]
+    clocks = [c for c in system.services if not c.keeps_calendar and not items.isdisjoint(c.items)]
     return {*items, *clocks}

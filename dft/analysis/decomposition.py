@@ -1,5 +1,6 @@
 """Independent parts under static gates: planned once, and then combined at any values of the parameters."""
 
+from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -12,13 +13,15 @@ from dft.analysis.parts import Horizon, PartLibrary, PartPlan
 from dft.arrays import Bools, Floats
 from dft.boolean.circuit import Circuit
 from dft.boolean.scaled import Scaled
+from dft.compiler.explore.schedule import SIMULATE
 from dft.compiler.explore.space import NOTHING_MORE, Wanted
 from dft.compiler.reduce.part import Split
 from dft.compiler.reduce.reductions import Reductions
 from dft.compiler.reduce.symmetry import orbits
-from dft.errors import DftError, LimitError
+from dft.errors import DftError, LimitError, NoExactMethodError
 from dft.limits import Limits
 from dft.markov.instants import Instants
+from dft.model.system import NEGATING
 from dft.model.values import Values
 from dft.notes import Code
 
@@ -166,6 +169,39 @@ class SystemCurves:
             ]
             total += weight * self.rising(rows, len(instants))
         return total
+
+    @cached_property
+    def may_rise_at_ticks(self) -> bool:
+        """Whether a root may turn true at a fixed instant, which no rate describes."""
+        return any(
+            self._negates or (curve.patterns[mark.after] > curve.patterns[mark.before]).any()
+            for curve in set(self.curves)
+            for mark in curve.marks_at_ticks
+        )
+
+    @cached_property
+    def _negates(self) -> bool:
+        return any(node.op in NEGATING for node in self.split.skeleton)
+
+    def rises_at(self, instants: Instants) -> Floats:
+        """How often each root turns true at the very instants, where it may also turn false.
+
+        Parts that jump together are followed only if all go one way, so that no root can go the other.
+        """
+        jumping, rising, falling = np.zeros((3, self.points * len(instants)), dtype=np.intp)
+        for curve, copies in Counter(self.curves).items():
+            if curve.marks_at_ticks:
+                happens = self.for_all_points(curve, curve.jumps(instants)) > 0
+                changes = [
+                    curve.patterns[mark.after].astype(int) - curve.patterns[mark.before]
+                    for mark in curve.marks
+                ]
+                jumping += copies * happens.any(axis=0)
+                rising += happens[[(change > 0).any() for change in changes]].any(axis=0)
+                falling += happens[[(change < 0).any() for change in changes]].any(axis=0)
+        if ((jumping > 1) & (self._negates | ((rising > 0) & (falling > 0)))).any():
+            raise NoExactMethodError("the ticks of several parts may change the top on one instant", SIMULATE)
+        return self.jumps(instants)
 
     def rises(self, circuit: Circuit, rows: Sequence[Floats], columns: int) -> dict[int, Floats]:
         """For each part and each of its marks, the rate at which that flow turns the root true."""

@@ -5,6 +5,7 @@ from fractions import Fraction
 
 from dft.exact import Beat
 from dft.markov.instants import Instants
+from dft.model.beats import repair_ends
 from dft.model.behaviour import Event, Fixed, Mode
 from dft.model.system import System
 
@@ -26,13 +27,14 @@ def plotting_times(system: System, instants: Instants) -> Instants:
 
 
 def _ticks(system: System, end: Fraction) -> set[Fraction]:
-    beats = [check.beat for check in system.inspections if check.beat]
-    for _, behaviour, _ in system.items:
+    beats = [check.beat for check in system.services if check.beat]
+    for item, (_, behaviour, _) in enumerate(system.items):
         if isinstance(behaviour, Mode):
             beats += behaviour.beats.values()
         elif isinstance(behaviour, Event):
+            beats += repair_ends(system, item)
             laws = (behaviour.stages[0].fail, behaviour.hidden)
-            beats += [Beat(law.duration, None) for law in laws if isinstance(law, Fixed)]
+            beats += [Beat(law.duration - behaviour.age, None) for law in laws if isinstance(law, Fixed)]
     ticks = {first for first, period in beats if not period}
     repeating = [(first, period) for first, period in dict.fromkeys(beats) if period]
     for first, period in repeating:

@@ -18,6 +18,7 @@ from dft.boolean.diagram import Diagram
 from dft.boolean.manager import OverBudget
 from dft.errors import LimitError, listing
 from dft.markov.instants import Instants
+from dft.model.behaviour import Role, role_of
 from dft.model.model import Model
 from dft.model.system import System
 from dft.notes import Code, Note
@@ -87,7 +88,7 @@ def _ranking(
     for leaf, (part, true) in snapshot.bits.items():
         node = system.nodes[leaf]
         weight = weights[part][:, 0]
-        if node.state:
+        if node.state or role_of(system.items[node.item].behaviour) is not Role.COMPONENT:
             continue
         if true.tolist() in ([False, True], [True, False]):  # Defined even where an outcome has no chance.
             failed, working = true.astype(np.float64), (~true).astype(np.float64)

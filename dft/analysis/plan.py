@@ -9,10 +9,12 @@ import numpy as np
 
 from dft.analysis.answers import Answer, Kind, solutions_of
 from dft.analysis.commands import with_next_command, with_simulation
+from dft.analysis.costs import Ledger
 from dft.analysis.methods.base import Subject, Task, TopMethod
 from dft.analysis.methods.bounds import Bounds
 from dft.analysis.methods.causes import CausesByIntegral, CausesInOneChain
 from dft.analysis.methods.conditional import Conditional
+from dft.analysis.methods.counts import Downtime, DowntimeInOneChain, Failures, FailuresInOneChain
 from dft.analysis.methods.cycles import Cycles
 from dft.analysis.methods.first_failure import Density, Unreliability
 from dft.analysis.methods.mean_time import MeanTimeByIntegral, MeanTimeOfOneChain, MeanTimeOfOnePart
@@ -23,7 +25,7 @@ from dft.analysis.request import Request
 from dft.analysis.results import Solution
 from dft.errors import DftError, LimitError, NoExactMethodError
 from dft.markov.instants import Instants
-from dft.measures import BOUNDS, MEASURES, STATES, Measure
+from dft.measures import BOUNDS, COST, MEASURES, STATES, Measure
 from dft.model.model import Model
 from dft.model.values import ONE_POINT, Values
 from dft.notes import Code, Note
@@ -38,6 +40,10 @@ METHODS: tuple[type[TopMethod], ...] = (
     Average,
     Frequency,
     FrequencyInOneChain,
+    Failures,
+    FailuresInOneChain,
+    Downtime,
+    DowntimeInOneChain,
     CausesByIntegral,
     CausesInOneChain,
     MeanTimeOfOnePart,
@@ -91,9 +97,11 @@ class Plan:
         tasks = [
             Task(measure, subject, request, given)
             for measure in (*MEASURES, STATES)
-            if measure in request.measures
+            if measure in request.measures and measure is not COST
             for subject in (alone if _is_of_one_top(measure, request) and len(alone) > 1 else [together])
         ]
+        self.ledger = Ledger(system, model.costs if COST in request.measures else (), request, self.library)
+        tasks += self.ledger.tasks
         # What must be solved is planned first, since what is optional may use its chains whatever their size.
         steps = {task: _step(task) for task in sorted(tasks, key=lambda task: task.is_optional)}
         self.steps = [steps[task] for task in tasks]
@@ -101,7 +109,7 @@ class Plan:
     def require_methods(self) -> None:
         for step in self.steps:
             if step.refusal and not step.task.is_optional:
-                raise with_next_command(step.refusal, self.model, self.request, step.task.measure)
+                raise with_next_command(step.refusal, self.model, self.request, step.task.asked)
 
     @cached_property
     def points_at_once(self) -> int:
@@ -119,11 +127,16 @@ class Plan:
         """At the request's times and for all its measures, unless others or fewer are given."""
         self.require_methods()
         at = self.request.times if times is None else times
-        return [
+        wanted = measures or self.request.measures
+        answers = [
             self._answer(step, at, values)
             for step in self.steps
-            if step.task.measure in (measures or [step.task.measure])
+            if not step.task.part_of and step.task.measure in wanted
         ]
+        if COST in wanted:
+            terms = [self._answer(step, at, values) for step in self.steps if step.task.part_of is COST]
+            answers.append(self.ledger.answer(terms, values, len(at)))
+        return answers
 
     def solutions(
         self,
@@ -147,7 +160,7 @@ class Plan:
                 failures.append(failure)
         if step.task.is_optional:
             return Answer(step.task.measure, {}, notes=(left_out(step.task, failures[0]),))
-        raise with_next_command(failures[0], self.model, self.request, step.task.measure)
+        raise with_next_command(failures[0], self.model, self.request, step.task.asked)
 
     def _as_interval(self, answer: Answer, task: Task) -> Answer:
         if answer.kind is Kind.EXACT:

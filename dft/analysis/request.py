@@ -1,7 +1,7 @@
 """What `solve` is asked for."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
 from dft.analysis.times import Times, read_times, telling_times
@@ -10,7 +10,7 @@ from dft.compiler.reduce.simplify import relevant
 from dft.errors import UsageError
 from dft.limits import Limits
 from dft.markov.instants import Instants
-from dft.measures import BOUNDS, MEASURES, PROBABILITY, STATES, Measure, names_of
+from dft.measures import BOUNDS, COST, MEASURES, PROBABILITY, STATES, Measure, names_of
 from dft.model.model import Model
 from dft.notes import Code, Note
 
@@ -37,6 +37,11 @@ def check_tolerance(tolerance: float | None) -> None:
         raise UsageError("the tolerance is a share between 1e-8 and 1, such as 1e-3")
 
 
+def check_costs(measures: Collection[Measure], model: Model) -> None:
+    if COST in measures and not model.costs:
+        raise UsageError("the model has no cost", "add one, like: cost Lost (rate = 500) when Down")
+
+
 def completed(request: Request, model: Model, times: Times | None, states: bool = False) -> Request:
     """Check a request, and fill in its times and what the user left open."""
     asked = request.measures
@@ -50,6 +55,7 @@ def completed(request: Request, model: Model, times: Times | None, states: bool 
             )
     if request.given is not None and not set(asked) <= {PROBABILITY}:
         raise UsageError("--given applies to the probability only", "solve the other measures without it")
+    check_costs(asked, model)
     if not asked and tolerance is None and request.given is None:
         request = replace(request, measures=(PROBABILITY, BOUNDS), optional={BOUNDS: _QUICK_STATES})
     elif not asked:
@@ -64,8 +70,9 @@ def completed(request: Request, model: Model, times: Times | None, states: bool 
 
 
 def _with_telling_times(request: Request, model: Model, first_failure: bool) -> Request:
-    system, _ = relevant(model.system, list(model.select(request.tops).values()))
-    if any(inspection.restart for inspection in system.inspections):
+    costly = [node for cost in model.costs for node in cost.nodes if COST in request.measures]
+    system, _ = relevant(model.system, [*model.select(request.tops).values(), *costly])
+    if any(service.restart for service in system.services):
         times = Instants.of([math.inf])
         chosen = "this is the long run"
     else:

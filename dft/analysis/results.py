@@ -36,6 +36,10 @@ class Measures:
     average_bracket: Floats | None = None
     frequency_bracket: Floats | None = None
     mttf_bracket: Floats | None = None  # One row.
+    failures: Floats | None = None
+    average_frequency: Floats | None = None
+    mean_down: float | None = None
+    mean_up: float | None = None
 
 
 @dataclass(frozen=True)
@@ -90,6 +94,8 @@ class Solution(Displayable):
     given: str | None = None
     # With `for_plot`: the same on a grid that is dense enough for a curve.
     curves: "Solution | None" = field(default=None, repr=False, metadata={"json": False})
+    costs: Mapping[str, Floats] | None = None  # Per unit of time, with a value for each time.
+    total_cost: Floats | None = None
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,20 @@ from dft.compiler.reduce.symmetry import Blocks, orbits
 from dft.limits import Limits
 from dft.model.behaviour import INSTANT, Erlang, Event, has_coin, plain_rate
 from dft.model.relevance import has_queue
-from dft.model.system import FALSE, NONE, TRUE, Crew, Inspection, Link, Node, Op, Restriction, System, Trigger
+from dft.model.system import (
+    FALSE,
+    NONE,
+    TRUE,
+    Crew,
+    Inspection,
+    Link,
+    Node,
+    Op,
+    Renewal,
+    Restriction,
+    System,
+    Trigger,
+)
 
 _DIAGRAM_STEPS = 20_000
 _LONGEST_QUEUE = 16  # Longer ones are not counted: 16! is past any limit.
@@ -37,7 +50,7 @@ def at_most(part: Part) -> int:
     """Each component's states and each gate's memory in every combination, and each queue in every order."""
     system = part.system
     logs = [math.log(len(lower_item(item).names)) for item in system.items]
-    logs += [math.log(check.every.phases) for check in system.inspections if isinstance(check.every, Erlang)]
+    logs += [math.log(check.every.phases) for check in system.services if isinstance(check.every, Erlang)]
     logs += [math.lgamma(len(crew.items) + 1) for crew in system.crews if has_queue(crew)]
     logs += [
         2 * len(node.inputs) * math.log(2) for node in system.nodes if node.op in (Op.SPARE, Op.PAND, Op.POR)
@@ -99,13 +112,17 @@ def _free_events(system: System, reductions: Reductions) -> tuple[set[int], set[
                 stalled.update(items if tie.load == 0 else ())
             case Trigger():
                 held.update(items, system.items_below([tie.condition]))
+            case Renewal() if tie.every is None:
+                held.update(items, system.items_below([tie.condition]))
             case Restriction():
                 held.update(items)
-            case Crew() | Inspection():
+            case Crew() | Inspection() | Renewal():
                 pass  # They never keep a working event from failing.
             case _:
                 assert_never(tie)
-    if system.triggers or system.restrictions:  # A failure may reach their conditions by taking a spare away.
+    if (
+        system.triggers or system.restrictions or system.renewals
+    ):  # A failure may reach their conditions by taking a spare away.
         held |= system.items_below(
             g for gates in system.claimants.values() if len(gates) > 1 for g, _ in gates
         )
@@ -184,7 +201,7 @@ class _Counts:
 def _stops_at_most_when(part: Part, events: Collection[int]) -> tuple[dict[int, Node], int]:
     """A formula without negation that is true wherever the part may have stopped. Event i is the variable ~i."""
     system = part.system
-    triggered = {item for trigger in system.triggers for item in trigger.items}
+    triggered = {item for trigger in system.triggers for item in trigger.items} | system.renewed
     formula: dict[int, Node] = {}
     known: dict[int, bool] = {}  # The nodes that surely keep their value from the start.
     for index, node in enumerate(system.nodes):

@@ -7,8 +7,8 @@ from dft.boolean.build import Functions, build_functions, inputs_first
 from dft.boolean.family import Family, minimal_sets
 from dft.boolean.orders import Groups
 from dft.limits import Limits
-from dft.model.behaviour import Event
-from dft.model.system import DYNAMIC, NEGATING, Node, Op, System
+from dft.model.behaviour import Event, Role, role_of
+from dft.model.system import DYNAMIC, NEGATING, TRUE, Node, Op, System
 
 
 @dataclass(frozen=True)
@@ -79,6 +79,8 @@ def _opened(system: System) -> tuple[dict[int, Node], list[int]]:
             gates[index] = Node(Op.AND, inputs if node.op is Op.PAND else inputs[:1])
         elif node.op is not Op.LEAF:
             gates[index] = Node(node.op, inputs, node.k)
+        elif _is_delay(system, node):
+            gates[index] = TRUE
         if index in causes:
             gates[index + size] = Node(Op.OR, (index, *(value[cause] for cause in causes[index])))
         if index in needs:
@@ -87,12 +89,17 @@ def _opened(system: System) -> tuple[dict[int, Node], list[int]]:
     return gates, value
 
 
+def _is_delay(system: System, node: Node) -> bool:
+    return node.op is Op.LEAF and role_of(system.items[node.item].behaviour) is Role.DELAY
+
+
 def _only_fail(system: System, members: tuple[int, ...]) -> bool:
     """Whether only failures can turn the members true, so that the restriction always holds."""
     alarmed = {item for check in system.inspections if check.false_alarm for item in check.items}
     nodes = [system.nodes[index] for index in system.below(members)]
     return all(
         node.op not in NEGATING
+        and node.state != "worn"
         and (
             node.op is not Op.LEAF
             or (isinstance(system.items[node.item].behaviour, Event) and node.item not in alarmed)
@@ -112,6 +119,8 @@ def _caveats(system: System, root: int, monotone: bool) -> list[str]:
         found.append(
             "under pand and por, a cut set makes the top true only if its events fail in the right order"
         )
+    if any(_is_delay(system, node) for node in nodes):
+        found.append("under a delay, a cut set makes the top true only if it lasts long enough")
     if any(trigger.probability not in (0, 1) for trigger in system.triggers):
         found.append(
             "a cut set that acts through a trigger with a probability makes the top true only by chance"

@@ -12,7 +12,19 @@ from dft.checker.numbers import DURATIONS, SOFT_UNITS, in_unit, unit_named
 from dft.errors import LimitError, UsageError
 from dft.exact import exact, from_text
 from dft.markov.instants import Instants
-from dft.model.behaviour import Behaviour, Erlang, Event, Fixed, Law, Lognormal, Mode, UserChain, Weibull
+from dft.model.behaviour import (
+    Behaviour,
+    Erlang,
+    Event,
+    Fixed,
+    Law,
+    Lognormal,
+    Mode,
+    Normal,
+    Uniform,
+    UserChain,
+    Weibull,
+)
 from dft.model.model import Model
 from dft.model.system import System
 from dft.model.terms import plain
@@ -91,7 +103,7 @@ def telling_times(system: System, first_failure: bool) -> list[Fraction]:
     for life, repair in _time_scales(system):
         lives.append(life)
         settling.append(1 / (1 / life + 1 / repair) if repair else life)
-    calendar = [3 * _typical(check.every) for check in system.inspections]
+    calendar = [3 * _typical(check.every) for check in system.services if check.every]
     if not lives and not calendar:
         return [Fraction(0)]
     repaired = [short for short, life in zip(settling, lives, strict=True) if short < life]
@@ -145,6 +157,10 @@ def _typical(law: Law | None) -> float:
             return law.shift + plain(law.scale)
         case Lognormal():
             return math.exp(plain(law.mu))
+        case Normal():
+            return plain(law.mean) + plain(law.sd)
+        case Uniform():
+            return float(law.high)
         case _:
             assert_never(law)
 

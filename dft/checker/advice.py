@@ -1,16 +1,17 @@
 """Warns of what is allowed, but probably a mistake."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import assert_never
 
 from dft import limits
 from dft.errors import listing
-from dft.model.behaviour import Event, Mode, UserChain, dormancy_of
+from dft.model.behaviour import Event, Mode, Role, UserChain, dormancy_of, is_memoryless, role_of
 from dft.model.common_cause import Group
 from dft.model.local_states import fewest_local_states, phases
 from dft.model.model import Model
 from dft.model.relevance import influence
-from dft.model.system import NONE, Crew, Inspection, Link, Restriction, Tie, Trigger
+from dft.model.system import NONE, Crew, Inspection, Link, Renewal, Restriction, Service, Tie, Trigger
 from dft.syntax.problems import Problem
 from dft.syntax.source import Findings, Place
 
@@ -19,13 +20,22 @@ Advice = Iterator[tuple[Problem, Place, str, str]]
 
 
 def advise(model: Model, ties: Ties, groups: Sequence[Group], findings: Findings) -> None:
-    nodes, items = influence(model.system, model.terminals.values())
+    nodes, items = influence(
+        model.system, [*model.terminals.values(), *(n for c in model.costs for n in c.nodes)], _costly(model)
+    )
     advice = [_too_large(model, ties), _unused(model, items, groups)]
     if model.format == "dft":  # Files of other tools give every event every attribute.
         advice += [_idle_attributes(model, items), _never_true(model, nodes), _idle_ties(model, ties)]
+        advice.append(_forbidden_pieces(model, ties, groups))
     for warnings in advice:
         for code, place, message, hint in warnings:
             findings.warn(code, place, message, hint)
+
+
+def _costly(model: Model) -> list[int]:
+    """The items whose services have a cost."""
+    counted = {name for cost in model.costs for name in cost.services}
+    return [item for service in model.system.services if service.name in counted for item in service.items]
 
 
 def _by_declaration(model: Model, items: list[int]) -> Iterator[tuple[Place, str]]:
@@ -44,10 +54,29 @@ def _unused(model: Model, used: set[int], groups: Sequence[Group]) -> Advice:
     unused = [
         index
         for index, item in enumerate(model.system.items)
-        if index not in used and not model.origins[item.name].place.source.is_table
+        if index not in used
+        and role_of(item.behaviour) is Role.COMPONENT
+        and not model.origins[item.name].place.source.is_table
     ]
     for place, names in _by_declaration(model, unused):
         yield Problem.UNUSED, place, f"unused: no top depends on {names}", "use it in a gate, or remove it"
+
+
+def _forbidden_pieces(model: Model, ties: Ties, groups: Sequence[Group]) -> Advice:
+    for tie, place in ties:
+        if groups and isinstance(tie, Restriction):
+            below = model.system.items_below(tie.members)
+            for group in (group for group in groups if not below.isdisjoint(group.items)):
+                kind = "mutex" if tie.exclusive else "sequence"
+                message = (
+                    f"this {kind} also forbids shared failures of '{group.name}', even for members outside it"
+                )
+                yield (
+                    Problem.AMBIGUOUS,
+                    place,
+                    message,
+                    "each member may then fail less often than its rate says",
+                )
 
 
 def _too_large(model: Model, ties: Ties) -> Advice:
@@ -63,7 +92,7 @@ def _too_large(model: Model, ties: Ties) -> Advice:
             items.append(index)
     found = list(_by_declaration(model, items))
     for tie, place in ties:
-        if isinstance(tie, Inspection) and phases(tie.every) > limits.LOCAL_STATES:
+        if isinstance(tie, Service) and phases(tie.every) > limits.LOCAL_STATES:
             found.append((place, f"'{tie.name}'"))
     for place, names in found:
         message = f"no chain can hold {names}: that takes more than the limit of {limits.LOCAL_STATES:,} local states"
@@ -73,7 +102,7 @@ def _too_large(model: Model, ties: Ties) -> Advice:
 def _idle_attributes(model: Model, used: set[int]) -> Advice:
     system = model.system
     triggered = {item for trigger in system.triggers for item in trigger.items}
-    inspected = {item for inspection in system.inspections for item in inspection.items}
+    inspected = {item for service in system.services for item in service.items}
     found: dict[tuple[Problem, str, str], list[int]] = {}
 
     def note(item: int, code: Problem, template: str, hint: str) -> None:
@@ -90,6 +119,15 @@ def _idle_attributes(model: Model, used: set[int]) -> Advice:
                 if not (first.fail or behaviour.hidden or behaviour.probability or index in triggered):
                     note(
                         index, Problem.NEVER_TRUE, "{} can never fail", "give it a fail rate or a probability"
+                    )
+                if behaviour.age and is_memoryless(
+                    replace(behaviour, restorations=None, endless_ageing=None)
+                ):
+                    note(
+                        index,
+                        Problem.NO_EFFECT,
+                        "the age of {} has no effect",
+                        "an exponential time does not age",
                     )
                 if behaviour.restorations and not first.repair:
                     note(
@@ -165,7 +203,7 @@ def _idle_ties(model: Model, ties: Ties) -> Advice:
                         f"there is nothing to find in {names}",
                         "give it a hidden failure",
                     )
-            case Trigger() | Restriction():
+            case Trigger() | Restriction() | Renewal():
                 pass
             case _:
                 assert_never(tie)

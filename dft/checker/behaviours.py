@@ -1,7 +1,9 @@
 """Reads what an event, a mode or a user chain does by itself."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import partial
 from typing import Literal, TypeVar, assert_never
 
@@ -11,9 +13,25 @@ from dft.checker.numbers import Scope
 from dft.checker.times import is_law, is_passed, is_word, mean_time, time_law
 from dft.errors import ModelError
 from dft.exact import ONE, ZERO
-from dft.model.behaviour import INSTANT, Behaviour, ChainEdge, Event, Law, Mode, Stage, UserChain, plain_rate
+from dft.model.behaviour import (
+    INSTANT,
+    Behaviour,
+    ChainEdge,
+    Erlang,
+    Event,
+    Fixed,
+    Law,
+    Lognormal,
+    Mode,
+    Normal,
+    Stage,
+    Uniform,
+    UserChain,
+    Weibull,
+    plain_rate,
+)
 from dft.model.binding import Binder
-from dft.model.terms import Amount
+from dft.model.terms import Amount, plain
 from dft.syntax import statements, tree
 from dft.syntax.name_hints import name_hint
 from dft.syntax.problems import Problem
@@ -33,8 +51,11 @@ EVENT_ATTRIBUTES: dict[str, Literal["rate", "duration", "number"]] = {
     "dormancy": "number",
     "restorations": "number",
     "coverage": "number",
+    "age": "duration",
+    "worn": "number",
 }
 STAGE_ATTRIBUTES = ("fail", "repair", "mttf", "mttr", "coverage")  # These may depend on `repairs`.
+_MOST_HAZARD = 600
 _MEANS = {"mttf": "fail", "mttr": "repair"}
 
 
@@ -88,7 +109,14 @@ class Behaviours:
                 if findings.mistakes == mistakes:
                     stages.append(formula.read(self.reader, repairs, can_be_repaired=repairs != restorations))
         endless = formula if ages and restorations is None else None
-        return Event(tuple(stages), hidden, probability, dormancy, restorations, endless)
+        event = Event(tuple(stages), hidden, probability, dormancy, restorations, endless)
+        if findings.mistakes > mistakes or not ("age" in given or "worn" in given):
+            return event
+        return replace(
+            event,
+            age=optional(given, "age", partial(_age, event=event, scope=scope), ZERO),
+            worn=optional(given, "worn", partial(_worn, event=event, scope=scope), None),
+        )
 
     def _mode(self, statement: statements.Mode, given: Given, scope: Scope) -> Mode:
         reader = self.reader
@@ -160,6 +188,51 @@ class Behaviours:
         fail = reader.optional(rates, "fail", rate, 0.0)
         repair = reader.optional(rates, "repair", rate, 0.0)
         return ChainEdge(number[edge.source.text], number[edge.target.text], fail, repair)
+
+
+def _age(value: tree.Expression, what: str, event: Event, scope: Scope) -> Fraction:
+    age = scope.duration(value, what)
+    for law in (event.stages[0].fail, event.hidden):
+        if age and law and not _can_reach(law, age):
+            message = f"its lifetime cannot reach the age of {float(age):g}"
+            raise Mistake(
+                Problem.BAD_VALUE, value.span, message, "check the age's unit, or write probability = 1"
+            )
+    return age
+
+
+def _can_reach(law: Law, age: Fraction) -> bool:
+    """With a chance that is not lost to underflow."""
+    match law:
+        case Fixed():
+            return age < law.duration
+        case Uniform():
+            return age < law.high
+        case Weibull():
+            worn = float(age - law.shift) / plain(law.scale)
+            return worn <= 1 or plain(law.shape) * math.log(worn) < math.log(_MOST_HAZARD)
+        case Lognormal():
+            return math.log(age) - plain(law.mu) < math.sqrt(2 * _MOST_HAZARD) * plain(law.sigma)
+        case Normal():
+            return float(age) - plain(law.mean) < math.sqrt(2 * _MOST_HAZARD) * plain(law.sd)
+        case Erlang():
+            return True  # Its chances of each phase are worked out as ratios.
+        case _:
+            assert_never(law)
+
+
+def _worn(value: tree.Expression, what: str, event: Event, scope: Scope) -> int:
+    phase = scope.whole(value, what, least=1)
+    for law in (stage.fail for stage in event.stages if stage.fail):
+        if not isinstance(law, Erlang):
+            hint = "write fail = erlang(phases, rate)"
+            raise Mistake(Problem.BAD_VALUE, value.span, "'worn' names a phase, but 'fail' has none", hint)
+        if phase > law.phases:
+            message = f"'worn' is phase {phase}, but 'fail' has only {law.phases}"
+            raise Mistake(
+                Problem.BAD_VALUE, value.span, message, "lower it, or give fail = erlang(…) more phases"
+            )
+    return phase
 
 
 @dataclass(frozen=True, eq=False)

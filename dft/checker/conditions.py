@@ -8,16 +8,17 @@ from dft.checker.attributes import Reader, truth
 from dft.checker.draft import Draft
 from dft.checker.names import Names, Run, Selection
 from dft.checker.numbers import Scope
+from dft.checker.times import lapse
 from dft.errors import suggestion
-from dft.model.behaviour import EVENT_STATES, Event, Mode, UserChain
+from dft.model.behaviour import EVENT_STATES, INSTANT, Event, Mode, UserChain
 from dft.model.system import FALSE, TRUE, Node, Op
 from dft.syntax import statements, tree
 from dft.syntax.name_hints import name_hint
 from dft.syntax.problems import Problem
-from dft.syntax.source import AlreadyReported, Mistake
+from dft.syntax.source import AlreadyReported, Mistake, decimal_comma_hint
 from dft.syntax.statements import Statement
 
-GATES = ("any", "all", "spare", "pand", "por", "cutsets")
+GATES = ("any", "all", "spare", "pand", "por", "cutsets", "delay")
 TOO_MANY_INPUTS = f"the gates and ties have more than the limit of {limits.GATE_INPUTS:,} inputs"
 _PLAIN = {"or": Op.OR, "and": Op.AND, "xor": Op.XOR, "any": Op.OR, "all": Op.AND}
 
@@ -138,6 +139,8 @@ class Conditions:
             raise Mistake(Problem.UNKNOWN_WORD, call.name.span, f"there is no gate '{call.name.text}'", hint)
         allowed = {"spare": ("need",), "pand": ("strict",), "por": ("strict",)}.get(name, ())
         given = self.reader.keywords(call.arguments, allowed, f"'{name}'")
+        if name == "delay":
+            return self._delay(call)
         if name == "cutsets":
             return Node(Op.OR, tuple(map(self._cut_set, listed)))
         if name in _PLAIN:
@@ -153,6 +156,45 @@ class Conditions:
             inputs,
             strict=self.reader.optional(given, "strict", partial(truth, scope=self.scope), False),
         )
+
+    def _delay(self, call: tree.Call) -> Node:
+        if len(call.arguments.positional) != 2:
+            hint = (
+                decimal_comma_hint(self.reader.source.text, call.span)
+                or "the form is delay(condition, duration)"
+            )
+            raise Mistake(Problem.ARGUMENTS, call.span, "delay takes a condition and a time", hint)
+        written, time = call.arguments.positional
+        condition = self.node(written)
+        law = lapse(time, "a delay", self.scope)
+        if law is None:
+            return FALSE
+        if law == INSTANT:
+            return Node(Op.OR, (condition,))
+        name = self.names.prefix + " ".join(self.reader.written(call.span).split())
+        return self.draft.delay(condition, law, name, self.reader.place(call.span))
+
+    def counted(self, references: list[tree.Reference]) -> tuple[tuple[int, ...], tuple[str, ...]]:
+        """The nodes, and the inspections and renewals, that a cost counts."""
+        found: dict[int | str, None] = {}
+
+        def add(reference: tree.Reference) -> None:
+            for run in self._selected(reference).runs:
+                is_service = isinstance(run.statement, statements.Inspection | statements.Renewal)
+                services = [self.draft.services[member] for member in run.members] if is_service else []
+                for one in services or self._nodes_of(run, reference):
+                    if one in found:
+                        raise Mistake(
+                            Problem.LISTED_TWICE,
+                            reference.span,
+                            f"'{self._shown(reference)}' is listed twice",
+                        )
+                    found[one] = None
+
+        for reference in references:
+            self.reader.attempt(partial(add, reference), None)
+        nodes = tuple(one for one in found if isinstance(one, int))
+        return nodes, tuple(one for one in found if isinstance(one, str))
 
     def _cut_set(self, expression: tree.Expression) -> int:
         if not isinstance(expression, tree.Group):
@@ -217,6 +259,9 @@ class Conditions:
                 return self.draft.leaves(members, self._state(members[0], state) if state and members else "")
             case statements.Gate() | statements.Top() | None:
                 return members
+            case statements.Inspection() | statements.Renewal():
+                message = f"a condition belongs here, but '{self._shown(reference)}' is {statement.noun}"
+                raise Mistake(Problem.NOT_A_CONDITION, reference.span, message)
             case statements.Use():
                 tops = [self.names.copies[copy].tops for copy in members]
                 if counts := [len(own) for own in tops if len(own) != 1]:
@@ -245,4 +290,11 @@ class Conditions:
         if wanted not in known:
             hint = name_hint(wanted, known) or (f"it has {', '.join(known)}" if known else "write it alone")
             raise Mistake(Problem.UNKNOWN_NAME, state.span, f"'{name}' has no state '{state.text}'", hint)
+        if isinstance(behaviour, Event) and wanted == "worn" and behaviour.worn is None:
+            if self.reader.findings.errors:
+                raise AlreadyReported
+            hint = "give it fail = erlang(phases, rate) and worn = k"
+            raise Mistake(
+                Problem.MISSING, state.span, f"'{name}' does not say from which phase on it is worn", hint
+            )
         return wanted

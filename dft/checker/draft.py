@@ -7,9 +7,10 @@ from dft.checker.advice import advise
 from dft.checker.guards import Guards
 from dft.checker.pieces import Piece, pieces_of, ties_over, without_coin
 from dft.checker.settling import settling_order
-from dft.model.behaviour import Behaviour, Event
+from dft.model.behaviour import Behaviour, Event, Fixed, Law, Role, Stage
 from dft.model.binding import bound
 from dft.model.common_cause import Group
+from dft.model.costs import Cost
 from dft.model.model import Model, Origin, Unsplit
 from dft.model.modules import Membership, assign_modules, members_below
 from dft.model.system import (
@@ -17,8 +18,10 @@ from dft.model.system import (
     FALSE,
     Crew,
     Item,
+    Link,
     Node,
     Op,
+    Renewal,
     System,
     Tie,
     Trigger,
@@ -39,10 +42,13 @@ class Draft:
         self.guards = Guards()
         self.groups: list[tuple[Group, Place]] = []
         self.coverage: dict[str, Share] = {}  # Of each inspection that cannot find every hidden failure.
+        self.costs: list[Cost] = []
+        self.services: list[str] = []  # The names of inspections and renewals.
         self.listed = 0  # How many inputs the arrays in gates and ties have stood for.
         self._places: dict[int, Place] = {}
         self._ties: list[tuple[Tie, Place]] = []
         self._shared: dict[Node, int] = {}
+        self._delays: dict[tuple[int, Law], Node] = {}
         self._stand_ins: set[int] = set()
         self._whole_leaves: list[int] = []  # For each item.
 
@@ -66,6 +72,21 @@ class Draft:
         index = self._append(node) if node.op in DYNAMIC else self._share(node)
         self._places.setdefault(index, place)
         return index
+
+    def delay(self, condition: int, law: Law, name: str, place: Place) -> Node:
+        """An event that wears only while the condition holds, and is made new whenever that ends.
+
+        Delays that are written alike are one gate, unless each draws a time of its own.
+        """
+        if isinstance(law, Fixed) and (condition, law) in self._delays:
+            return self._delays[condition, law]
+        unique = name if name not in self.origins else f"{name} #{len(self.items) + 1}"
+        clock = self.item(unique, Event((Stage(law),), role=Role.DELAY), Origin(place))
+        over = self.gate(Node(Op.NOT, (condition,)), place)
+        self.tie(Link((clock,), over, load=0.0), place)
+        self.tie(Renewal((clock,), None, f"end of {unique}", over), place)
+        self._delays[condition, law] = Node(Op.AND, (condition, self.leaf(clock)))
+        return self._delays[condition, law]
 
     def copy(self, gate: int) -> int:
         return self._append(self.nodes[gate])
@@ -101,7 +122,7 @@ class Draft:
         groups = tuple(group for group, _ in self.groups)
         advise(model, ties, groups, self.findings)
         if groups or self.coverage:
-            unsplit = Unsplit(model.system, model.terminals, groups, self.coverage)
+            unsplit = Unsplit(model.system, model.terminals, groups, self.coverage, model.costs)
             self._split(
                 pieces_of(self.items, self.groups, self._ties, self.coverage, self.guards, self.findings)
             )
@@ -133,6 +154,9 @@ class Draft:
             sources,
             format,
             spare_places={gate: places[gate] for gates in system.claimants.values() for gate, _ in gates},
+            costs=tuple(
+                cost._replace(nodes=tuple(number[node] for node in cost.nodes)) for cost in self.costs
+            ),
             trigger_places=tuple(place for tie, place in ties if isinstance(tie, Trigger)),
         )
         if guards := tuple(self.guards):

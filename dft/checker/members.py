@@ -66,11 +66,16 @@ class Members:
                 self._copies(frame, statement)
             case statements.Param() | statements.Unit() | statements.Include() | statements.Block():
                 pass  # They have been read before.
+            case statements.Inspection() | statements.Renewal():
+                run = Run(statement, [len(self.draft.services)])
+                frame.names.selections.setdefault(statement.declared.name.text, Selection([run]))
+                self.draft.services.append(self._full_name(frame, statement.declared, None))
+                self.ties.append((frame, statement))
             case (
                 statements.Link()
                 | statements.Trigger()
                 | statements.Crew()
-                | statements.Inspection()
+                | statements.Cost()
                 | statements.Sequence()
                 | statements.Mutex()
                 | statements.Common()

@@ -14,19 +14,22 @@ from dft.syntax.statements import Statement
 
 ARGUMENT = "an argument"
 _ARRAYS = statements.Component | statements.Gate | statements.Top | statements.Use
+Selectable = _ARRAYS | statements.Inspection | statements.Renewal
 
 
 class Declaration(NamedTuple):
     noun: str
     place: Place
-    is_value: bool = False  # It is neither a component, a gate nor a copy, and no argument.
+    is_value: bool = False  # No reference to it selects anything.
 
 
 class Run(NamedTuple):
     """Some members of one declaration."""
 
-    statement: statements.Component | statements.Gate | statements.Top | statements.Use | None
-    members: list[int]  # Items, nodes, or numbers of copies. With no statement: a condition's node.
+    statement: Selectable | None
+    members: list[
+        int
+    ]  # Items, nodes, or numbers of copies or services. With no statement: a condition's node.
     state: tree.Name | None = None
 
 
@@ -135,7 +138,9 @@ def declare(
     for reader, statement in written:
         can_be_array = isinstance(statement, _ARRAYS)
         for declared in statements.declared_by(statement):
-            add_name(known, declared.name, reader, statement.noun, is_value=not can_be_array)
+            add_name(
+                known, declared.name, reader, statement.noun, is_value=not isinstance(statement, Selectable)
+            )
             if declared.range and not can_be_array:
                 message = f"{statement.noun} cannot be an array"
                 hint = "only events, modes, chains, gates and copies can"

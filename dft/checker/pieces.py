@@ -14,7 +14,7 @@ from dft.checker.guards import Guards
 from dft.exact import ONE, ZERO, exact
 from dft.model.behaviour import ChainEdge, Event, Law, Stage, UserChain, exponential, plain_rate
 from dft.model.common_cause import Group
-from dft.model.system import Crew, Inspection, Item, Link, Restriction, Tie, Trigger
+from dft.model.system import Crew, Inspection, Item, Link, Renewal, Restriction, Tie, Trigger
 from dft.model.terms import Formula, Share, Term, apply, plain, value_of
 from dft.syntax.problems import Problem
 from dft.syntax.source import Findings, Place, over_limit
@@ -98,6 +98,14 @@ def ties_over(
                 more = sorted({number for item in tie.items for number in of_item.get(item, ())})
                 seen = tuple(n for n in more if pieces[n].event.hidden and value_of(pieces[n].depth) <= depth)
                 found += [(one, place) for one in _inspecting(tie, seen, pieces, place, findings)]
+            case Renewal():
+                more = sorted({number for item in tie.items for number in of_item.get(item, ())})
+                if more and tie.restart:
+                    message = (
+                        f"'{tie.name}' restarts, so it cannot also serve the piece '{pieces[more[0]].name}'"
+                    )
+                    findings.error(Problem.CANNOT_SPLIT, place, message, "leave out 'restart'")
+                found.append((tie._replace(items=(*tie.items, *more)), place))
             case Trigger() | Restriction():  # A restriction reads the event, and so all its pieces.
                 found.append((tie, place))
             case _:

@@ -9,8 +9,9 @@ from dft.checker.conditions import Conditions
 from dft.checker.draft import Draft
 from dft.checker.times import period
 from dft.exact import ONE, ZERO
-from dft.model.behaviour import Fixed, Law
-from dft.model.system import Crew, Inspection, Link, Restriction, Trigger
+from dft.model.behaviour import Event, Fixed, Law
+from dft.model.costs import Cost
+from dft.model.system import TRUE, Crew, Inspection, Link, Renewal, Restriction, Trigger
 from dft.syntax import statements, tree
 from dft.syntax.problems import Problem
 from dft.syntax.source import Place
@@ -23,6 +24,8 @@ TieStatement = (
     | statements.Sequence
     | statements.Mutex
     | statements.Common
+    | statements.Renewal
+    | statements.Cost
 )
 _EVENTS = (statements.Event,)
 _INSPECTION_ATTRIBUTES = ("every", "first", "coverage", "false_alarm", "miss", "restart")
@@ -45,6 +48,10 @@ class Ties:
                 self._inspection(statement, conditions)
             case statements.Sequence() | statements.Mutex():
                 self._restriction(statement, conditions)
+            case statements.Renewal():
+                self._renewal(statement, conditions)
+            case statements.Cost():
+                self._cost(statement, conditions)
             case statements.Common():
                 _, place = self._named(statement.declared, conditions)
                 if group := group_of(statement, conditions):
@@ -105,7 +112,9 @@ class Ties:
                 Problem.ARGUMENTS, given["restart"].span, message, "write one inspection for each event"
             )
         stand_in: Law = Fixed(ONE)
-        every: Law = reader.optional(given, "every", partial(period, scope=scope), stand_in)
+        every: Law = reader.optional(
+            given, "every", partial(period, scope=scope, service="inspection"), stand_in
+        )
         inspection = Inspection(
             items,
             every,
@@ -118,6 +127,52 @@ class Ties:
         if (coverage := reader.optional(given, "coverage", scope.fraction, ONE)) != 1:
             self.draft.coverage[name] = coverage
         self.draft.tie(inspection, place)
+
+    def _renewal(self, statement: statements.Renewal, conditions: Conditions) -> None:
+        reader = conditions.reader
+        scope = conditions.scope
+        name, place = self._named(statement.declared, conditions)
+        given = reader.attributes(statement.arguments, ("every", "first", "restart"), statement.noun)
+        items = conditions.items(statement.targets, (statements.Event, statements.Chain), statement.noun)
+        restart = reader.optional(given, "restart", partial(truth, scope=scope), False)
+        if "every" not in given and (given or statement.condition is None):
+            hint = "add (every = …)" if given else "add (every = …), or when and a condition"
+            reader.error(Problem.MISSING, place.span, "this renewal has no period", hint)
+        elif restart and (
+            len(items) > 1 or any(not isinstance(self.draft.items[i].behaviour, Event) for i in items)
+        ):
+            message = "a renewal that restarts can serve one event only"
+            reader.error(
+                Problem.ARGUMENTS, given["restart"].span, message, "write one renewal for each event"
+            )
+        renewal = Renewal(
+            items,
+            reader.optional(given, "every", partial(period, scope=scope, service="renewal"), None),
+            name,
+            conditions.node(statement.condition) if statement.condition else self.draft.gate(TRUE, place),
+            reader.optional(given, "first", scope.duration, None),
+            restart and bool(items),
+        )
+        self.draft.tie(renewal, place)
+
+    def _cost(self, statement: statements.Cost, conditions: Conditions) -> None:
+        reader = conditions.reader
+        scope = conditions.scope
+        name, place = self._named(statement.declared, conditions)
+        given = reader.attributes(statement.arguments, ("each", "rate"), statement.noun)
+        if given.keys() == {"each"} and statement.targets and not statement.condition:
+            amount = reader.optional(given, "each", scope.factor, 0.0)
+            self.draft.costs.append(Cost(name, amount, False, *conditions.counted(statement.targets)))
+        elif given.keys() == {"rate"} and not statement.targets:
+            node = (
+                conditions.node(statement.condition) if statement.condition else self.draft.gate(TRUE, place)
+            )
+            self.draft.costs.append(
+                Cost(name, reader.optional(given, "rate", scope.money_rate, 0.0), True, (node,))
+            )
+        elif len(given) == len(statement.arguments.values):  # Else its mistake is on record.
+            message = "a cost has either 'each' and what it is for, or a 'rate' and when it runs"
+            reader.error(Problem.ARGUMENTS, place.span, message, f"the form is: {statement.form}")
 
     def _restriction(self, statement: statements.Sequence | statements.Mutex, conditions: Conditions) -> None:
         reader = conditions.reader

@@ -1,23 +1,29 @@
 """Reads a time: a rate, or a named distribution."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from fractions import Fraction
 
 from dft.checker.numbers import FUNCTIONS, Scope
 from dft.errors import suggestion
-from dft.exact import ZERO
-from dft.model.behaviour import INSTANT, Erlang, Fixed, Law, Lognormal, Weibull, exponential
-from dft.model.terms import Amount
+from dft.exact import ONE, ZERO, exact
+from dft.model.behaviour import INSTANT, Erlang, Fixed, Law, Lognormal, Normal, Uniform, Weibull, exponential
+from dft.model.terms import Amount, Formula, Term, apply, value_of
 from dft.syntax import tree
 from dft.syntax.problems import Problem
 from dft.syntax.source import Mistake, decimal_comma_hint
 
-LAWS = {
-    "exponential": ("rate", "mean"),
-    "erlang": ("phases", "rate"),
-    "weibull": ("shape", "scale", "shift"),
-    "lognormal": ("mu", "sigma"),
-    "fixed": ("duration",),
+# For each distribution, the ways to give it. Values without names are taken in the first way.
+LAWS: dict[str, list[tuple[str, ...]]] = {
+    "exponential": [("rate",), ("mean",)],
+    "erlang": [("phases", "rate")],
+    "weibull": [("shape", "scale"), ("shape", "scale", "shift")],
+    "lognormal": [("mu", "sigma"), ("mean", "sd"), ("mean", "error_factor")],
+    "normal": [("mean", "sd")],
+    "uniform": [("low", "high")],
+    "fixed": [("duration",)],
 }
+Z_95 = Fraction("1.6448536269514727148638489079916321360831957442753")  # The normal's 95th percentile.
+Given = dict[str, tree.Expression]
 
 
 def time_law(value: tree.Expression, what: str, scope: Scope) -> Law | None:
@@ -37,39 +43,77 @@ def time_law(value: tree.Expression, what: str, scope: Scope) -> Law | None:
         raise Mistake(
             Problem.UNKNOWN_WORD, value.name.span, f"there is no distribution '{value.name.text}'", hint
         )
-    given = _law_arguments(value, name, scope.text)
-
-    def positive(key: str, read: Callable[[tree.Expression, str], Amount]) -> Amount:
-        number = read(given[key], f"the {key}")
-        if float(number) < 1e-300:
-            raise Mistake(Problem.BAD_VALUE, given[key].span, f"the {key} must be above 0")
-        return number
-
-    if name == "exponential":
-        mean = "mean" in given
-        return exponential(
-            1 / positive("mean", scope.time_scale) if mean else scope.rate(given["rate"], what)
-        )
-    if name == "erlang":
-        phases = scope.whole(given["phases"], "the number of phases", 1)
-        rate = scope.rate(given["rate"], what)
-        return Erlang(phases, rate) if rate else None
-    if name == "weibull":
-        shift = scope.duration(given["shift"], "the shift") if "shift" in given else ZERO
-        return Weibull(positive("shape", scope.factor), positive("scale", scope.time_scale), shift)
-    if name == "lognormal":
-        mu = scope.logarithm(given["mu"], "mu")
-        if abs(float(mu)) > 600:
-            hint = "mu is the mean of the logarithm: write ln(median)"
-            raise Mistake(
-                Problem.BAD_VALUE,
-                given["mu"].span,
-                f"a mu of {float(mu):g} puts the times out of range",
-                hint,
+    given = law_arguments(value, LAWS[name], scope.text)
+    match name:
+        case "exponential" if "mean" in given:
+            return exponential(1 / _positive(given, "mean", scope.time_scale))
+        case "exponential":
+            return exponential(scope.rate(given["rate"], what))
+        case "erlang":
+            phases = scope.whole(given["phases"], "the number of phases", 1)
+            rate = scope.rate(given["rate"], what)
+            return Erlang(phases, rate) if rate else None
+        case "weibull":
+            shift = scope.duration(given["shift"], "the shift") if "shift" in given else ZERO
+            return Weibull(
+                _positive(given, "shape", scope.factor), _positive(given, "scale", scope.time_scale), shift
             )
-        return Lognormal(mu, positive("sigma", scope.factor))
-    assert name == "fixed"
+        case "lognormal":
+            return _lognormal(given, scope)
+        case "normal":
+            return Normal(
+                _positive(given, "mean", scope.time_scale), _positive(given, "sd", scope.time_scale)
+            )
+        case "uniform":
+            low = scope.duration(given["low"], "the low end")
+            high = scope.duration(given["high"], "the high end")
+            if high < low:
+                message = "the high end is below the low end"
+                raise Mistake(
+                    Problem.BAD_VALUE, given["high"].span, message, "the form is uniform(low, high)"
+                )
+            return Uniform(low, high) if low < high else Fixed(low)
     return Fixed(scope.duration(given["duration"], "fixed"))
+
+
+def _positive(given: Given, key: str, read: Callable[[tree.Expression, str], Amount]) -> Amount:
+    number = read(given[key], f"the {key}")
+    if float(number) < 1e-300:
+        hint = "for a time that does not vary, write fixed(…)" if key in ("sd", "sigma") else ""
+        raise Mistake(Problem.BAD_VALUE, given[key].span, f"the {key} must be above 0", hint)
+    return number
+
+
+def _lognormal(given: Given, scope: Scope) -> Lognormal:
+    if "mu" in given:
+        mu = scope.logarithm(given["mu"], "mu")
+        sigma = _positive(given, "sigma", scope.factor)
+    else:
+        mean = _as_formula(_positive(given, "mean", scope.time_scale))
+        if "sd" in given:
+            ratio = apply("/", _as_formula(_positive(given, "sd", scope.time_scale)), mean)
+            spread = apply("sqrt", apply("ln", apply("+", ONE, apply("*", ratio, ratio))))
+        else:
+            factor = _as_formula(scope.factor(given["error_factor"], "the error factor"))
+            if value_of(factor) <= 1:
+                hint = "it is the 95th percentile over the median"
+                raise Mistake(
+                    Problem.BAD_VALUE, given["error_factor"].span, "the error factor must be above 1", hint
+                )
+            spread = apply("/", apply("ln", factor), Z_95)
+        sigma = scope.guards.amount(spread)
+        mu = scope.guards.logarithm(
+            apply("-", apply("ln", mean), apply("/", apply("*", spread, spread), Fraction(2)))
+        )
+    if abs(float(mu)) > 600:
+        hint = "mu is the mean of the logarithm: write ln(median), or lognormal(mean = …, sd = …)"
+        message = f"a mu of {float(mu):g} puts the times out of range"
+        raise Mistake(Problem.BAD_VALUE, given["mu" if "mu" in given else "mean"].span, message, hint)
+    return Lognormal(mu, sigma)
+
+
+def _as_formula(amount: Amount) -> Formula:
+    return amount if isinstance(amount, Term) else exact(amount)
 
 
 def mean_time(value: tree.Expression, what: str, scope: Scope) -> Law | None:
@@ -85,42 +129,51 @@ def mean_time(value: tree.Expression, what: str, scope: Scope) -> Law | None:
     return exponential(1 / mean)
 
 
-def period(value: tree.Expression, what: str, scope: Scope) -> Law:
+def lapse(value: tree.Expression, what: str, scope: Scope) -> Law | None:
     """A bare number is a fixed duration."""
-    named = is_law(value) or is_word(value, "instant") or is_passed(value, scope)
-    law = time_law(value, what, scope) if named else Fixed(scope.duration(value, what))
+    is_never = is_word(value, "never") and "never" not in scope.values
+    named = is_law(value) or is_word(value, "instant") or is_never or is_passed(value, scope)
+    return time_law(value, what, scope) if named else Fixed(scope.duration(value, what))
+
+
+def period(value: tree.Expression, what: str, scope: Scope, service: str) -> Law:
+    law = lapse(value, what, scope)
     if law is None:
         raise Mistake(
-            Problem.BAD_VALUE, value.span, "this inspection would never happen", "give it a rate above 0"
+            Problem.BAD_VALUE, value.span, f"this {service} would never happen", "give it a rate above 0"
         )
     if law == INSTANT:
-        raise Mistake(
-            Problem.ZERO_TIME_LOOP,
-            value.span,
-            "inspections would repeat for ever in zero time",
-            "give a period above 0",
-        )
+        message = f"{service}s would repeat for ever in zero time"
+        raise Mistake(Problem.ZERO_TIME_LOOP, value.span, message, "give a period above 0")
     return law
 
 
-def _law_arguments(call: tree.Call, name: str, text: str) -> dict[str, tree.Expression]:
-    keys = LAWS[name]
-    required = {"exponential": 1, "weibull": 2}.get(name, len(keys))
-    form = "exponential(rate) or exponential(mean = m)" if name == "exponential" else ""
-    form = f"the form is {form or name + '(' + ', '.join(keys[:required]) + ')'}"
-    if len(call.arguments.positional) > required:
-        hint = decimal_comma_hint(text, call.arguments.positional[-1].span) or form
-        raise Mistake(Problem.ARGUMENTS, call.span, f"{name} has too many values", hint)
-    given = dict(zip(keys, call.arguments.positional, strict=False))
+def law_arguments(call: tree.Call, forms: Sequence[tuple[str, ...]], text: str) -> Given:
+    name = call.name.text.lower()
+    usual, *others = forms
+    shown = [
+        ", ".join(usual),
+        *(", ".join(f"{key} = …" for key in keys) for keys in others if usual[0] not in keys),
+    ]
+    hint = f"the form is {' or '.join(f'{name}({keys})' for keys in shown)}"
+    listed = call.arguments.positional
+    if len(listed) > len(usual):
+        raise Mistake(
+            Problem.ARGUMENTS,
+            call.span,
+            f"{name} has too many values",
+            decimal_comma_hint(text, listed[-1].span) or hint,
+        )
+    given = dict(zip(usual, listed, strict=False))
     for keyword in call.arguments.keywords:
         key = keyword.name.text.lower()
-        if key not in keys or key in given or (name == "exponential" and given):
+        if key in given or not any({*given, key} <= {*keys} for keys in forms):
             raise Mistake(
-                Problem.ARGUMENTS, keyword.name.span, f"{name} cannot take '{keyword.name.text}' here", form
+                Problem.ARGUMENTS, keyword.name.span, f"{name} cannot take '{keyword.name.text}' here", hint
             )
         given[key] = keyword.value
-    if not (given if name == "exponential" else all(key in given for key in keys[:required])):
-        raise Mistake(Problem.ARGUMENTS, call.span, f"{name} has too few values", form)
+    if not any(given.keys() == {*keys} for keys in forms):
+        raise Mistake(Problem.ARGUMENTS, call.span, f"{name} has too few values", hint)
     return given
 
 

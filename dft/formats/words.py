@@ -3,7 +3,7 @@
 import re
 from typing import assert_never
 
-from dft.model.behaviour import INSTANT, Erlang, Fixed, Law, Lognormal, Weibull
+from dft.model.behaviour import INSTANT, Erlang, Fixed, Law, Lognormal, Normal, Uniform, Weibull
 from dft.model.terms import Formula, plain
 from dft.syntax import statements, tree
 
@@ -87,5 +87,9 @@ def law_text(law: Law | None, digits: int | None = None, named: bool = False) ->
             return f"weibull({number_text(law.shape, digits)}, {number_text(law.scale, digits)}{shift})"
         case Lognormal():
             return call("lognormal", law.mu, law.sigma)
+        case Normal():
+            return call("normal", law.mean, law.sd)
+        case Uniform():
+            return call("uniform", law.low, law.high)
         case _:
             assert_never(law)

@@ -17,6 +17,8 @@ from dft.model.behaviour import (
     Law,
     Lognormal,
     Mode,
+    Normal,
+    Uniform,
     UserChain,
     Weibull,
     plain_rate,
@@ -123,6 +125,10 @@ def _law(law: Law | None, unit: str | None) -> str:
         case Lognormal():
             in_unit = f" + ln(1 {unit})" if unit else ""
             return f"lognormal({number_text(law.mu)}{in_unit}, {number_text(law.sigma)})"
+        case Normal():
+            return f"normal({duration(number_text(law.mean))}, {duration(number_text(law.sd))})"
+        case Uniform():
+            return f"uniform({duration(_exactly(law.low))}, {duration(_exactly(law.high))})"
         case _:
             assert_never(law)
 

@@ -17,7 +17,7 @@ from dft.formats.writing import Excerpt
 from dft.model.behaviour import Event, Fixed, UserChain
 from dft.model.common_cause import Group
 from dft.model.model import Model
-from dft.model.system import NONE, Crew, Inspection, Link, Node, Op, Restriction, System, Trigger
+from dft.model.system import NONE, Crew, Inspection, Link, Node, Op, Renewal, Restriction, System, Trigger
 from dft.model.terms import value_of
 from dft.syntax.decoding import from_text
 
@@ -93,7 +93,7 @@ def write_dft(model: Model, tops: Mapping[str, int], whole: bool) -> str:
                 line = f"trigger {targets(tie.items)}{chance} when {condition(tie.condition)}"
             case Inspection():
                 line = f"inspection {_quoted(fresh(tie.name))} ({_schedule(tie)}) for {targets(tie.items)}"
-            case Link() | Crew():
+            case Link() | Crew() | Renewal():
                 raise AssertionError("no other format has these")
             case _:
                 assert_never(tie)

@@ -9,10 +9,10 @@ from dft.formats.read import read_model
 from dft.formats.storm_modules import members_around, overlapping
 from dft.formats.words import law_text, number_text
 from dft.formats.writing import Excerpt
-from dft.model.behaviour import Erlang, Event, Fixed, Lognormal, Weibull, plain_rate
+from dft.model.behaviour import Erlang, Event, Fixed, Lognormal, Normal, Uniform, Weibull, plain_rate
 from dft.model.model import Model
 from dft.model.modules import members_below
-from dft.model.system import NONE, Crew, Inspection, Link, Op, Restriction, Trigger
+from dft.model.system import NONE, Crew, Inspection, Link, Op, Renewal, Restriction, Trigger
 from dft.model.terms import Formula
 from dft.syntax.decoding import from_text
 
@@ -56,7 +56,7 @@ def write_galileo(model: Model, tops: Mapping[str, int], whole: bool) -> str:
                     ties.append(statement(fresh(tie.name or kind), kind, list(tie.members)))
             case Inspection():
                 excerpt.refuse(tie.name, f"the inspection '{tie.name}'")
-            case Link() | Crew():
+            case Link() | Crew() | Renewal():
                 pass  # `plain_events` has refused each one that has an effect.
             case _:
                 assert_never(tie)
@@ -151,7 +151,7 @@ def _attributes(excerpt: Excerpt, item: int, event: Event) -> str:
             values = {"shape": fail.shape, "rate": fail.scale}
         case Lognormal():
             values = {"mean": fail.mu, "stddev": fail.sigma}
-        case Weibull() | Fixed():
+        case Weibull() | Fixed() | Normal() | Uniform():
             excerpt.refuse(name, f"the time {law_text(fail)} of '{name}'")
         case _:
             assert_never(fail)

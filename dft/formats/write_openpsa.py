@@ -18,7 +18,7 @@ from dft.formats.writing import Excerpt
 from dft.model.behaviour import INSTANT, Event, Weibull, has_coin, plain_rate
 from dft.model.common_cause import Group, is_constant
 from dft.model.model import Model
-from dft.model.system import Crew, Inspection, Link, Op, Restriction, System, Trigger
+from dft.model.system import Crew, Inspection, Link, Op, Renewal, Restriction, System, Trigger
 from dft.model.terms import Formula, plain, value_of
 
 
@@ -118,7 +118,7 @@ class _Writer:
                 case Restriction():
                     name = self.system.describe(tie.members[0])
                     refuse(name, f"the {'mutex' if tie.exclusive else 'sequence'} on '{name}'")
-                case Link() | Crew():
+                case Link() | Crew() | Renewal():
                     pass  # `plain_events` has refused each one that has an effect.
                 case _:
                     assert_never(tie)

@@ -6,10 +6,10 @@ from typing import assert_never
 
 from dft.errors import ModelError
 from dft.formats.regrouping import Restate, regrouped
-from dft.model.behaviour import Event, Mode, UserChain
+from dft.model.behaviour import Event, Mode, Role, UserChain, role_of
 from dft.model.model import Model
 from dft.model.relevance import has_queue, influence
-from dft.model.system import Crew, Inspection, Link, Op, Restriction, Tie, Trigger
+from dft.model.system import Crew, Inspection, Link, Op, Renewal, Restriction, Tie, Trigger
 from dft.syntax.problems import Problem
 from dft.syntax.source import Findings, Place, Span
 
@@ -112,6 +112,9 @@ class Excerpt:
         for item in self.items:
             name, event, _ = self.system.items[item]
             match event:
+                case Event(role=Role.DELAY):
+                    self.refuse(name, f"the delay '{name}'")
+                    continue
                 case Event():
                     events[item] = event
                 case UserChain() if self.model.format == "openpsa":
@@ -127,6 +130,7 @@ class Excerpt:
             for construct, present in {
                 "hidden": event.hidden is not None,
                 "restorations": event.restorations is not None,
+                "age": event.age != 0,
                 "coverage": event.stages[0].coverage != 1,
                 "ageing by 'repairs'": event.endless_ageing is not None,
                 **{f"the state .{state}": True for state in states if state},
@@ -137,7 +141,11 @@ class Excerpt:
             match tie:
                 case Link():
                     name = self.system.items[tie.items[0]].name
-                    self.refuse(name, f"the link on '{name}'")
+                    if role_of(self.system.items[tie.items[0]].behaviour) is not Role.DELAY:
+                        self.refuse(name, f"the link on '{name}'")
+                case Renewal():
+                    if role_of(self.system.items[tie.items[0]].behaviour) is not Role.DELAY:
+                        self.refuse(tie.name, f"the renewal '{tie.name}'")
                 case Crew():
                     if has_queue(tie):
                         self.refuse(tie.name, f"the crew '{tie.name}'")

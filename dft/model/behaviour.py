@@ -6,8 +6,9 @@ Instants and probabilities are exact fractions, so that ticks coincide and compl
 from __future__ import annotations
 
 from dataclasses import dataclass
+from enum import Enum, auto
 from fractions import Fraction
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, assert_never
 
 from dft.exact import ONE, ZERO, Beat
 from dft.model.terms import Amount, Share
@@ -39,7 +40,21 @@ class Fixed:
     duration: Fraction
 
 
-Law = Erlang | Weibull | Lognormal | Fixed
+@dataclass(frozen=True)
+class Normal:
+    """Conditioned on being positive, so its numbers are those from before that."""
+
+    mean: Amount
+    sd: Amount
+
+
+@dataclass(frozen=True)
+class Uniform:
+    low: Fraction
+    high: Fraction
+
+
+Law = Erlang | Weibull | Lognormal | Normal | Uniform | Fixed
 INSTANT = Fixed(ZERO)
 
 
@@ -53,6 +68,31 @@ def plain_rate(law: Law | None) -> Amount | None:
     if law is None:
         return 0.0
     return law.rate if isinstance(law, Erlang) and law.phases == 1 else None
+
+
+def remaining(law: Law, age: Fraction) -> tuple[Law, Fraction]:
+    """What is left of a time that has not run out by an age: a law, and an age at which that has not either."""
+    match law:
+        case Fixed():
+            return Fixed(law.duration - age), ZERO
+        case Uniform():
+            return Uniform(max(law.low - age, ZERO), law.high - age), ZERO
+        case Weibull():
+            return Weibull(law.shape, law.scale, max(law.shift - age, ZERO)), max(age - law.shift, ZERO)
+        case Erlang():
+            return law, age if law.phases > 1 else ZERO
+        case Lognormal() | Normal():
+            return law, age
+        case _:
+            assert_never(law)
+
+
+class Role(Enum):
+    """Why an event is there. The engines treat all alike; results list only components."""
+
+    COMPONENT = auto()
+    DELAY = auto()  # It fails once a delay's condition has held for long enough.
+    COUNT = auto()  # It is true for a moment whenever its inspection or renewal is carried out.
 
 
 class Stage(NamedTuple):
@@ -76,6 +116,9 @@ class Event:
     dormancy: Amount = 1.0
     restorations: int | None = None
     endless_ageing: Ageing | None = None  # Set when it ages and has no limit on restorations.
+    age: Fraction = ZERO  # For how long it has worked at time 0.
+    worn: int | None = None  # The phase of `fail` from whose end on it is worn.
+    role: Role = Role.COMPONENT
 
     def stage(self, repairs: int) -> Stage:
         if self.endless_ageing and repairs:
@@ -128,11 +171,16 @@ class UserChain:
 
 
 Behaviour = Event | Mode | UserChain
-EVENT_STATES = ("hidden", "unsafe", "exhausted")
+EVENT_STATES = ("hidden", "unsafe", "exhausted", "worn")
+COUNTER = Event((Stage(repair=INSTANT),), role=Role.COUNT)
 
 
 def dormancy_of(behaviour: Behaviour) -> Amount:
     return 1.0 if isinstance(behaviour, Mode) else behaviour.dormancy
+
+
+def role_of(behaviour: Behaviour) -> Role:
+    return behaviour.role if isinstance(behaviour, Event) else Role.COMPONENT
 
 
 def has_coin(behaviour: Behaviour) -> bool:
@@ -150,7 +198,7 @@ def is_memoryless(behaviour: Behaviour) -> bool:
 
 
 def stays_true(behaviour: Behaviour, state: str = "") -> bool:
-    """Whether the condition `item.state`, once true, is true for ever."""
+    """Whether the condition `item.state`, once true, is true until a renewal."""
     if isinstance(behaviour, Mode):
         return behaviour.on is None
     if isinstance(behaviour, UserChain):
@@ -158,4 +206,4 @@ def stays_true(behaviour: Behaviour, state: str = "") -> bool:
         return all(edge.target in inside for edge in behaviour.edges if edge.source in inside)
     if state == "exhausted":  # A hidden failure may still be overtaken by an unsafe one.
         return behaviour.hidden is None or behaviour.stages[-1].coverage == 1
-    return state == "unsafe" or (not state and not behaviour.repairable)
+    return state == "unsafe" or (state in ("", "worn") and not behaviour.repairable)

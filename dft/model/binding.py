@@ -14,11 +14,13 @@ from dft.model.behaviour import (
     Law,
     Lognormal,
     Mode,
+    Normal,
     Stage,
+    Uniform,
     UserChain,
     Weibull,
 )
-from dft.model.system import Crew, Inspection, Link, Restriction, System, Tie, Trigger
+from dft.model.system import Crew, Inspection, Link, Renewal, Restriction, System, Tie, Trigger
 from dft.model.terms import Amount, Substitution, Term, as_amount, parameter
 
 
@@ -58,7 +60,9 @@ class Binder:
                 return Weibull(self.amount(law.shape), self.amount(law.scale), law.shift)
             case Lognormal():
                 return Lognormal(self.amount(law.mu), self.amount(law.sigma))
-            case Fixed():
+            case Normal():
+                return Normal(self.amount(law.mean), self.amount(law.sd))
+            case Fixed() | Uniform():
                 return law
             case _:
                 assert_never(law)
@@ -100,6 +104,8 @@ class Binder:
                     false_alarm=self.share(tie.false_alarm),
                     miss=self.share(tie.miss),
                 )
+            case Renewal():
+                return tie._replace(every=tie.every and self.law(tie.every))
             case Crew() | Restriction():
                 return tie
             case _:

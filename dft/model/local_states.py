@@ -2,14 +2,26 @@
 
 from typing import assert_never
 
-from dft.model.behaviour import Behaviour, Erlang, Event, Fixed, Law, Lognormal, Mode, UserChain, Weibull
+from dft.model.behaviour import (
+    Behaviour,
+    Erlang,
+    Event,
+    Fixed,
+    Law,
+    Lognormal,
+    Mode,
+    Normal,
+    Uniform,
+    UserChain,
+    Weibull,
+)
 
 
 def phases(law: Law | None) -> int:
     match law:
         case Erlang():
             return law.phases
-        case Weibull() | Lognormal() | Fixed() | None:
+        case Weibull() | Lognormal() | Normal() | Uniform() | Fixed() | None:
             return 1
         case _:
             assert_never(law)

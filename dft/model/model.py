@@ -8,8 +8,10 @@ from typing import NamedTuple
 from dft import limits
 from dft.display import Displayable
 from dft.errors import Diagnostic, ModelError, unknown_choice
+from dft.model.behaviour import Role, role_of
 from dft.model.binding import bound, keeping
 from dft.model.common_cause import Group
+from dft.model.costs import Cost
 from dft.model.relevance import influence
 from dft.model.system import Op, System
 from dft.model.terms import Guard, Share, Term
@@ -30,6 +32,7 @@ class Unsplit(NamedTuple):
     terminals: Mapping[str, int]
     groups: tuple[Group, ...]
     coverage: Mapping[str, Share]  # Of each inspection that has less than 1.
+    costs: tuple[Cost, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,6 +61,7 @@ class Model(Displayable):
     included: tuple[Source, ...] = ()
     aliases: Mapping[str, str] = field(default_factory=dict)  # For each copy of a block, the name of its top.
     unsplit: Unsplit | None = None
+    costs: tuple[Cost, ...] = ()  # With terms.
 
     @property
     def tops(self) -> tuple[str, ...]:
@@ -65,7 +69,7 @@ class Model(Displayable):
 
     @property
     def events(self) -> tuple[str, ...]:
-        return tuple(item.name for item in self.system.items)
+        return tuple(item.name for item in self.system.items if role_of(item.behaviour) is Role.COMPONENT)
 
     @property
     def paths(self) -> list[Path]:
@@ -76,7 +80,13 @@ class Model(Displayable):
         """For writers and tables of data. It must not be solved: it lacks what `unsplit` lists."""
         if self.unsplit is None:
             return self
-        return replace(self, system=self.unsplit.system, terminals=self.unsplit.terminals, formulas=None)
+        return replace(
+            self,
+            system=self.unsplit.system,
+            terminals=self.unsplit.terminals,
+            costs=self.unsplit.costs,
+            formulas=None,
+        )
 
     def varying(self, names: Collection[str]) -> System:
         """The system with terms for the numbers that depend on the named parameters."""

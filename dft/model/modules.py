@@ -95,7 +95,14 @@ def interchangeable_runs(system: System, gate: int) -> list[int]:
     The gate takes the leftmost working input. That is as good as any other of a run of like events,
     but only if they have no age or repair count to tell them apart.
     """
-    runs, previous = list[int](), None
+    if gate in system.renewable_gates and any(
+        len(system.claimants[m]) > 1 for m in system.nodes[gate].claims
+    ):
+        return list(
+            range(len(system.nodes[gate].inputs))
+        )  # It gets its first inputs back ahead of any rival.
+    runs: list[int] = []
+    previous = None
     for position, child in enumerate(system.nodes[gate].inputs):
         node = system.nodes[child]
         behaviour = system.items[node.item].behaviour if node.op is Op.LEAF and not node.state else None

@@ -13,7 +13,7 @@ from typing import Literal, NamedTuple, assert_never
 from dft.model.behaviour import Behaviour, Event, Fixed, Mode, UserChain, has_coin
 from dft.model.modules import interchangeable_runs
 from dft.model.relevance import has_queue, lingering_modules
-from dft.model.system import NONE, Crew, Inspection, Link, Op, Restriction, System, Tie, Trigger
+from dft.model.system import NONE, Crew, Inspection, Link, Op, Renewal, Restriction, System, Tie, Trigger
 
 # Causes that are no item: time 0, and an instant that several clocks share.
 _AT_START, _ON_A_TICK = -1, -2
@@ -77,7 +77,7 @@ def _brings_order(tie: Tie) -> bool:
     match tie:
         case Trigger() | Crew() | Restriction():
             return True
-        case Link() | Inspection():
+        case Link() | Inspection() | Renewal():
             return False
         case _:
             assert_never(tie)
@@ -103,6 +103,8 @@ class RaceFinder:
                 case Inspection():
                     self.inspected.update(items)
                     self.ticking.update(i for i in items if tie.false_alarm != 0 or self._is_read_by_state(i))
+                case Renewal():  # However it is set off, it changes its items all at once.
+                    self.ticking.update(items)
                 case Restriction():
                     self.restricted.update(items)
                 case Crew():
@@ -173,7 +175,7 @@ class RaceFinder:
                     yield from self._flickers(tie.condition, tie.condition, among)
                 case Restriction():
                     yield from self._at_restriction(tie, among)
-                case Link() | Inspection():  # They look only between steps.
+                case Link() | Inspection() | Renewal():  # They look only when no failure is pending.
                     pass
                 case _:
                     assert_never(tie)
@@ -392,7 +394,7 @@ def _keeps_time(behaviour: Behaviour) -> bool:
 def _starts_true(behaviour: Behaviour, state: str) -> bool:
     match behaviour:
         case Event():
-            return has_coin(behaviour)
+            return has_coin(behaviour) or (state == "worn" and behaviour.age > 0)
         case Mode():
             return behaviour.starts_on
         case UserChain():

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import assert_never
 
 from dft.model.behaviour import Behaviour, Event, Mode, UserChain
-from dft.model.system import NONE, Crew, Inspection, Link, Op, Restriction, System, Tie, Trigger
+from dft.model.system import NONE, Crew, Inspection, Link, Op, Renewal, Restriction, System, Tie, Trigger
 
 
 def has_queue(crew: Crew) -> bool:
@@ -22,7 +22,9 @@ def looks_at(tie: Tie) -> tuple[tuple[int, ...], tuple[int, ...]]:
         case Crew():
             return (), tie.items if has_queue(tie) else ()
         case Inspection():
-            return (), ()  # One that restarts serves a single event, and any other runs by itself.
+            return (), tie.items[:1] if tie.restart else ()
+        case Renewal():
+            return (tie.condition,), tie.items[:1] if tie.restart else ()
         case _:
             assert_never(tie)
 

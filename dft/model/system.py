@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import NamedTuple, assert_never
 
 from dft.exact import ONE, ZERO, Beat
-from dft.model.behaviour import Behaviour, Fixed, Law, stays_true
+from dft.model.behaviour import Behaviour, Fixed, Law, Mode, Role, role_of, stays_true
 from dft.model.terms import Amount, Share
 
 NONE = -1
@@ -113,9 +113,30 @@ class Inspection(NamedTuple):
     @property
     def beat(self) -> Beat | None:
         """Its first time and its period, if the period is fixed."""
-        if not isinstance(self.every, Fixed):
-            return None
-        return Beat(self.every.duration if self.first is None else self.first, self.every.duration)
+        return _beat(self.every, self.first)
+
+
+class Renewal(NamedTuple):
+    items: tuple[int, ...]
+    every: Law | None  # With none, it is carried out whenever the condition turns true.
+    name: str
+    condition: int
+    first: Fraction | None = None
+    restart: bool = False  # The period starts anew whenever the first item is made new.
+
+    @property
+    def keeps_calendar(self) -> bool:
+        return isinstance(self.every, Fixed) and not self.restart
+
+    @property
+    def beat(self) -> Beat | None:
+        return _beat(self.every, self.first)
+
+
+def _beat(every: Law | None, first: Fraction | None) -> Beat | None:
+    if not isinstance(every, Fixed):
+        return None
+    return Beat(every.duration if first is None else first, every.duration)
 
 
 class Restriction(NamedTuple):
@@ -124,14 +145,15 @@ class Restriction(NamedTuple):
     name: str = ""
 
 
-Acting = Link | Trigger | Crew | Inspection  # These name the items that they act on.
+Service = Inspection | Renewal  # Each is a component too, which holds its clock.
+Acting = Link | Trigger | Crew | Service  # These name the items that they act on.
 Tie = Acting | Restriction
 
 
 def over_nodes(tie: Tie, number: Sequence[int] | dict[int, int]) -> Tie:
     """The tie over renumbered nodes."""
     match tie:
-        case Link() | Trigger():
+        case Link() | Trigger() | Renewal():
             return tie._replace(condition=number[tie.condition])
         case Restriction():
             return tie._replace(members=tuple(number[member] for member in tie.members))
@@ -152,6 +174,32 @@ class System:
     crews: tuple[Crew, ...] = ()
     inspections: tuple[Inspection, ...] = ()
     restrictions: tuple[Restriction, ...] = ()
+    renewals: tuple[Renewal, ...] = ()
+
+    @property
+    def services(self) -> tuple[Service, ...]:
+        return (*self.inspections, *self.renewals)
+
+    @cached_property
+    def renewed(self) -> frozenset[int]:
+        """The items that some renewal makes new."""
+        listed = (item for renewal in self.renewals for item in renewal.items)
+        return frozenset(item for item in listed if role_of(self.items[item].behaviour) is not Role.COUNT)
+
+    @cached_property
+    def renewable_gates(self) -> dict[int, list[int]]:
+        """The spare gates that go back to their first inputs if these items are renewed together."""
+        found = {}
+        for gate in (i for i, node in enumerate(self.nodes) if node.op is Op.SPARE and self.renewals):
+            below = ((item, self.items[item].behaviour) for item in sorted(self.items_below([gate])))
+            items = [i for i, b in below if not isinstance(b, Mode) and role_of(b) is Role.COMPONENT]
+            if items and self.renewed.issuperset(items):
+                found[gate] = items
+        return found
+
+    def is_unconditional(self, renewal: Renewal) -> bool:
+        condition = self.nodes[renewal.condition]
+        return condition.op is Op.AND and not condition.inputs
 
     @cached_property
     def parents(self) -> list[list[int]]:
@@ -186,7 +234,8 @@ class System:
         for node in self.nodes:
             match node.op:
                 case Op.LEAF:
-                    found.append(stays_true(self.items[node.item].behaviour, node.state))
+                    stays = stays_true(self.items[node.item].behaviour, node.state)
+                    found.append(stays and node.item not in self.renewed)
                 case Op.AND | Op.OR | Op.VOTE | Op.SPARE | Op.PAND | Op.POR:
                     found.append(all(found[child] for child in node.inputs))
                 case Op.NOT | Op.XOR:
@@ -197,8 +246,8 @@ class System:
 
     @property
     def component_names(self) -> list[str]:
-        """The items and then the inspections, as the compiler numbers them."""
-        return [item.name for item in self.items] + [check.name for check in self.inspections]
+        """The items and then the services, as the compiler numbers them."""
+        return [item.name for item in self.items] + [service.name for service in self.services]
 
     @cached_property
     def ties(self) -> list[tuple[Tie, Sequence[int]]]:
@@ -206,11 +255,18 @@ class System:
         return [(tie, self._acted_on(tie)) for tie in self._all_ties()]
 
     def _all_ties(self) -> tuple[Tie, ...]:
-        return (*self.links, *self.triggers, *self.crews, *self.inspections, *self.restrictions)
+        return (
+            *self.links,
+            *self.triggers,
+            *self.crews,
+            *self.inspections,
+            *self.restrictions,
+            *self.renewals,
+        )
 
     def _acted_on(self, tie: Tie) -> Sequence[int]:
         match tie:
-            case Link() | Trigger() | Crew() | Inspection():
+            case Link() | Trigger() | Crew() | Inspection() | Renewal():
                 return tie.items
             case Restriction():
                 return sorted(self.items_below(tie.members))
@@ -233,6 +289,7 @@ class System:
         crews = []
         inspections = []
         restrictions = []
+        renewals = []
         for tie in ties:
             match tie:
                 case Link():
@@ -245,6 +302,8 @@ class System:
                     inspections.append(tie)
                 case Restriction():
                     restrictions.append(tie)
+                case Renewal():
+                    renewals.append(tie)
                 case _:
                     assert_never(tie)
         system = cls(
@@ -255,15 +314,16 @@ class System:
             tuple(crews),
             tuple(inspections),
             tuple(restrictions),
+            tuple(renewals),
         )
         assert len(system._all_ties()) == len(ties)
         return system
 
     def tie_conditions(self) -> Iterator[int]:
-        """The nodes that links, triggers and restrictions look at."""
+        """The nodes that links, triggers, restrictions and renewals look at."""
         for tie in self._all_ties():
             match tie:
-                case Link() | Trigger():
+                case Link() | Trigger() | Renewal():
                     yield tie.condition
                 case Restriction():
                     yield from tie.members

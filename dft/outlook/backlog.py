@@ -19,7 +19,7 @@ from dft.compiler.explore.schedule import Schedule
 from dft.compiler.machine.components import Component, Drive, Edge
 from dft.compiler.machine.layout import Layout
 from dft.model.behaviour import Erlang, Fixed
-from dft.model.system import Crew, Inspection, Link, Restriction, Trigger
+from dft.model.system import Crew, Inspection, Link, Renewal, Restriction, Trigger
 from dft.model.terms import plain
 from dft.outlook.reading import ignores_repairs, struck_through
 from dft.outlook.speeds import speeds_of
@@ -145,6 +145,8 @@ class Backlog:
                 case Restriction():
                     if self.layout.slots:
                         return "a sequence or mutex can keep a failure waiting"
+                case Renewal():
+                    return f"the renewal '{tie.name}' acts on it"
                 case Crew() | Inspection():
                     pass
                 case _:

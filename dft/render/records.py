@@ -42,7 +42,9 @@ def columns_of(values: Measures | Estimates) -> TopColumns:
     causes: dict[tuple[str, str], list[Cell]] = {}
     # An estimate leads with what a simulation is mostly run for.
     for measure in MEASURES if isinstance(values, Measures) else (UNRELIABILITY, *SIMULATED):
-        for key in (output.key for output in measure.outputs if measure.shape is not Shape.OF_EVENT):
+        for key in (
+            output.key for output in measure.outputs if measure.shape not in (Shape.OF_EVENT, Shape.OF_COST)
+        ):
             for end, held in _sides(values, key):
                 if measure.shape is Shape.CURVE_BY_CAUSE:
                     causes |= {(cause, end): array.tolist() for cause, array in held.items()}

@@ -127,7 +127,7 @@ class _Runs:
         self.table_ends.check(self.state)
         if self.timers.placed:
             self.timers.wind(self.state, lambda _, columns: self.dice.of(self.numbers[columns]))
-            self.state[self.layout.renewed] = 0
+            self.state[self.layout.made_new] = 0
         speeds = clocks.speeds(self.state)
         edges, speeds = speeds[: clocks.racing], speeds[clocks.racing :]
         if self.forbidden.size:

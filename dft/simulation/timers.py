@@ -46,7 +46,7 @@ class Timers:
         self.layout = step.layout
         self.placed = step.clocks.timers
         self._tables = [self._table(placed) for placed in self.placed]
-        self._renewed_with = [self._restarted_by(placed.component) for placed in self.placed]
+        self._restarting_rows = [self.layout.restarting_rows(placed.component) for placed in self.placed]
         firsts = np.array(
             [np.nan if timer.first is None else float(timer.first) for _, _, timer in self.placed]
         )
@@ -80,8 +80,8 @@ class Timers:
             left = self.left[row]
             running = self._tables[row].runs[state[component]]
             left[~running] = np.nan
-            for item in self._renewed_with[row]:
-                left[state[self.layout.renewed.start + item] > 0] = np.nan
+            for restarting in self._restarting_rows[row]:
+                left[state[restarting] > 0] = np.nan
             started[row] = running & np.isnan(left)
             if (starting := np.flatnonzero(started[row])).size:
                 parameters = self.parameters(row, state, starting)
@@ -134,14 +134,6 @@ class Timers:
             self.then[shifted] = self.lost[shifted] = 0.0
             self.anchors[shifted] = np.nan
         return due & ~shifted
-
-    def _restarted_by(self, component: int) -> list[int]:
-        """The items whose repair starts a component's timers anew."""
-        system = self.layout.system
-        if component < len(system.items):
-            return [component]
-        inspection = system.inspections[component - len(system.items)]
-        return list(inspection.items) if inspection.restart else []
 
     def _table(self, placed: PlacedTimer) -> _Table:
         size = len(self.layout.components[placed.component].names)

@@ -81,7 +81,7 @@ class Walkers:
 
         if timers.placed:
             self.ages[timers.wind(self.state, source_for)] = 0.0
-            self.state[timers.layout.renewed] = 0
+            self.state[timers.layout.made_new] = 0
             for row, _ in self._ageing():
                 timers.hold(row)
 

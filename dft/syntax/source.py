@@ -147,11 +147,14 @@ class Findings:
         self.mistakes += 1
         if self._is_repeated(code, place, "error"):
             return
+        found = place.diagnostic(code, "error", message, hint)
+        if found in self.errors:  # As a table's header is for each row.
+            return
         if len(self.errors) == limits.ERRORS_SHOWN:
             message = f"stopping here, after {limits.ERRORS_SHOWN} errors"
             last = place.source.diagnostic(Problem.TOO_MANY, "error", place.span, message)
             raise ModelError([*in_file_order(self.errors), last])
-        self.errors.append(place.diagnostic(code, "error", message, hint))
+        self.errors.append(found)
 
     def record(self, source: Source, mistake: Mistake, route: Route = DIRECT) -> None:
         place = Place(source, mistake.span, route)

@@ -164,6 +164,30 @@ class Common(_Written):
 
 
 @dataclass(slots=True)
+class Renewal(_Written):
+    keyword = "renewal"
+    form = "renewal R (every = 8760) for A, B when A.worn"
+    noun = "a renewal"
+
+    declared: Declared
+    arguments: Arguments
+    targets: list[Reference]
+    condition: Expression | None
+
+
+@dataclass(slots=True)
+class Cost(_Written):
+    keyword = "cost"
+    form = "cost Parts (each = 2000) for A, R; or: cost Lost (rate = 500) when Down"
+    noun = "a cost"
+
+    declared: Declared
+    arguments: Arguments
+    targets: list[Reference] | None
+    condition: Expression | None
+
+
+@dataclass(slots=True)
 class Include(_Written):
     keyword = "include"
     form = 'include "parts.csv"'
@@ -205,7 +229,7 @@ class Broken:
 
 Component = Event | Mode | Chain
 # A new name follows the keyword.
-Declaring = Param | Component | Gate | Top | Crew | Inspection | Common | Block | Use
+Declaring = Param | Component | Gate | Top | Crew | Inspection | Common | Renewal | Cost | Block | Use
 Statement = Declaring | Unit | Link | Trigger | Sequence | Mutex | Include
 
 KINDS: dict[str, type[Statement]] = {kind.keyword: kind for kind in get_args(Statement)}
@@ -217,7 +241,7 @@ def declared_by(statement: Statement) -> list[Declared]:
     match statement:
         case Event() | Mode() | Chain() | Use():
             return statement.declarations
-        case Gate() | Top() | Param() | Crew() | Inspection() | Common() | Block():
+        case Gate() | Top() | Param() | Crew() | Inspection() | Common() | Renewal() | Cost() | Block():
             return [statement.declared]
         case Unit() | Link() | Trigger() | Sequence() | Mutex() | Include():
             return []
@@ -234,6 +258,8 @@ def inputs_of(statement: Statement) -> list[Expression]:
             return [statement.condition]
         case Link() | Trigger():
             return [*statement.targets, statement.condition]
+        case Renewal() | Cost():
+            return [*(statement.targets or ()), *([statement.condition] if statement.condition else ())]
         case Crew() | Inspection() | Common():
             return [*statement.targets]
         case Sequence() | Mutex():
@@ -245,7 +271,19 @@ def inputs_of(statement: Statement) -> list[Expression]:
 def values_of(statement: Statement) -> list[Expression]:
     """Its value, or those of its attributes or arguments."""
     match statement:
-        case Event() | Mode() | Link() | Trigger() | Crew() | Inspection() | Common() | Block() | Use():
+        case (
+            Event()
+            | Mode()
+            | Link()
+            | Trigger()
+            | Crew()
+            | Inspection()
+            | Common()
+            | Renewal()
+            | Cost()
+            | Block()
+            | Use()
+        ):
             return statement.arguments.values
         case Chain():
             return [

@@ -24,9 +24,8 @@ _LAST_DIGITS = 1e-14  # What a difference from 1 may have lost.
 def has_long_run(chain: PartialChain) -> bool:
     """Whether exploring more can narrow what is known of it at infinity."""
     part = chain.plan.part
-    return (
-        not chain.why_no_rest or part.stops or all(stays_true(item.behaviour) for item in part.system.items)
-    )
+    only_fails = not part.system.renewals and all(stays_true(item.behaviour) for item in part.system.items)
+    return not chain.why_no_rest or part.stops or only_fails
 
 
 class Enclosure:

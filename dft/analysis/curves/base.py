@@ -1,6 +1,7 @@
 """What every part's curve can tell, whichever method gives it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -67,6 +68,11 @@ class Curve(ABC):
     def rounded_otherwise(self, instants: Instants, random: np.random.Generator) -> Scaled:
         """The lower end of `enclosure`, moved in a random way by as much as rounding may have."""
         return self.enclosure(instants)[0]
+
+    @property
+    def marks_at_ticks(self) -> Sequence[Mark]:
+        """Those to which `jumps` may give a chance."""
+        return self.marks if self.has_jumps else ()
 
     def jumps(self, instants: Instants) -> Floats:
         """The chance of each mark at the very instants."""

@@ -9,7 +9,7 @@ import numpy as np
 from dft.analysis.curves.base import Curve, Scales
 from dft.arrays import Bools, Floats
 from dft.compiler.explore.schedule import SIMULATE, Schedule
-from dft.compiler.explore.space import StateSpace
+from dft.compiler.explore.space import Mark, StateSpace
 from dft.compiler.machine.clocks import check_rates
 from dft.errors import LimitError, NoExactMethodError
 from dft.markov.calendar import Calendar, Support
@@ -55,7 +55,7 @@ def by_state(space: StateSpace) -> StateSpace:
 def only_long_run(schedule: Schedule) -> NoExactMethodError:
     assert schedule.restarting is not None
     return NoExactMethodError(
-        f"the inspection '{schedule.restarting.name}' restarts its period after a repair, "
+        f"'{schedule.restarting.name}' restarts its period after a repair, "
         "which is solved exactly only in the long run",
         f"ask for -t inf, or {SIMULATE}",
     )
@@ -189,6 +189,10 @@ class CalendarCurve(ChainCurve):
 
     def unsettled(self, times: Floats) -> Floats:
         return self._ask(lambda calendar: calendar.unsettled(times))
+
+    @property
+    def marks_at_ticks(self) -> list[Mark]:
+        return self.space.marks_at_ticks
 
     def jumps(self, instants: Instants) -> Floats:
         return self._ask(lambda calendar: calendar.earned_at(instants, self.mark_jumps))

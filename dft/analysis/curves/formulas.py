@@ -204,7 +204,10 @@ class OneFailure(_Formula):
         self.patterns = Gates(layout).settle(state)[list(part.watched)].T > 0
         stops_at_once = part.stops and self.patterns[0, 0]  # As `not A` does.
         self.laws = [] if stops_at_once else laws
-        self.deadline = min((law.duration for law in self.laws if isinstance(law, Fixed)), default=None)
+        self.age = event.age
+        self.deadline = min(
+            (law.duration - self.age for law in self.laws if isinstance(law, Fixed)), default=None
+        )
         self.has_jumps = self.deadline is not None
         if cause is not None:
             self.marks = tuple(Mark("flow", cause, 0, 1 + end) for end in range(len(ends)))
@@ -222,7 +225,7 @@ class OneFailure(_Formula):
     def logs(self, instants: Instants) -> Floats:
         alive, failed = self._start_logs()
         for law in self.laws:
-            below, above = log_distribution(law, instants, self.values)
+            below, above = log_distribution(law, instants, self.values, self.age)
             failed = np.logaddexp(failed, alive + below)
             alive = alive + above
         return self._rows([alive, *(np.log(share) + failed for share in self.shares)], len(instants))
@@ -236,7 +239,11 @@ class OneFailure(_Formula):
     def scales(self) -> Scales:
         if self._law_terms:  # Each point has corners of its own.
             self.values.require_one()
-        each = [(starts_at(law), corner) for law in self.laws for corner in corners(law, self.values)]
+        each = [
+            (starts_at(law, self.age), corner)
+            for law in self.laws
+            for corner in corners(law, self.values, self.age)
+        ]
         gaps = [float(corner - start) for start, corner in each]
         found = sorted({corner for _, corner in each if 0 < corner < 1e300})
         return Scales(1 / min((gap for gap in gaps if gap > 1e-300), default=math.inf), tuple(found))
@@ -247,7 +254,7 @@ class OneFailure(_Formula):
         alive = density + self.starts_working
         failed = density + self.starts_failed
         for law in self.laws:
-            below, above, slope = distribution(law, instants, self.values)
+            below, above, slope = distribution(law, instants, self.values, self.age)
             with np.errstate(invalid="ignore"):  # A density may be infinite.
                 density = np.where(above > 0, density * above, 0.0) + np.where(alive > 0, alive * slope, 0.0)
             failed = failed + alive * below

@@ -6,21 +6,35 @@ from typing import assert_never
 
 import numpy as np
 
+from dft.analysis.curves.survivors import hazard_since, logs_since
 from dft.arrays import Floats
 from dft.exact import RELIABLE, ZERO
 from dft.markov.instants import Instants
-from dft.model.behaviour import Erlang, Fixed, Law, Lognormal, Weibull
+from dft.model.behaviour import Erlang, Fixed, Law, Lognormal, Normal, Uniform, Weibull, remaining
 from dft.model.values import Values
 
 
-def distribution(law: Law, instants: Instants, values: Values) -> tuple[Floats, Floats, Floats]:
-    """The chance of having run out, that of not having, and the density."""
+def distribution(
+    law: Law, instants: Instants, values: Values, age: Fraction = ZERO
+) -> tuple[Floats, Floats, Floats]:
+    """The chance of having run out, that of not having, and the density; counted from an age that it has reached."""
+    law, age = remaining(law, age)
     nothing = np.zeros(len(instants))
     times = instants.times
     if instants.settled:
         return nothing + 1, nothing, nothing
     with np.errstate(all="ignore"):
+        if age or isinstance(law, Normal):
+            hazard, slope = hazard_since(law, float(age), times, values)
+            above = np.exp(-hazard)
+            return -np.expm1(-hazard), above, np.where(above > 0, slope * above, 0.0)
         match law:
+            case Uniform():
+                width = float(law.high - law.low)
+                since = instants.since(law.low)
+                until = -instants.since(law.high)
+                inside = (since > 0) & (until >= 0) if instants.before else (since >= 0) & (until > 0)
+                return np.clip(since / width, 0, 1), np.clip(until / width, 0, 1), inside / width
             case Fixed():
                 since = instants.since(law.duration)
                 passed = (since > 0 if instants.before else since >= 0).astype(np.float64)
@@ -29,10 +43,10 @@ def distribution(law: Law, instants: Instants, values: Values) -> tuple[Floats, 
                 shape = values.column(law.shape)
                 scale = values.column(law.scale)
                 since = instants.since(law.shift)
-                age = np.maximum(since, 0.0) / scale
-                above = np.exp(-(age**shape))
-                slope = shape / scale * age ** (shape - 1) * above
-                return -np.expm1(-(age**shape)), above, np.where((since >= 0) & (above > 0), slope, 0.0)
+                worn = np.maximum(since, 0.0) / scale
+                above = np.exp(-(worn**shape))
+                slope = shape / scale * worn ** (shape - 1) * above
+                return -np.expm1(-(worn**shape)), above, np.where((since >= 0) & (above > 0), slope, 0.0)
             case Lognormal():
                 from scipy.special import ndtr
 
@@ -52,14 +66,19 @@ def distribution(law: Law, instants: Instants, values: Values) -> tuple[Floats, 
                 assert_never(law)
 
 
-def log_distribution(law: Law, instants: Instants, values: Values) -> tuple[Floats, Floats]:
+def log_distribution(
+    law: Law, instants: Instants, values: Values, age: Fraction = ZERO
+) -> tuple[Floats, Floats]:
     """The logarithms of the first two, which are minus infinity only for what is impossible."""
+    law, age = remaining(law, age)
     with np.errstate(all="ignore"):
-        below, above = (np.log(chance) for chance in distribution(law, instants, values)[:2])
+        below, above = (np.log(chance) for chance in distribution(law, instants, values, age)[:2])
         if instants.settled:
             return below, above
+        if age or isinstance(law, Normal):
+            return logs_since(law, float(age), instants.times, values)
         match law:
-            case Fixed():
+            case Fixed() | Uniform():
                 return below, above
             case Weibull():
                 log_age = np.log(np.maximum(instants.since(law.shift), 0.0)) - np.log(
@@ -88,15 +107,29 @@ def log_distribution(law: Law, instants: Instants, values: Values) -> tuple[Floa
                 assert_never(law)
 
 
-def starts_at(law: Law) -> Fraction:
+def starts_at(law: Law, age: Fraction = ZERO) -> Fraction:
+    law = remaining(law, age)[0]
     return law.shift if isinstance(law, Weibull) else ZERO
 
 
-def corners(law: Law, values: Values) -> list[Fraction]:
+def corners(law: Law, values: Values, age: Fraction = ZERO) -> list[Fraction]:
     """Where it starts or jumps, and quantiles, so that a narrow peak cannot hide between an integral's points."""
+    law, age = remaining(law, age)
+    if age:
+        with np.errstate(all="ignore"):
+            rate = float(np.ravel(hazard_since(law, float(age), np.zeros(1), values)[1])[0])
+        soon = [Fraction(hazard / rate) for hazard in (1, 30, 700)] if rate > 1e-290 else []
+        later = [corner - age for corner in corners(law, values) if corner > age]
+        return [ZERO, age, *(corner for corner in soon if not later or corner < max(later)), *later]
     match law:
         case Fixed():
             return [law.duration]
+        case Uniform():
+            return [law.low, law.high]
+        case Normal():
+            mean = values.of(law.mean)[0]
+            sd = values.of(law.sd)[0]
+            logs = [math.log(mean + z * sd) for z in (-38, -12, -6, -3, 0, 3, 6, 12, 38) if mean + z * sd > 0]
         case Weibull():
             shape = values.of(law.shape)[0]
             scale = values.of(law.scale)[0]

@@ -19,7 +19,7 @@ from dft.compiler.reduce.reductions import Reductions
 from dft.compiler.reduce.split import prepare, split_for_first_passage, split_for_states, whole
 from dft.errors import DftError, listing
 from dft.markov.instants import Instants
-from dft.measures import Measure
+from dft.measures import COST, Measure
 from dft.model.system import System
 from dft.model.values import Values
 from dft.notes import Note
@@ -67,6 +67,16 @@ class Task:
     subject: Subject
     request: Request
     given: int | None = None  # The node of `request.given`.
+    part_of: Measure | None = None  # The measure that was asked for, if this one only serves it.
+
+    @property
+    def asked(self) -> Measure:
+        return self.part_of or self.measure
+
+    @property
+    def counts_start(self) -> bool:
+        """Costs count a tick at time 0. Failures do not."""
+        return self.part_of is COST
 
     @property
     def reductions(self) -> Reductions:
@@ -86,7 +96,7 @@ class Task:
 
     @property
     def is_optional(self) -> bool:
-        return self.measure in self.request.optional
+        return self.part_of is None and self.measure in self.request.optional
 
     @property
     def horizon(self) -> Horizon:

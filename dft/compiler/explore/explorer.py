@@ -66,7 +66,7 @@ class Explorer:
         self.layout = layout = Layout(system, part.watched, latches=forgets)
         if not self.merges_stops:
             layout.sizes[layout.ended] = 1
-        if wanted.repairs or any(inspection.restart for inspection in system.inspections):
+        if wanted.repairs or any(service.restart for service in system.services):
             layout.count_repairs()
         if wanted.causes and sum(len(component.timers) for component in layout.components) > 1:
             layout.track_blame()
@@ -277,7 +277,9 @@ class Explorer:
         self._add_marks(self.mark_rates, stepped, sources, causes)
         restarted = np.zeros(batch.origin.size, dtype=np.bool_)
         if self.schedule.restarting:
-            restarted = batch.state[self.layout.renewed.start + self.schedule.restarting.items[0]] > 0
+            (timer,) = self.schedule.kinds[0]
+            rows = self.layout.restarting_rows(self.step.clocks.timers[timer].component)
+            restarted = batch.state[rows].sum(axis=0) > 0
         sources = sources[batch.origin]
         targets = self._number(batch, causes[batch.origin])
         self.restarts.add(sources[restarted], targets[restarted], *_weights(batch, restarted))
@@ -321,7 +323,7 @@ class Explorer:
             origin = stepped.batch.origin
             items = range(len(self.layout.system.items))
             for rows, marks in (
-                (self.layout.renewed, [Mark("repair", item) for item in items]),
+                (self.layout.repaired, [Mark("repair", item) for item in items]),
                 (self.layout.alarmed, [Mark("alarm", item) for item in items]),
             ):
                 item, column = np.nonzero(state[rows])

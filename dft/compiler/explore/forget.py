@@ -4,7 +4,7 @@ A component that nothing needs is put into its final failed state. That keeps tr
 true for good. A gate that is false for good gets a latch instead, which holds it false.
 
 Sound if a gate is called decided only when no future can change it, and need reaches all that an
-undecided node reads, by gates, links, triggers, restrictions and spare modules. Below a latch the
+undecided node reads, by gates, links, triggers, renewals, restrictions and spare modules. Below a latch the
 inputs have been erased, so they say nothing about the latched gate or those above it.
 """
 
@@ -18,7 +18,19 @@ from dft.compiler.machine.components import Component
 from dft.compiler.machine.gates import Gates
 from dft.model.behaviour import Behaviour, Event, Mode, UserChain
 from dft.model.relevance import has_queue
-from dft.model.system import NONE, PRIORITY, Crew, Inspection, Link, Op, Restriction, System, Tie, Trigger
+from dft.model.system import (
+    NONE,
+    PRIORITY,
+    Crew,
+    Inspection,
+    Link,
+    Op,
+    Renewal,
+    Restriction,
+    System,
+    Tie,
+    Trigger,
+)
 
 
 def forgettable(system: System) -> list[int]:
@@ -40,6 +52,8 @@ def _keeps_busy(tie: Tie) -> bool:
             return has_queue(tie)
         case Inspection():
             return tie.restart
+        case Renewal():
+            return True
         case Link() | Trigger() | Restriction():
             return False
         case _:
@@ -61,7 +75,7 @@ def _can_end(behaviour: Behaviour) -> bool:
 def _needed_by(system: System, tie: Tie) -> Iterator[tuple[Sequence[int], Sequence[int]]]:
     """Items, and the nodes that are needed while any of them is."""
     match tie:
-        case Link() | Trigger():
+        case Link() | Trigger() | Renewal():
             yield tie.items, [tie.condition]
         case Restriction():
             for position, member in enumerate(tie.members):

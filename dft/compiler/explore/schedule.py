@@ -7,8 +7,9 @@ from dft.compiler.machine.layout import Layout
 from dft.errors import NoExactMethodError
 from dft.exact import Beat
 from dft.markov.timetable import Timetable
+from dft.model.beats import repair_ends
 from dft.model.behaviour import INSTANT, Erlang, Event, Mode
-from dft.model.system import Inspection, System
+from dft.model.system import Service, System
 
 SIMULATE = "use dftc simulate"
 
@@ -18,7 +19,7 @@ class Schedule:
     kinds: tuple[frozenset[int], ...] = ()  # For each kind of tick, the timers that run out.
     beats: tuple[Beat, ...] = ()
     timetable: Timetable | None = None
-    restarting: Inspection | None = None
+    restarting: Service | None = None
     unsupported: tuple[int, ...] = ()  # Timers that must never run in a state of the chain.
     obstacle: NoExactMethodError | None = None
 
@@ -36,39 +37,42 @@ def why_endless(system: System) -> NoExactMethodError | None:
 
 def schedule_of(layout: Layout, timers: list[PlacedTimer]) -> Schedule:
     system = layout.system
-    beats: dict[int, Beat] = {}
-    restarting: dict[int, Inspection] = {}
+    beats: dict[int, list[Beat]] = {}
+    restarting: dict[int, Service] = {}
     for index, placed in enumerate(timers):
-        if placed.timer.inspects:
-            inspection = system.inspections[placed.component - len(system.items)]
-            if inspection.beat and inspection.restart:
-                restarting[index] = inspection
-            elif inspection.beat:
-                beats[index] = inspection.beat
+        if placed.timer.ticks:
+            service = system.services[placed.component - len(system.items)]
+            if service.beat and service.restart:
+                restarting[index] = service
+            elif service.beat:
+                beats[index] = [service.beat]
+        elif placed.timer.attribute == "repair":
+            if ends := repair_ends(system, placed.component):
+                beats[index] = ends
         else:
             mode = system.items[placed.component].behaviour
             if isinstance(mode, Mode) and placed.timer.attribute in mode.beats:
-                beats[index] = mode.beats[placed.timer.attribute]
+                beats[index] = [mode.beats[placed.timer.attribute]]
     unsupported = tuple(
         index for index in range(len(timers)) if index not in beats and index not in restarting
     )
     if restarting:
-        (index, inspection), *others = restarting.items()
+        (index, service), *others = restarting.items()
         if others or beats:
             other = layout.names[timers[others[0][0] if others else min(beats)].component]
             obstacle = NoExactMethodError(
-                f"the restarting inspection '{inspection.name}' and the fixed times of '{other}' act on "
+                f"the restarting period of '{service.name}' and the fixed times of '{other}' act on "
                 f"one part, for which there is no exact method",
                 f"{SIMULATE}",
             )
             return Schedule(obstacle=obstacle)
-        return Schedule((frozenset({index}),), restarting=inspection, unsupported=unsupported)
+        return Schedule((frozenset({index}),), restarting=service, unsupported=unsupported)
     if not beats:
         return Schedule(unsupported=unsupported)
-    timetable = Timetable.of(list(beats.values()))
-    timer_of = list(beats)
+    timer_of, listed = zip(*((timer, beat) for timer, own in beats.items() for beat in own), strict=True)
+    timetable = Timetable.of(listed)
     kinds = tuple(frozenset(timer_of[beat] for beat in kind) for kind in timetable.kinds)
-    return Schedule(kinds, tuple(beats.values()), timetable, unsupported=unsupported)
+    return Schedule(kinds, listed, timetable, unsupported=unsupported)
 
 
 def no_method_for(layout: Layout, placed: PlacedTimer) -> NoExactMethodError:

@@ -1,6 +1,7 @@
 """What the explorer is asked for, and what it finds."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -90,7 +91,7 @@ class StateSpace:
             (self.outcomes[jump.rows] != self.outcomes[jump.columns]).any() for jump in self.chain.jumps
         )
 
-    @property
+    @cached_property
     def marks_at_ticks(self) -> list[Mark]:
         columns = {column for marks in self.mark_jumps for column in np.unique(marks.columns).tolist()}
         return [self.marks[column] for column in sorted(columns)]

@@ -55,7 +55,7 @@ class Clocks:
         self.offset = np.cumsum(sizes) - sizes
         self.target = np.array([edge.target for edge in edges], dtype=self.layout.dtype)
         self.failure = np.array([edge.failure for edge in edges], dtype=np.bool_)
-        self.inspects = np.array([edge.inspects for edge in edges], dtype=np.bool_)
+        self.ticks = np.array([edge.ticks for edge in edges], dtype=np.bool_)
         self._drive = np.array([edge.drive for edge in edges], dtype=np.intp)
         self._wears = self._drive == Drive.WEAR
         lanes_of: list[list[int]] = [[] for _ in components]

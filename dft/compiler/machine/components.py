@@ -1,5 +1,6 @@
-"""Lowers every event, mode, user chain and inspection to one thing: a table of local states."""
+"""Lowers every event, mode, user chain, inspection and renewal to one thing: a table of local states."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
@@ -9,10 +10,11 @@ from typing import NamedTuple, TypeVar, assert_never
 
 from dft import limits
 from dft.errors import LimitError, ModelError
+from dft.exact import ONE, TINY, ZERO, logarithm
 from dft.model.behaviour import INSTANT, Behaviour, Erlang, Event, Law, Mode, Stage, UserChain
 from dft.model.local_states import fewest_local_states, phases
-from dft.model.system import Inspection, Item
-from dft.model.terms import Amount, Share, as_amount, product
+from dft.model.system import Item, Service
+from dft.model.terms import Amount, Formula, Share, Term, apply, as_amount, product
 from dft.notes import Code
 
 Target = TypeVar("Target")
@@ -34,7 +36,7 @@ class Edge(NamedTuple):
     rate: Amount
     drive: Drive
     failure: bool = False  # Sequences and mutexes may forbid it.
-    inspects: bool = False
+    ticks: bool = False  # Its inspection or renewal is then carried out.
 
 
 class Timer(NamedTuple):
@@ -45,13 +47,14 @@ class Timer(NamedTuple):
     laws: Mapping[int, Law]
     action: Action
     failure: bool = False
-    inspects: bool = False
+    ticks: bool = False  # Its inspection or renewal is then carried out.
     first: Fraction | None = None  # Replaces the law for its first run.
+    age: Fraction = ZERO  # If it runs from time 0, it has then run for this long already.
 
 
 @dataclass(frozen=True, eq=False)
 class Component:
-    """It starts in state 0."""
+    """In state 0 it is new."""
 
     names: tuple[str, ...]
     truth: Mapping[str, frozenset[int]]  # Where the component ("") and each named state is true.
@@ -62,6 +65,7 @@ class Component:
     instant: Action = field(default_factory=dict)  # Repairs that take no time.
     take_out: Mapping[int, int] = field(default_factory=dict)  # Where an inspection sends it.
     beyond: frozenset[int] = frozenset()  # Stands for all repair counts past the end of the table.
+    opening: Branches = ()  # Where it is before time 0, if that may be another state than 0.
 
     def inspected(self, false_alarm: Share, miss: Share) -> Action:
         hidden = self.truth["hidden"]
@@ -98,16 +102,16 @@ def lower(behaviour: Behaviour, repair_horizon: int = 0) -> Component:
             assert_never(behaviour)
 
 
-def lower_inspection(inspection: Inspection) -> Component:
-    law = inspection.every
-    if not isinstance(law, Erlang) or inspection.first is not None:
-        timer = Timer("every", Drive.FREE, {0: law}, {}, inspects=True, first=inspection.first)
+def lower_service(service: Service) -> Component:
+    law = service.every
+    if law is None:
+        return Component(("",), {}, ())
+    if not isinstance(law, Erlang) or service.first is not None:
+        timer = Timer("every", Drive.FREE, {0: law}, {}, ticks=True, first=service.first)
         return Component(("",), {}, (), (timer,))
-    _check_size(law.phases, f"'{inspection.name}'")
+    _check_size(law.phases, f"'{service.name}'")
     last = law.phases - 1
-    edges = [
-        Edge(i, (i + 1) % law.phases, law.rate, Drive.FREE, inspects=i == last) for i in range(law.phases)
-    ]
+    edges = [Edge(i, (i + 1) % law.phases, law.rate, Drive.FREE, ticks=i == last) for i in range(law.phases)]
     return Component(tuple(f"phase {i + 1}" if i else "" for i in range(law.phases)), {}, tuple(edges))
 
 
@@ -205,14 +209,18 @@ class _EventTable:
                 {number[local]: law for local, law in laws.items()},
                 action(name),
                 failure=name != "repair",
+                age=ZERO if name == "repair" else self.event.age,
             )
             for name, laws in self.laws.items()
             if laws
         ]
+        failed = having(_Status.HIDDEN, _Status.IN_REPAIR, _Status.UNSAFE, _Status.FAILED)
+        worn = {number[local] for local in states if local.phase >= (self.event.worn or math.inf)}
         return Component(
             tuple(map(self._name, states)),
             {
-                "": having(_Status.HIDDEN, _Status.IN_REPAIR, _Status.UNSAFE, _Status.FAILED),
+                "": failed,
+                "worn": failed | worn,
                 "hidden": having(_Status.HIDDEN),
                 "unsafe": having(_Status.UNSAFE),
                 "exhausted": having(_Status.HIDDEN, _Status.FAILED) & spent,
@@ -224,7 +232,21 @@ class _EventTable:
             instant=action("instant"),
             take_out={state: branches[0][0] for state, branches in action("take out").items()},
             beyond=having(_Status.BEYOND),
+            opening=tuple((number[local], chance) for local, chance in self._aged()),
         )
+
+    def _aged(self) -> _Outcomes:
+        """The chance of each phase, given that no clock has run out by the event's age."""
+        fail, hidden = (
+            _phase_chances(law, self.event.age) for law in (self.stages[0].fail, self.event.hidden)
+        )
+        if len(fail) == len(hidden) == 1:
+            return []
+        return [
+            (_Local(_Status.WORKING, 0, phase, hidden_phase), product(ours, theirs))
+            for phase, ours in enumerate(fail)
+            for hidden_phase, theirs in enumerate(hidden)
+        ]
 
     def _expand(self, local: _Local) -> None:
         if local.status is _Status.IN_REPAIR:
@@ -288,6 +310,26 @@ class _EventTable:
         if local.hidden_phase:
             words.append(f"hidden phase {local.hidden_phase + 1}")
         return ", ".join(words)
+
+
+def _phase_chances(law: Law | None, age: Fraction) -> list[Amount]:
+    """Poisson's, cut off at the last phase."""
+    if not isinstance(law, Erlang) or law.phases == 1 or not age:
+        return [1.0]
+    if isinstance(law.rate, Term):
+        weights: list[Formula] = [ONE]
+        total: Formula = ONE
+        for phase in range(1, law.phases):
+            weights.append(apply("*", weights[-1], law.rate * (age / phase)))
+            total = apply("+", total, weights[-1])
+        return [as_amount(apply("/", weight, total)) for weight in weights]
+    logs = [
+        phase * (math.log(law.rate) + logarithm(age)) - math.lgamma(phase + 1) for phase in range(law.phases)
+    ]
+    largest = max(logs)
+    scaled = [math.exp(log - largest) for log in logs]
+    whole = math.fsum(scaled)
+    return [max(weight / whole, TINY) for weight in scaled]
 
 
 def _possible(*branches: tuple[Target, Share]) -> tuple[tuple[Target, Amount], ...]:

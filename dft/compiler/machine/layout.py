@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from dft.arrays import Ints
-from dft.compiler.machine.components import Component, lower_inspection, lower_item
+from dft.compiler.machine.components import Component, lower_item, lower_service
 from dft.compiler.machine.products import Products
 from dft.model.behaviour import has_coin
 from dft.model.relevance import has_queue, lingering_modules
-from dft.model.system import NONE, PRIORITY, Op, System
+from dft.model.system import NONE, PRIORITY, Inspection, Op, System
 
 
 class Slot(NamedTuple):
@@ -46,7 +46,7 @@ class Layout:
         self.sizes: list[int] = []  # How many values each row can take.
         self.owned: dict[Hashable, list[int]] = {}  # The stored rows of each vertex of the symmetry graph.
         self.components: list[Component] = [lower_item(item, repair_horizon) for item in system.items] + [
-            lower_inspection(inspection) for inspection in system.inspections
+            lower_service(service) for service in system.services
         ]
         self.names = system.component_names
         for index, component in enumerate(self.components):  # A component's row is its index.
@@ -89,12 +89,14 @@ class Layout:
         self.link_values = self._scratch(len(system.links))
         self.trigger_values = self._scratch(len(system.triggers))
         self.member_values = [self._scratch(len(rule.members)) for rule in system.restrictions]
+        self.renewal_values = self._scratch(len(system.renewals))
         self.watched_values = self._scratch(len(watched))
         self.tracked = slice(self.link_values.start, self.watched_values.stop)
         self.tracked_nodes = np.array([*system.tie_conditions(), *watched], dtype=np.intp)
         self.armed = self._scratch(len(system.triggers))  # Each trigger's condition when last looked at.
+        self.renewals_armed = self._scratch(len(system.renewals))
         self.observed = self._scratch(len(watched))  # The watched nodes when last looked at.
-        self.renewed = self.alarmed = self.blames = slice(0, 0)
+        self.repaired = self.renewed = self.alarmed = self.blames = slice(0, 0)
 
     def track_blame(self) -> None:
         """Add the rows that `Blame` needs."""
@@ -110,13 +112,30 @@ class Layout:
         return self.blames.stop > 0
 
     def count_repairs(self) -> None:
-        """Add rows that count each item's finished repairs and false alarms within a step."""
-        self.renewed = self._scratch(len(self.system.items))
+        """Add rows that count each item's finished repairs, renewals and false alarms within a step."""
+        self.repaired = self._scratch(len(self.system.items))
+        self.renewed = self._scratch(len(self.system.items) if self.system.renewals else 0)
         self.alarmed = self._scratch(len(self.system.items))
 
     @property
     def counts_repairs(self) -> bool:
-        return self.renewed.stop > 0
+        return self.repaired.stop > 0
+
+    @property
+    def made_new(self) -> slice:
+        """The rows `repaired` and `renewed`, which whoever goes on from a step must clear."""
+        return slice(self.repaired.start, self.renewed.stop)
+
+    def restarting_rows(self, component: int) -> list[int]:
+        """A step has started the component's timers anew if one of these rows is not 0."""
+        system = self.system
+        service = system.services[component - len(system.items)] if component >= len(system.items) else None
+        if service is not None and not (service.restart and service.items):
+            return []
+        item = component if service is None else service.items[0]
+        if isinstance(service, Inspection) or item not in system.renewed:
+            return [self.repaired.start + item]
+        return [self.repaired.start + item, self.renewed.start + item]
 
     @property
     def dtype(self) -> type[np.unsignedinteger]:

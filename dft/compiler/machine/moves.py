@@ -6,7 +6,7 @@ from dft.arrays import Bools, Ints
 from dft.compiler.machine.batch import Batch, Chance, Odds
 from dft.compiler.machine.components import Action
 from dft.compiler.machine.layout import Layout
-from dft.model.system import NONE
+from dft.model.system import NONE, Renewal
 
 
 class Moves:
@@ -24,11 +24,11 @@ class Moves:
         for index, (crew, rows) in enumerate(zip(layout.crews, layout.places, strict=True)):
             self._crew[list(crew.items)] = index
             self._place[list(crew.items)] = np.arange(rows.start, rows.stop)
-        self._restarts = {
-            check.items[0]: len(layout.system.items) + index
-            for index, check in enumerate(layout.system.inspections)
-            if check.restart and check.items
-        }
+        self._restarts = [  # An item, and a clock that starts anew with it.
+            (service.items[0], clock, service)
+            for clock, service in enumerate(layout.system.services, len(layout.system.items))
+            if service.restart and service.items
+        ]
         self._actions: list[tuple[int, Action]] = []
 
     def define(self, component: int, action: Action) -> int:
@@ -93,11 +93,28 @@ class Moves:
             self._join_queues(state, columns[broken], components[broken])
         flat[cells] = targets
 
+    def renew(self, state: Ints, items: Ints, wanted: Bools) -> None:
+        """Make each item new in the columns of its row of `wanted`. That is no repair."""
+        for item, where in zip(
+            items[self._crew[items] != NONE], wanted[self._crew[items] != NONE], strict=True
+        ):
+            columns = np.flatnonzero(where & (state[self._place[item]] > 0))
+            self._leave_queues(state, columns, np.full(columns.size, item))
+        state[items] *= ~wanted
+        if self.layout.counts_repairs:
+            state[self.layout.renewed.start + items] |= wanted
+        for item, clock, service in self._restarts:
+            if isinstance(service, Renewal):
+                state[clock] *= ~wanted[items == item].any(axis=0)
+
     def _finish_repairs(self, state: Ints, columns: Ints, items: Ints) -> None:
         if self.layout.counts_repairs:
-            state[self.layout.renewed.start + items, columns] += 1
-        for item, inspection in self._restarts.items():
-            state[inspection, columns[items == item]] = 0
+            state[self.layout.repaired.start + items, columns] += 1
+        for item, clock, _ in self._restarts:
+            state[clock, columns[items == item]] = 0
+        self._leave_queues(state, columns, items)
+
+    def _leave_queues(self, state: Ints, columns: Ints, items: Ints) -> None:
         for index, rows in enumerate(self.layout.places):
             mine = np.flatnonzero(self._crew[items] == index)
             if mine.size:

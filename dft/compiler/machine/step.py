@@ -2,7 +2,7 @@
 
 A timed transition happens, and the gates settle. Pending failures then fire one at a time, the gates
 settling after each. The watched nodes are looked at when none is left, and again after each round of
-instant repairs.
+what takes no time: renewals that a condition sets off, and instant repairs.
 """
 
 from collections.abc import Sequence
@@ -19,9 +19,10 @@ from dft.compiler.machine.coins import RestrictedCoins
 from dft.compiler.machine.gates import Gates
 from dft.compiler.machine.layout import Layout, Slot
 from dft.compiler.machine.moves import Moves
+from dft.compiler.machine.renewals import Renewals
 from dft.compiler.machine.waiting import Waiting
 from dft.errors import DftError, listing
-from dft.model.behaviour import Event
+from dft.model.behaviour import Event, Role, role_of
 from dft.model.system import NONE
 from dft.model.terms import Share
 from dft.notes import Code
@@ -63,10 +64,19 @@ class Step:
         self._strikes = {item: moves.define(item, components[item].strike) for item in sorted(struck)}
         self._rings = {(i, at): moves.define(i, timer.action) for i, at, timer in self.clocks.timers}
         self._instants = {i: moves.define(i, c.instant) for i, c in enumerate(components) if c.instant}
+        counters = {i for i, item in enumerate(self.system.items) if role_of(item.behaviour) is Role.COUNT}
+        self._counters = [
+            (item, index)
+            for index, one in enumerate(self.system.services)
+            for item in one.items
+            if item in counters
+        ]
+        self._renewals = Renewals(self.gates, moves)
         self._inspections = [
             {
                 i: moves.define(i, components[i].inspected(check.false_alarm, check.miss))
                 for i in sorted(check.items)
+                if i not in counters
             }
             for check in self.system.inspections
         ]
@@ -84,21 +94,36 @@ class Step:
         self.blame = Blame(self.gates) if layout.tracks_blame else None
         for probability in (*self.coins.values(), *(trigger.probability for trigger in self.system.triggers)):
             layout.products.split(probability)  # So that it is known from the start whether anything varies.
+        self._openings = {
+            item: (
+                np.array([state for state, _ in c.opening]),
+                self.odds([chance for _, chance in c.opening]),
+            )
+            for item, c in enumerate(components)
+            if c.opening
+        }
         self._dependents = [
             np.array([self._slot_rows[Slot(item, index)] for item in trigger.items], dtype=np.intp)
             for index, trigger in enumerate(self.system.triggers)
         ]
         # In a plain model every column makes just its one transition, and stays where it is in the batch.
-        self.is_plain = not (layout.slots or self._instants or self._inspections or self.system.restrictions)
+        self.is_plain = not (
+            layout.slots or self._instants or self.system.services or self.system.restrictions
+        )
 
     def resume(self, state: Ints) -> None:
         """Fill in the scratch rows of states that lie between steps."""
         self.gates.settle(state)
         state[self.layout.armed] = state[self.layout.trigger_values]
+        state[self.layout.renewals_armed] = state[self.layout.renewal_values]
         state[self.layout.observed] = state[self.layout.watched_values]
 
     def start(self, batch: Batch, chance: Chance, tossed: Sequence[int] = ()) -> Stepped:
         """Time 0: the coins, but for those `tossed` already, are together the first step."""
+        for item, (states, odds) in self._openings.items():
+            new = np.flatnonzero(batch.state[item] == 0)
+            batch, columns, branch, _ = chance.branch(batch, new, odds.columns(np.zeros_like(new)))
+            batch.state[item, columns] = states[branch]
         if self.system.restrictions:
             self._remember_members(batch.state)
         restricted = self._restricted
@@ -129,10 +154,9 @@ class Step:
         components = clocks.component[lanes]
         edges = clocks.offset[lanes] + state.reshape(-1)[components * state.shape[1] + columns]
         self.moves.move(state, columns, components, clocks.target[edges])
-        if self._inspections:
-            inspecting = np.where(clocks.inspects[edges], components - len(self.system.items), NONE)
-            for index in range(len(self._inspections)):
-                batch = self._inspect(batch, inspecting == index, index, chance)
+        if self.system.services:
+            serving = np.where(clocks.ticks[edges], components - len(self.system.items), NONE)
+            batch = self._serve(batch, serving == np.arange(len(self.system.services))[:, None], chance, None)
         if self.system.restrictions:
             broken = self.gates.settle_failure(batch.state) & clocks.failure[edges[batch.origin]]
             batch = batch.where(~broken)
@@ -145,14 +169,15 @@ class Step:
         blame = self.blame
         if blame:
             blame.begin(batch.state)
+        ticking = np.zeros((len(self.system.services), due.shape[1]), dtype=np.bool_)
         for (component, position, timer), wanted in zip(self.clocks.timers, due, strict=True):
-            if not wanted.any():
+            if timer.ticks:
+                ticking[component - len(self.system.items)] = wanted
+            if timer.ticks or not wanted.any():
                 continue
             slot = Slot(component, timer=position)
             columns = np.flatnonzero(wanted[batch.origin])
-            if timer.inspects:
-                batch = self._inspect(batch, wanted, component - len(self.system.items), chance)
-            elif slot in self._slot_rows:
+            if slot in self._slot_rows:
                 batch.state[self._slot_rows[slot], columns] = 1
                 if blame:
                     blame.timer_waits(batch.state, self._slot_rows[slot] - self.layout.pending.start, columns)
@@ -160,6 +185,7 @@ class Step:
                 batch = self.moves.act(batch, columns, self._rings[component, position], chance)
             if blame:
                 blame.after_tick(batch.state, component)
+        batch = self._serve(batch, ticking, chance, blame)
         if blame:
             blame.after_ticks(batch.state)
         self.gates.settle(batch.state)
@@ -182,21 +208,38 @@ class Step:
                     )
                 )
                 batch.state[layout.observed] = now.state
-            hurried = self._ready_repairs(batch.state).any(axis=0) if self._instants else None
-            if hurried is not None and self.stops:
+            if not self._instants and not self._renewals.can_be_set_off:
+                return Stepped(batch, changes)
+            due = self._renewals.set_off(batch.state)
+            hurried = due.any(axis=0) | self._ready_repairs(batch.state).any(axis=0)
+            if self.stops:
                 hurried &= batch.state[layout.watched_values.start] == 0
-            if hurried is None or not hurried.any():
+            if not hurried.any():
                 return Stepped(Batch.join([*done, batch]), changes)
             done.append(batch.where(~hurried))
-            batch = self._repair_instantly(batch.where(hurried), chance)
+            batch = self._take_no_time(batch.where(hurried), due[:, hurried], chance)
             self.gates.settle(batch.state)
             if blame:
                 blame.after_repairs(batch.state)
-        names = listing(self.layout.names[item] for item in self._instants)
-        raise DftError(
-            f"the model loops in zero time: triggers and the instant repair of {names} set each other off "
+        raise self._zero_time_loop()
+
+    def _take_no_time(self, batch: Batch, due: Bools, chance: Chance) -> Batch:
+        batch = self._repair_instantly(batch, chance)  # No repair branches, so the columns stay.
+        if due.any():
+            self._renewals.carry_out(batch.state, due)
+            self._count(batch.state, np.pad(due, ((len(self._inspections), 0), (0, 0))))
+        return batch
+
+    def _zero_time_loop(self) -> DftError:
+        repaired = listing(self.layout.names[item] for item in self._instants)
+        renewals = listing(one.name for one in self.system.renewals if one.every is None)
+        causes = [f"the instant repair of {repaired}"] if repaired else []
+        if renewals:
+            causes.append(f"the renewal {renewals}")
+        return DftError(
+            f"the model loops in zero time: triggers and {' or '.join(causes)} set each other off "
             f"more than {limits.ZERO_TIME_ROUNDS:,} times in one step",
-            "give the repair a duration",
+            "put a delay(…) into the renewal's condition" if renewals else "give the repair a duration",
             Code.ZERO_TIME_LOOP,
         )
 
@@ -258,10 +301,42 @@ class Step:
         self.gates.settle(settled)
         state[self.layout.tracked] = settled[self.layout.tracked]
 
+    def _serve(self, batch: Batch, ticking: Bools, chance: Chance, blame: Blame | None) -> Batch:
+        """`ticking` has a row for each service, and is indexed by origin. Inspections come before renewals."""
+        if not ticking.any():
+            return batch
+        first = len(self.system.items)
+        inspections = len(self._inspections)
+        for index in np.flatnonzero(ticking[:inspections].any(axis=1)).tolist():
+            batch = self._inspect(batch, ticking[index], index, chance)
+            if blame:
+                blame.after_tick(batch.state, first + index)
+        done = ticking[:, batch.origin]
+        if done[inspections:].any():
+            done[inspections:] = self._renewals.whose_condition_holds(batch.state, done[inspections:])
+            if blame:
+                self._blame_renewals(batch.state, done[inspections:], blame)
+            self._renewals.carry_out(batch.state, done[inspections:])
+        self._count(batch.state, done)
+        return batch
+
+    def _blame_renewals(self, state: Ints, due: Bools, blame: Blame) -> None:
+        """They act together, but are blamed as if they came one by one."""
+        first = len(self.system.items) + len(self._inspections)
+        for index in np.flatnonzero(due.any(axis=1)).tolist():
+            trial = state.copy()
+            self._renewals.carry_out(trial, due & (np.arange(len(due)) <= index)[:, None])
+            blame.after_tick(trial, first + index)
+            for rows in (self.layout.judged, self.layout.blames):
+                state[rows] = trial[rows]
+
+    def _count(self, state: Ints, done: Bools) -> None:
+        """`done` has a row for each service. A counter's other state ends by an instant repair."""
+        for item, service in self._counters:
+            state[item] |= done[service]
+
     def _inspect(self, batch: Batch, wanted: Bools, inspection: int, chance: Chance) -> Batch:
         """`wanted` is indexed by origin. Repairs that take no time end before any gate sees them."""
-        if not wanted.any():
-            return batch
         for item, action in self._inspections[inspection].items():
             trial = batch.trial(batch.state)
             first_failed = min(self.layout.components[item].truth[""])

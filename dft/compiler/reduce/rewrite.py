@@ -8,7 +8,7 @@ from typing import assert_never
 from dft.compiler.reduce.simplify import Nodes, with_nodes
 from dft.model.behaviour import Behaviour, Event, Mode, UserChain
 from dft.model.modules import interchangeable_runs
-from dft.model.system import Crew, Inspection, Item, Link, Node, Op, Restriction, System, Trigger
+from dft.model.system import Crew, Inspection, Item, Link, Node, Op, Renewal, Restriction, System, Trigger
 
 
 def vote_for_hot_spares(system: System) -> System:
@@ -30,8 +30,8 @@ def vote_for_hot_spares(system: System) -> System:
 def or_for_triggers(system: System, roots: Sequence[int]) -> tuple[System, list[int]]:
     """A dependent that only static gates can see is as good as `itself or the trigger's condition`.
 
-    Sound if the dependent is never repaired and is read whole, the condition stays true once it is, and
-    no link, restriction, dynamic gate or remaining trigger could tell in which order the two fail.
+    Sound if the dependent is never repaired or renewed and is read whole, the condition stays true once it is, and
+    no link, renewal, restriction, dynamic gate or remaining trigger could tell in which order the two fail.
     """
     moved = _movable_dependents(system)
     if not moved:
@@ -78,6 +78,9 @@ def _movable_dependents(system: System) -> set[int]:
         match tie:
             case Link():
                 observers.append(tie.condition)
+            case Renewal():
+                observers.append(tie.condition)
+                barred.update(items)
             case Restriction():
                 observers += tie.members
             case Trigger():

@@ -9,7 +9,20 @@ from typing import NamedTuple, assert_never
 
 from dft.compiler.reduce.part import Part
 from dft.model.behaviour import Behaviour, Event, Mode, UserChain, has_coin
-from dft.model.system import NONE, Crew, Inspection, Item, Link, Node, Op, Restriction, System, Tie, Trigger
+from dft.model.system import (
+    NONE,
+    Crew,
+    Inspection,
+    Item,
+    Link,
+    Node,
+    Op,
+    Renewal,
+    Restriction,
+    System,
+    Tie,
+    Trigger,
+)
 
 
 class _Signature(NamedTuple):
@@ -77,7 +90,7 @@ def _nameless(tie: Tie, nodes: dict[int, int], items: dict[int, int]) -> Tie:
     match tie:
         case Link():
             return tie._replace(items=tuple(items[i] for i in tie.items), condition=nodes[tie.condition])
-        case Trigger():
+        case Trigger() | Renewal():
             dependents = tuple(items[i] for i in tie.items)
             return tie._replace(items=dependents, condition=nodes[tie.condition], name="")
         case Crew():
@@ -96,7 +109,7 @@ def _follows_items(system: System) -> bool:
         match tie:
             case Inspection():
                 return True
-            case Link() | Trigger() | Crew() | Restriction():
+            case Link() | Trigger() | Crew() | Restriction() | Renewal():
                 pass
             case _:
                 assert_never(tie)

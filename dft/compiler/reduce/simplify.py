@@ -18,7 +18,9 @@ from dft.model.system import (
     Link,
     Node,
     Op,
+    Renewal,
     Restriction,
+    Service,
     System,
     Tie,
     Trigger,
@@ -104,7 +106,7 @@ def _acting_on(tie: Tie, number: dict[int, int]) -> Tie | None:
     match tie:
         case Crew() if not has_queue(tie):
             return None
-        case Link() | Trigger() | Crew() | Inspection():
+        case Link() | Trigger() | Crew() | Inspection() | Renewal():
             return tie._replace(items=tuple([number[item] for item in tie.items if item in number]))
         case Restriction():
             return tie
@@ -141,7 +143,7 @@ def simplify(system: System, roots: Sequence[int]) -> tuple[System, list[int]]:
                 else:
                     inputs.append(number[child])
             number[index] = built.add(node._replace(inputs=tuple(inputs)) if inputs else node)
-    ties = [_on_calendar(system, tie) if isinstance(tie, Inspection) else tie for tie, _ in system.ties]
+    ties = [_on_calendar(system, tie) if isinstance(tie, Service) else tie for tie, _ in system.ties]
     simpler = System.tied(system.items, built.nodes, [over_nodes(tie, number) for tie in ties])
     return simpler, [number[root] for root in roots]
 
@@ -180,20 +182,23 @@ def extract(system: System, nodes: Sequence[int], items: Sequence[int]) -> tuple
     return piece, number
 
 
-def _on_calendar(system: System, inspection: Inspection) -> Inspection:
-    """A restart changes nothing if repairs only ever end at an inspection."""
-    if not inspection.restart or not inspection.items or not isinstance(inspection.every, Fixed):
-        return inspection
-    (item,) = inspection.items
+def _on_calendar(system: System, service: Service) -> Service:
+    """A restart changes nothing if the period only ever starts anew at one of its own ticks."""
+    if not service.restart or not service.items or not isinstance(service.every, Fixed):
+        return service
+    item = service.items[0]
     event = system.items[item].behaviour
     assert isinstance(event, Event)
+    if isinstance(service, Renewal):
+        is_only_one = sum(isinstance(tie, Renewal) for tie in ties_on(system, [item])) == 1
+        return service._replace(restart=False) if is_only_one and not event.repairable else service
     at_once = all(stage.fail is None and stage.repair in (INSTANT, None) for stage in event.stages)
     alone = (
         sum(map(_times_repairs, ties_on(system, [item]))) == 1
         and not event.probability
         and not event.endless_ageing
     )
-    return inspection._replace(restart=False) if not event.repairable or (at_once and alone) else inspection
+    return service._replace(restart=False) if not event.repairable or (at_once and alone) else service
 
 
 def _times_repairs(tie: Tie) -> bool:
@@ -203,7 +208,7 @@ def _times_repairs(tie: Tie) -> bool:
             return True
         case Crew():
             return has_queue(tie)
-        case Link() | Restriction():
+        case Link() | Restriction() | Renewal():
             return False
         case _:
             assert_never(tie)

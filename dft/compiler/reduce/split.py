@@ -16,7 +16,7 @@ from dft.compiler.reduce.simplify import extract, relevant, simplify, ties_on
 from dft.compiler.reduce.symmetry import find_symmetries
 from dft.errors import listing
 from dft.model.relevance import has_queue, looks_at
-from dft.model.system import NONE, Crew, Inspection, Link, Node, Op, Restriction, System, Trigger
+from dft.model.system import NONE, Crew, Inspection, Link, Node, Op, Renewal, Restriction, System, Trigger
 
 _MIXED = -2
 _MANY_OUTPUTS = 5
@@ -201,7 +201,9 @@ class _Splitter:
         self._tie(index for index, node in enumerate(self.nodes) if node.op in _REMEMBERING)
         for tie, items in system.ties:
             match tie:
-                case Link() | Trigger():
+                case Renewal() if tie.keeps_calendar and system.is_unconditional(tie):
+                    pass  # A calendar is no source of chance.
+                case Link() | Trigger() | Renewal():
                     self._tie([tie.condition])
                     self.sets.join([*items, *self._anchors([tie.condition])])
                 case Restriction():
@@ -211,7 +213,7 @@ class _Splitter:
                     if has_queue(tie):
                         self.sets.join(items)
                 case Inspection():
-                    if not tie.keeps_calendar:  # A calendar is no source of chance.
+                    if not tie.keeps_calendar:
                         self.sets.join(items)
                 case _:
                     assert_never(tie)

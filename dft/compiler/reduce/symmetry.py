@@ -11,10 +11,22 @@ from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import assert_never
 
-from dft.model.behaviour import Behaviour, Event, Mode, UserChain, has_coin
+from dft.model.behaviour import Behaviour, Event, Fixed, Mode, UserChain, has_coin
 from dft.model.modules import interchangeable_runs
 from dft.model.races import Racer, find_races
-from dft.model.system import DYNAMIC, NONE, Crew, Inspection, Link, Op, Restriction, System, Tie, Trigger
+from dft.model.system import (
+    DYNAMIC,
+    NONE,
+    Crew,
+    Inspection,
+    Link,
+    Op,
+    Renewal,
+    Restriction,
+    System,
+    Tie,
+    Trigger,
+)
 
 Vertex = tuple[str, int] | tuple[str, int, int]
 Blocks = list[list[Vertex]]  # Blocks of corresponding vertices; any order of the blocks is as good.
@@ -243,14 +255,18 @@ def _numbered(values: Sequence[Hashable]) -> list[int]:
 
 def _fixed_clocks(system: System) -> Iterator[int]:
     yield from (index for index, item in enumerate(system.items) if _keeps_timetable(item.behaviour))
-    yield from (len(system.items) + index for index, check in enumerate(system.inspections) if check.beat)
+    yield from (len(system.items) + index for index, one in enumerate(system.services) if one.beat)
 
 
 def _keeps_timetable(behaviour: Behaviour) -> bool:
     match behaviour:
         case Mode():
             return bool(behaviour.beats)
-        case Event() | UserChain():
+        case Event():
+            return any(
+                isinstance(stage.repair, Fixed) and stage.repair.duration for stage in behaviour.stages
+            )
+        case UserChain():
             return False
         case _:
             assert_never(behaviour)
@@ -267,7 +283,7 @@ def _numbered_ties(system: System) -> Iterator[tuple[Tie, int]]:
 def _kinds(system: System, fixed: Sequence[int]) -> Iterator[tuple[Vertex, Hashable]]:
     for index, item in enumerate(system.items):
         yield ("component", index), item.behaviour
-    # Inspections are components too. All come before the gates, so that outer classes are found first.
+    # Services are components too. All come before the gates, so that outer classes are found first.
     ties = [pair for tie, index in _numbered_ties(system) for pair in _tie_kinds(system, tie, index)]
     yield from (pair for pair in ties if pair[0][0] == "component")
     anchors = set(fixed)
@@ -277,6 +293,10 @@ def _kinds(system: System, fixed: Sequence[int]) -> Iterator[tuple[Vertex, Hasha
         yield from ((("claim", index, position), "claim") for position in range(len(node.claims)))
     yield from ((("module", module), "module") for module in system.claimants)
     yield from (pair for pair in ties if pair[0][0] != "component")
+
+
+def _clock_of(system: System, renewal: int) -> Vertex:
+    return "component", len(system.items) + len(system.inspections) + renewal
 
 
 def _tie_kinds(system: System, tie: Tie, index: int) -> Iterator[tuple[Vertex, Hashable]]:
@@ -290,6 +310,8 @@ def _tie_kinds(system: System, tie: Tie, index: int) -> Iterator[tuple[Vertex, H
             yield ("crew", index), ("crew", tie._replace(items=(), name=""))
         case Inspection():
             yield ("component", len(system.items) + index), ("inspection", tie._replace(items=(), name=""))
+        case Renewal():
+            yield _clock_of(system, index), ("renewal", tie._replace(items=(), condition=NONE, name=""))
         case Restriction():
             yield ("rule", index), ("rule", tie._replace(members=(), name=""))
         case _:
@@ -342,6 +364,9 @@ def _tie_edges(system: System, tie: Tie, index: int) -> Iterator[Edge]:
         case Inspection():
             clock = ("component", len(system.items) + index)
             yield from ((clock, "acts", ("component", item)) for item in tie.items)
+        case Renewal():
+            yield _clock_of(system, index), "reads", ("node", tie.condition)
+            yield from ((_clock_of(system, index), "acts", ("component", item)) for item in tie.items)
         case Restriction():
             for at, member in enumerate(tie.members):
                 label = ("times", tie.members.count(member)) if tie.exclusive else ("at", at)
