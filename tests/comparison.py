@@ -207,7 +207,7 @@ class Comparison:
         for time in times:
             ranking = dft.importance(self.model, time, top=top, limits=LIMITS)
             note = "".join(note for note in ranking.notes if "birnbaum is exact only to" in note)
-            stated = {event: float(error) for error, event in re.findall(r"±(\S+) for '(\w+)'", note)}
+            stated = {event: float(error) for error, event in re.findall(r"±(\S+) for '([^']+)'", note)}
             for event, found in ranking.tops[top].items():
                 if (theirs := self.reference.birnbaum(top, event, time)) is None:
                     continue

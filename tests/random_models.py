@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import count
 from typing import NamedTuple
 
-from reference import Event, Inspection, Lifetime, Spec, TooLarge, reference_for
+from reference import Event, Group, Inspection, Lifetime, Spec, TooLarge, reference_for, split
 
 import dft
 
@@ -18,10 +18,11 @@ class Family(NamedTuple):
 
     sometimes: set
     mostly: frozenset = frozenset()  # Features that must meet in one model to show a fault.
+    always: frozenset = frozenset()  # Each model has these, among `_shown`.
 
 
-def _family(sometimes, mostly=""):
-    return Family(set(sometimes.split()), frozenset(mostly.split()))
+def _family(sometimes, mostly="", always=""):
+    return Family(set(sometimes.split()), frozenset(mostly.split()), frozenset(always.split()))
 
 
 _CONSTRUCTS = (
@@ -50,6 +51,10 @@ FAMILIES = {
     "lifetimes": _family("repair not coin coverage priority link stiff odd mode fixed", mostly="lifetime"),
     "lifetimes_on_a_calendar": _family("repair coin link odd inspection", mostly="lifetime mode fixed"),
     "mixed": _family(f"{_CONSTRUCTS} stiff odd lifetime"),
+    "common": _family(_CONSTRUCTS, always="common"),
+    "common_spares": _family("repair crew link share nest trigger restrict coin", always="common spare"),
+    "depth": _family("repair crew link not instant erlang fixed trigger restrict common", always="depth"),
+    "overlap": _family("repair crew link share nest trigger restrict coin priority", always="overlap spare"),
 }
 
 
@@ -73,11 +78,24 @@ def random_model(family, seed, most=300):
     for attempt in count():
         maker = _Maker(random.Random(f"{family} {seed} {attempt}"), FAMILIES[family])
         spec = maker.layers() if "layers" in maker.features else maker.copies()
+        if not FAMILIES[family].always <= _shown(spec):
+            continue
         try:
             reference = reference_for(spec, most)
         except TooLarge:
             continue
         return spec, dft.loads(spec.text()), reference
+
+
+def _shown(spec):
+    """Those of the rarer features that the model really has."""
+    has = {
+        "common": spec.groups,
+        "depth": any(name.endswith("found)") or "(found" in name for name in split(spec).events),
+        "overlap": spec.overlaps(),
+        "spare": spec.spare_inputs(),
+    }
+    return {feature for feature in has if has[feature]}
 
 
 def slowed(spec, factor):
@@ -97,9 +115,15 @@ class _Maker:
         self.rng = rng
         self.mostly = family.mostly
         self.features = {name for name in sorted(family.sometimes) if rng.random() < 0.7} | family.mostly
+        self.always = family.always
+        self.features |= family.always
+        if "depth" in self.features:
+            self.features.add("inspection")
         self.clock = rng.choice(_ODD_CLOCKS) if "odd" in self.features else _PLAIN_CLOCK
         self.spec = Spec(unit=self.clock.unit, times=self.clock.times)
         self.palette = [self.event() for _ in range(rng.randint(2 if self.mostly else 1, 3))]
+        if "common" in self.features:  # The members of a group may differ in this.
+            self.palette.append(replace(self.palette[0], dormancy=rng.choice([0, 0.4, 1])))
 
     def layers(self):
         """Gates that read the same few events again and again, of which only some can come back.
@@ -129,6 +153,9 @@ class _Maker:
         copies = 1 if has_lifetimes else rng.choice([1, 1, 1, 2] if self.mostly else [1, 1, 2, 2, 3])
         sizes = (1, 2) if has_lifetimes else {1: (2, 5), 2: (1, 3), 3: (1, 2)}[copies]
         common = [self.component() for _ in range(rng.randint(0, 2) if copies > 1 else 1)]
+        if "overlap" in self.features:
+            spec.events["Bus"] = replace(rng.choice(self.palette), dormancy=1)
+            common = [*common[1:], "Bus"]
         template = rng.random()
         roots = []
         for _ in range(copies):
@@ -139,9 +166,9 @@ class _Maker:
         names = [*spec.events, *spec.modes, *spec.chains]
         for kind in [*sorted(self.mostly), *[None] * rng.choice([0, 1, 1, 2])]:
             self.tie(names, [*names, *spec.gates], kind)
+        self.splitting_ties(names)
         if rng.random() < 0.2 and spec.events:
-            flawed = rng.choice(list(spec.events))
-            spec.events[flawed] = replace(spec.events[flawed], **{rng.choice(["fail", "dormancy"]): 0.45})
+            self.flaw(rng.choice(list(spec.events)), rng.choice(["fail", "dormancy"]))
         if has_lifetimes:
             self.lifetimes_on_top(names)
         if rng.random() < 0.35:
@@ -150,6 +177,21 @@ class _Maker:
         if "restart" in self.features:
             self.restarting_inspection()
         return spec
+
+    def flaw(self, name, attribute):
+        spec = self.spec
+        must_stay = spec.groups_of(name) if attribute == "fail" else name in spec.overlaps()
+        if not must_stay:
+            spec.events[name] = replace(spec.events[name], **{attribute: 0.45})
+
+    def splitting_ties(self, names):
+        rng, spec = self.rng, self.spec
+        for feature, kind in (("common", "common"), ("depth", "inspection")):
+            for _ in range(rng.choice([1, 1, 2]) if feature in self.always else 0):
+                self.tie(names, [*names, *spec.gates], kind)
+        for number, inspection in enumerate(split(spec).inspections):
+            if inspection.pieces and not inspection.fixed:  # With false alarms, that is refused.
+                spec.inspections[number] = spec.inspections[number]._replace(false_alarm=0)
 
     def uses(self, feature, chance):
         if feature in self.mostly:
@@ -231,6 +273,8 @@ class _Maker:
             inputs, pool = pool[:taken], pool[taken:]
             spare = self.rng.random() < (0.1 if self.mostly else 0.4)
             spare = spare and ("nest" in self.features or set(inputs) <= set(own))
+            if spare and "overlap" in self.features:
+                inputs = [self.leaning(name, known) for name in inputs]
             if spare and self.uses("share", 0.7):
                 inputs += self.some(common, 1, 2)
             elif not spare and self.rng.random() < 0.4:
@@ -240,6 +284,17 @@ class _Maker:
         if self.rng.random() < 0.5:
             self.tie(own, known)
         return pool[0]
+
+    def is_hot(self, name):
+        """Whether it is a component to which activation makes no difference."""
+        return name not in self.spec.gates and self.spec.events.get(name, Event()).dormancy == 1
+
+    def leaning(self, name, known):
+        """Mostly a gate over it and something that other modules may have too."""
+        hot = [other for other in known if other != name and self.is_hot(other)]
+        if self.rng.random() < 0.25:
+            return name
+        return self.add_gate(self.rng.choice(["or", "or", "or", "and"]), [name, self.rng.choice(hot)], 0)
 
     def add_gate(self, kind, inputs, k):
         name = f"G{len(self.spec.gates)}"
@@ -260,9 +315,11 @@ class _Maker:
         """A vote instead, if modules would overlap in part or two gates would start on one input."""
         spec = self.spec
         need = self.rng.choice([1, 1, max(1, len(inputs) - 1)])
-        members = [member for root in spec.spare_inputs().union(inputs) for member in spec.module(root)]
+        overlaps = spec.overlaps(inputs)
+        if "overlap" in self.features:
+            overlaps = {name for name in overlaps if not self.is_hot(name)}
         started = {root for kind, roots, k in spec.gates.values() if kind == "spare" for root in roots[:k]}
-        if len(set(members)) < len(members) or started.intersection(inputs[:need]):
+        if overlaps or started.intersection(inputs[:need]):
             return self.add_gate("vote", inputs, len(inputs) - need + 1)
         return self.add_gate("spare", inputs, need)
 
@@ -299,7 +356,7 @@ class _Maker:
     def tie(self, targets, conditions, kind=None):
         rng, spec = self.rng, self.spec
         events = [name for name in targets if name in spec.events]
-        kinds = sorted(self.features & {"link", "crew", "trigger", "restrict", "inspection"})
+        kinds = sorted(self.features & {"link", "crew", "trigger", "restrict", "inspection", "common"})
         if not events or not kinds:
             return
         kind = kind or rng.choice(kinds)
@@ -325,6 +382,40 @@ class _Maker:
                 spec.inspections.append(Inspection(group, self.duration(), True, first, *errors))
             else:
                 spec.inspections.append(Inspection(group, rng.choice([0.5, 1.0]), False, None, *errors))
+            if "depth" in self.features and all(map(self.can_be_split, group)):
+                coverage = rng.choice([0, 0.3, 0.6, 0.6, 0.9, 1])
+                spec.inspections[-1] = spec.inspections[-1]._replace(coverage=coverage)
+        elif kind == "common":
+            self.common_cause(events)
+
+    def can_be_split(self, name):
+        event = self.spec.events[name]
+        return event.restorations is None and event.coverage == 1
+
+    def common_cause(self, events):
+        rng, spec = self.rng, self.spec
+        group = Group([], "beta", (), rng.choice([None, None, None, "fail", "hidden", "probability"]))
+        alike = {}
+        for name in filter(self.can_be_split, events):
+            event = spec.events[name]
+            numbers = tuple(getattr(event, number) for number in group.numbers)
+            taken = {number for other in spec.groups_of(name) for number in other.numbers}
+            is_plain = event.phases == 1 or "fail" not in group.numbers
+            if any(numbers) and is_plain and taken.isdisjoint(group.numbers):
+                alike.setdefault((numbers, event.repair, event.repair_phases), []).append(name)
+        members = self.some(max(alike.values(), key=len, default=[]), 2, 4)
+        if len(members) < 2:
+            return
+        method = rng.choice(["beta", "mgl", "alpha"])
+        choices = {
+            "beta": [(0.2,), (0.2,), (0.5,), (0,), (1,)],
+            "mgl": [(0.3,), (0.3, 0.4), (0.3, 1), (1, 0.4), (0.3, 0.4, 0.5)],
+            "alpha": [(0.8, 0.2), (0.7, 0.2, 0.1), (0.6, 0, 0.4), (0.4, 0.3, 0.2, 0.1)],
+        }[method]
+        most = len(members) if method == "alpha" else len(members) - 1
+        factors = rng.choice([factors for factors in choices if len(factors) <= most])
+        staggered = method == "alpha" and rng.random() < 0.5
+        spec.groups.append(Group(members, method, factors, group.on, staggered))
 
     def restarting_inspection(self):
         """It is solved only in the long run, and with no other fixed time."""

@@ -1,6 +1,7 @@
 """A second, slow and literal reading of the language. It shares no code with dftc.
 
 spec        a model as data, and its text
+pieces      common causes and test coverage, as plain events
 world       one state, with the gates
 steps       what can happen next
 chain       every state and move, with exact rates
@@ -12,15 +13,17 @@ restarting  the same in the long run with a restarting inspection
 
 from reference.lifetimes import LifetimeReference
 from reference.measures import Reference
+from reference.pieces import split
 from reference.restarting import RestartingReference
-from reference.spec import Event, Inspection, Lifetime, Spec
+from reference.spec import Event, Group, Inspection, Lifetime, Spec
 from reference.steps import TooLarge
 
-__all__ = ["Event", "Inspection", "Lifetime", "Spec", "TooLarge", "reference_for"]
+__all__ = ["Event", "Group", "Inspection", "Lifetime", "Spec", "TooLarge", "reference_for", "split"]
 
 
 def reference_for(spec, most=400):
     """Raises `TooLarge` if the literal chain has more than `most` states, or 20 moves for each of those."""
+    spec = split(spec)
     if any(inspection.restart for inspection in spec.inspections):
         return RestartingReference(spec, most)
     return (LifetimeReference if spec.lifetimes else Reference)(spec, most)

@@ -3,7 +3,7 @@
 import math
 import operator
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cache
 from typing import NamedTuple
@@ -73,6 +73,43 @@ class Inspection(NamedTuple):
     false_alarm: float = 0
     miss: float = 0
     restart: bool = False
+    coverage: float = 1
+    pieces: tuple = ()  # What it also finds once events are split. These have no false alarms.
+
+    def text(self, per):
+        attributes = {
+            "every": self.every if self.fixed else f"exponential({self.every}{per})",
+            "first": self.first,
+            "false_alarm": self.false_alarm,
+            "miss": self.miss,
+            "restart": self.restart,
+            "coverage": None if self.coverage == 1 else self.coverage,
+        }
+        listed = ", ".join(f"{name} = {value}" for name, value in attributes.items() if value is not None)
+        return f"({listed}) for {', '.join(self.members)}"
+
+
+class Group(NamedTuple):
+    """Events with a common cause."""
+
+    members: list
+    method: str  # beta, mgl or alpha
+    factors: tuple
+    on: str | None = None
+    staggered: bool = False
+
+    @property
+    def numbers(self):
+        return [self.on] if self.on else ["fail", "hidden", "probability"]
+
+    def text(self):
+        factors = ", ".join(map(str, self.factors))
+        attributes = [f"beta = {factors}" if self.method == "beta" else f"{self.method} = {{{factors}}}"]
+        if self.on:
+            attributes.append(f"on = {self.on}")
+        if self.staggered:
+            attributes.append("staggered = true")
+        return f"({', '.join(attributes)}) for {', '.join(self.members)}"
 
 
 @dataclass
@@ -90,6 +127,7 @@ class Spec:
     sequences: list = field(default_factory=list)
     mutexes: list = field(default_factory=list)
     inspections: list = field(default_factory=list)
+    groups: list = field(default_factory=list)
     lifetimes: dict = field(default_factory=dict)
     unit: str | None = None  # With one, every rate is written per day.
     times: tuple = ("0", "0.4", "1", "2.5", "inf")  # Worth asking about, in rising order.
@@ -111,7 +149,7 @@ class Spec:
     def text(self):
         per = " / day" if self.unit else ""
         lines = [f"unit {self.unit}"] if self.unit else []
-        lines += [f"event {name} ({event.text(per)})" for name, event in self.events.items()]
+        lines += self.event_lines(per)
         lines += [f"event {name} ({lifetime.text()})" for name, lifetime in self.lifetimes.items()]
         for name, (off, on, fixed) in self.modes.items():
             law = "fixed({})" if fixed else f"exponential({{}}{per})"
@@ -135,18 +173,37 @@ class Spec:
         lines += [f"trigger {', '.join(d)} (probability = {p}) when {c}" for d, p, c in self.triggers]
         lines += [f"sequence {', '.join(members)}" for members in self.sequences]
         lines += [f"mutex {', '.join(members)}" for members in self.mutexes]
-        for n, (members, every, fixed, first, alarm, miss, restart) in enumerate(self.inspections):
-            when = every if fixed else f"exponential({every}{per})"
-            shift = "" if first is None else f", first = {first}"
-            attributes = f"every = {when}{shift}, false_alarm = {alarm}, miss = {miss}, restart = {restart}"
-            lines.append(f"inspection I{n} ({attributes}) for {', '.join(members)}")
+        lines += [f"inspection I{n} {inspection.text(per)}" for n, inspection in enumerate(self.inspections)]
+        lines += [f"common C{n} {group.text()}" for n, group in enumerate(self.groups)]
         return "\n".join(lines) + "\n"
+
+    def event_lines(self, per):
+        """What the members of a group must have in common is written once, as a parameter."""
+        params = {}
+        lines = []
+        for name, event in self.events.items():
+            named = {}
+            if self.groups_of(name):
+                for number in ("fail", "hidden", "probability", "repair"):
+                    value = getattr(event, number)
+                    if number == "fail" or value not in (0, "instant"):
+                        named[number] = params.setdefault(value, f"n{len(params)}")
+            lines.append(f"event {name} ({replace(event, **named).text(per)})")
+        return [*(f"param {name} = {value}" for value, name in params.items()), *lines]
+
+    def groups_of(self, name):
+        return [group for group in self.groups if name in group.members]
 
     def module(self, root):
         """The events and spare gates that an input of a spare gate activates."""
         if root not in self.gates or self.gates[root][0] == "spare":
             return {root.partition(".")[0]}
         return set().union(*map(self.module, self.gates[root][1]))
+
+    def overlaps(self, more=()):
+        """What lies in several modules, if `more` are inputs of spare gates too."""
+        members = [member for root in self.spare_inputs().union(more) for member in self.module(root)]
+        return {member for member in members if members.count(member) > 1}
 
     def spare_inputs(self):
         return {root for kind, inputs, _ in self.gates.values() if kind == "spare" for root in inputs}

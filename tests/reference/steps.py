@@ -115,8 +115,9 @@ def starts(spec):
 def inspect(world, inspection):
     """(chance, unsettled world) for each result."""
     worlds = [(1, world.copy())]
-    for name in (name for name in world.spec.events if name in inspection.members):
-        chances = {"up": exact(inspection.false_alarm), "hidden": 1 - exact(inspection.miss)}
+    for name in (name for name in world.spec.events if name in (*inspection.members, *inspection.pieces)):
+        false_alarm = inspection.false_alarm if name in inspection.members else 0
+        chances = {"up": exact(false_alarm), "hidden": 1 - exact(inspection.miss)}
         seen = []
         for chance, before in worlds:
             for share, taken in toss(chances.get(before.local[name][0], 0)):
