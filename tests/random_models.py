@@ -53,8 +53,11 @@ FAMILIES = {
     "mixed": _family(f"{_CONSTRUCTS} stiff odd lifetime"),
     "common": _family(_CONSTRUCTS, always="common"),
     "common_spares": _family("repair crew link share nest trigger restrict coin", always="common spare"),
-    "depth": _family("repair crew link not instant erlang fixed trigger restrict common", always="depth"),
+    "test_coverage": _family(
+        "repair crew link not instant erlang fixed trigger restrict common", always="depth"
+    ),
     "overlap": _family("repair crew link share nest trigger restrict coin priority", always="overlap spare"),
+    "rivals": _family("repair crew link trigger restrict coin priority common", always="overlap rivals"),
 }
 
 
@@ -77,7 +80,7 @@ def random_model(family, seed, most=300):
     """A model small enough for the reference: its spec, dftc's reading of it, and the reference."""
     for attempt in count():
         maker = _Maker(random.Random(f"{family} {seed} {attempt}"), FAMILIES[family])
-        spec = maker.layers() if "layers" in maker.features else maker.copies()
+        spec = maker.model()
         if not FAMILIES[family].always <= _shown(spec):
             continue
         try:
@@ -94,6 +97,7 @@ def _shown(spec):
         "depth": any(name.endswith("found)") or "(found" in name for name in split(spec).events),
         "overlap": spec.overlaps(),
         "spare": spec.spare_inputs(),
+        "rivals": sum(kind == "spare" for kind, _, _ in spec.gates.values()) > 1,
     }
     return {feature for feature in has if has[feature]}
 
@@ -124,6 +128,38 @@ class _Maker:
         self.palette = [self.event() for _ in range(rng.randint(2 if self.mostly else 1, 3))]
         if "common" in self.features:  # The members of a group may differ in this.
             self.palette.append(replace(self.palette[0], dormancy=rng.choice([0, 0.4, 1])))
+
+    def model(self):
+        if "layers" in self.features:
+            return self.layers()
+        return self.rivals() if "rivals" in self.features else self.copies()
+
+    def rivals(self):
+        """Like spare gates that one failure can send after the same spares at once."""
+        rng, spec = self.rng, self.spec
+        spec.events["Bus"] = replace(rng.choice(self.palette), dormancy=1)
+        pool = [self.component() for _ in range(rng.choice([1, 1, 2]))]
+        if rng.random() < 0.3:
+            pool[0] = self.leaning(pool[0], ["Bus"])
+        main = rng.choice(self.palette)
+        has_own = rng.random() < 0.25
+        gates = []
+        for number in range(rng.choice([2, 2, 3])):
+            spec.events[f"M{number}"] = main
+            inputs = [self.leaning(f"M{number}", ["Bus"]), *(pool[::-1] if rng.random() < 0.2 else pool)]
+            if has_own:
+                spec.events[f"S{number}"] = main
+                inputs.insert(rng.choice([1, len(inputs)]), f"S{number}")
+            gates.append(self.spare(inputs))
+        spec.tops.append(self.gate(self.some(gates, 2, 3)))
+        names = list(spec.events)
+        if self.uses("common", 0.7):
+            self.common_cause(names)
+        if rng.random() < 0.5:
+            self.tie(names, [*names, *spec.gates])
+        if rng.random() < 0.35:
+            spec.tops.append(self.gate(self.some([*names, *gates], 1, 2)))
+        return spec
 
     def layers(self):
         """Gates that read the same few events again and again, of which only some can come back.
