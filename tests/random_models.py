@@ -51,13 +51,14 @@ FAMILIES = {
     "lifetimes": _family("repair not coin coverage priority link stiff odd mode fixed", mostly="lifetime"),
     "lifetimes_on_a_calendar": _family("repair coin link odd inspection", mostly="lifetime mode fixed"),
     "mixed": _family(f"{_CONSTRUCTS} stiff odd lifetime"),
-    "common": _family(_CONSTRUCTS, always="common"),
-    "common_spares": _family("repair crew link share nest trigger restrict coin", always="common spare"),
-    "test_coverage": _family(
-        "repair crew link not instant erlang fixed trigger restrict common", always="depth"
-    ),
-    "overlap": _family("repair crew link share nest trigger restrict coin priority", always="overlap spare"),
-    "rivals": _family("repair crew link trigger restrict coin priority common", always="overlap rivals"),
+    # These take turns, by the seed.
+    "pieces": [
+        _family(_CONSTRUCTS, always="common"),
+        _family("repair crew link trigger restrict coin priority common", always="overlap rivals"),
+        _family("repair crew link not instant erlang fixed trigger restrict common", always="depth"),
+        _family("repair crew link share nest trigger restrict coin", always="common spare"),
+        _family("repair crew link share nest trigger restrict coin priority", always="overlap spare"),
+    ],
 }
 
 
@@ -78,10 +79,13 @@ _ODD_CLOCKS = [
 
 def random_model(family, seed, most=300):
     """A model small enough for the reference: its spec, dftc's reading of it, and the reference."""
+    features = FAMILIES[family]
+    if isinstance(features, list):
+        features = features[seed % len(features)]
     for attempt in count():
-        maker = _Maker(random.Random(f"{family} {seed} {attempt}"), FAMILIES[family])
+        maker = _Maker(random.Random(f"{family} {seed} {attempt}"), features)
         spec = maker.model()
-        if not FAMILIES[family].always <= _shown(spec):
+        if not features.always <= _shown(spec):
             continue
         try:
             reference = reference_for(spec, most)

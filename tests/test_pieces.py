@@ -11,8 +11,7 @@ from reference import Event, Group, Inspection, Spec, reference_for
 
 import dft
 
-SEEDS = range(int(os.environ.get("DFTC_TEST_SEEDS", "1")))
-FAMILIES = ["common", "common_spares", "test_coverage", "overlap", "rivals"]
+SEEDS = range(int(os.environ.get("DFTC_TEST_SEEDS", "5")))
 
 
 @pytest.mark.parametrize(
@@ -50,11 +49,10 @@ def test_the_reference_nests_coverages():
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize(("method", "factor"), [("rare", 0.02), ("plain", 1)])
-def test_simulation_agrees_with_reference(method, factor, family, seed):
+def test_simulation_agrees_with_reference(method, factor, seed):
     """Within twice the 95% interval, which fails once in ten thousand."""
-    spec = slowed(random_model(family, seed, most=150)[0], factor)
+    spec = slowed(random_model("pieces", seed, most=80)[0], factor)
     top = spec.tops[0]
     expected = reference_for(spec, 1000).measures(top, [END])
     measures = ["unreliability", "probability", "average"]

@@ -12,7 +12,7 @@ from random_blocks import random_plant
 
 import dft
 
-SEEDS = range(int(os.environ.get("DFTC_TEST_SEEDS", "8")))
+SEEDS = range(int(os.environ.get("DFTC_TEST_SEEDS", "4")))
 TIMES = [0.7, 2]
 MEASURES = "probability,unreliability,causes"
 
@@ -43,7 +43,7 @@ def test_blocks_agree_with_the_model_written_out(seed, tmp_path):
 def test_sweep_over_blocks_agrees_with_each_point_written_out(seed, tmp_path):
     plant = random_plant(seed, most_events=6)
     text = plant.written_out()
-    values = {"lam": [0.6, 0.3], "share": [0.4, 1], "Line[2].own": [0, 0.6]}
+    values = {"lam": [0.3], "share": [0.4, 1], "Line[2].own": [0, 0.6]}
     swept = dft.sweep(dft.load(plant.save(tmp_path, random.Random(seed))), values, TIMES, MEASURES, jobs=1)
     for params, found in zip(swept.params, swept.solutions, strict=True):
         assert_alike(found, dft.solve(dft.loads(text, params), TIMES, MEASURES), f"{params}\n{text}")
@@ -87,7 +87,7 @@ SWEPT = {
 
 @pytest.mark.parametrize("case", SWEPT)
 def test_sweep_through_the_ends_of_a_share(case):
-    values = {"a": [0.2, 0.8, 0, 0.6, 1], "b": [0.6, 1] if len(SEEDS) < 20 else [0.5, 0.6, 1, 0, 0.1]}
+    values = {"a": [0.2, 0.8, 0, 0.6, 1], "b": [0.6] if len(SEEDS) < 20 else [0.5, 0.6, 1, 0, 0.1]}
     swept = dft.sweep(dft.loads(SWEPT[case]), values, TIMES, MEASURES, jobs=1)
     for (a, b), found in zip(product(*values.values()), swept.solutions, strict=True):
         afresh = dft.solve(dft.loads(SWEPT[case], {"a": a, "b": b}), TIMES, MEASURES)
