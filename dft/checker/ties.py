@@ -172,7 +172,8 @@ class Ties:
             )
         elif len(given) == len(statement.arguments.values):  # Else its mistake is on record.
             message = "a cost has either 'each' and what it is for, or a 'rate' and when it runs"
-            reader.error(Problem.ARGUMENTS, place.span, message, f"the form is: {statement.form}")
+            hint = f"write {statement.form}, or cost Lost (rate = 500) when Down"
+            reader.error(Problem.ARGUMENTS, place.span, message, hint)
 
     def _restriction(self, statement: statements.Sequence | statements.Mutex, conditions: Conditions) -> None:
         reader = conditions.reader

@@ -178,7 +178,7 @@ class Renewal(_Written):
 @dataclass(slots=True)
 class Cost(_Written):
     keyword = "cost"
-    form = "cost Parts (each = 2000) for A, R; or: cost Lost (rate = 500) when Down"
+    form = "cost Parts (each = 2000) for A, R"
     noun = "a cost"
 
     declared: Declared
