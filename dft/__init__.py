@@ -37,6 +37,7 @@ from dft.api import (
     solve,
     sweep,
 )
+from dft.cheapest import Cheapest
 from dft.errors import DftError, Diagnostic, LimitError, ModelError, NoExactMethodError, UsageError
 from dft.limits import Limits
 from dft.model.model import Model
@@ -46,6 +47,7 @@ from dft.simulation.results import Estimates, SimulatedSweep, Simulation
 from dft.version import __version__
 
 __all__ = [
+    "Cheapest",
     "Compilation",
     "CutSets",
     "Cycle",

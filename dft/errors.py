@@ -177,7 +177,7 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 
 def unknown_choice(kind: str, word: str, known: Iterable[str]) -> UsageError:
     names = list(known)
-    hint = suggestion(word, names) or (f"choose from {listing(names)}" if names else "the model has none")
+    hint = suggestion(word, names) or (f"choose from {listing(names, 20)}" if names else "the model has none")
     return UsageError(f"there is no {kind} '{word}'", hint)
 
 

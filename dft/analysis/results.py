@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from dft.analysis.markov_chains import Compilation
 from dft.arrays import Floats
+from dft.cheapest import Cheapest, cheapest_points
 from dft.display import Displayable
 from dft.errors import NextCommand
 from dft.notes import Note
@@ -104,6 +105,12 @@ class Sweep(Displayable):
 
     params: tuple[Mapping[str, float], ...]
     solutions: tuple[Solution, ...]
+
+    @property
+    def cheapest(self) -> tuple[Cheapest, ...]:
+        return cheapest_points(
+            self.params, self.solutions[0].times, [one.total_cost for one in self.solutions]
+        )
 
     @property
     def notes(self) -> tuple[Note, ...]:

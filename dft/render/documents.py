@@ -60,7 +60,8 @@ def _content(result: Result, with_states: bool) -> dict[str, Any]:
             return {"states": result.states, "transitions": result.transitions, "chains": _plain(chains)}
         case Sweep() | SimulatedSweep():
             points = zip(result.params, result.solutions, strict=True)
-            return {"sweep": [{"params": _plain(params), **_plain(solution)} for params, solution in points]}
+            swept = {"sweep": [{"params": _plain(params), **_plain(solution)} for params, solution in points]}
+            return swept | {"cheapest": _plain(result.cheapest)} if result.cheapest else swept
         case CutSets():
             tops = {
                 name: _plain(top) | ({} if top.cutsets is None else {"left_out": top.left_out})

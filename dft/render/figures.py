@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import re
 from collections import Counter, deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from itertools import groupby
 from typing import assert_never
 
 from dft.compiler.explore.naming import short_list
-from dft.formats.words import law_text
-from dft.model.behaviour import Behaviour, Event, Mode, UserChain, plain_rate
+from dft.formats.words import law_text, number_text
+from dft.model.behaviour import Behaviour, Event, Fixed, Law, Mode, Role, UserChain, plain_rate, role_of
 from dft.model.model import Model
 from dft.model.relevance import influence, looks_at
-from dft.model.system import Link, Node, Op, Trigger
+from dft.model.system import Link, Node, Op, Renewal, Trigger
 from dft.model.terms import value_of
 from dft.notes import Code, Note
 
@@ -48,10 +48,20 @@ class Figure:
             yield from child.walk()
 
 
-def watched_by(model: Model, tie: Link | Trigger) -> tuple[int, bool]:
+def watched_by(model: Model, tie: Link | Trigger | Renewal) -> tuple[int, bool]:
     """The node that a tie's arrow starts at, and whether the tie acts while that node is false."""
     node = model.system.nodes[tie.condition]
     return (node.inputs[0], True) if node.op is Op.NOT and not node.name else (tie.condition, False)
+
+
+def lapse_text(law: Law | None) -> str:
+    """A bare number is a fixed time."""
+    return number_text(law.duration, 6) if isinstance(law, Fixed) else law_text(law, 4, True)
+
+
+def is_drawn(model: Model, targets: Sequence[int]) -> bool:
+    """A delay's own ties are how it is built, and nothing that its author wrote."""
+    return not any(role_of(model.system.items[item].behaviour) is Role.DELAY for item in targets[:1])
 
 
 def choose_figures(
@@ -104,10 +114,12 @@ class _Chooser:
         nodes, items = influence(system, tops)
         wanted = {gate for gate in nodes if system.nodes[gate].op is Op.SPARE}
         for tie, targets in system.ties:
-            if not items.isdisjoint(targets):
+            if not items.isdisjoint(targets) and is_drawn(self.model, targets):
+                if isinstance(tie, Renewal) and system.is_unconditional(tie):
+                    continue
                 watched, mates = looks_at(tie)
                 wanted.update(
-                    [watched_by(self.model, tie)[0]] if isinstance(tie, Link | Trigger) else watched
+                    [watched_by(self.model, tie)[0]] if isinstance(tie, Link | Trigger | Renewal) else watched
                 )
                 drawn = {system.nodes[node].item for node in self.shown}
                 wanted.update(system.leaves[mate][0] for mate in mates if mate not in drawn)
@@ -207,6 +219,8 @@ def _piece_kinds(model: Model) -> dict[int, str]:
 
 def _symbol_and_caption(behaviour: Behaviour, is_spare: bool, unit: str | None) -> tuple[str, list[str]]:
     match behaviour:
+        case Event(role=Role.DELAY):
+            return "event", [f"has lasted {lapse_text(behaviour.stages[0].fail)} {unit or ''}".strip()]
         case Event():
             return "event", _event_caption(behaviour, is_spare, unit)
         case Mode(off=off, on=on):
@@ -230,6 +244,10 @@ def _event_caption(behaviour: Event, is_spare: bool, unit: str | None) -> list[s
             lines.append(rate if plain_rate(law) else f"{word} {law_text(law, 4)}")
     if behaviour.probability:
         lines.append(f"p = {_share_text(value_of(behaviour.probability))}")
+    if behaviour.age:
+        lines.append(f"age {number_text(behaviour.age, 6)} {unit or ''}".strip())
+    if behaviour.worn:
+        lines.append(f"worn after phase {behaviour.worn}")
     if is_spare:
         lines.append(f"dormancy {behaviour.dormancy:.4g}")
     if stage.coverage != 1:

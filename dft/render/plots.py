@@ -19,6 +19,7 @@ from dft.errors import UsageError, printable
 from dft.measures import Shape, outputs_of
 from dft.notes import Note
 from dft.render import fonts
+from dft.render.records import TOTAL, cost_columns
 from dft.render.views import moment, with_unit
 from dft.simulation.results import Estimates, SimulatedSweep, Simulation
 
@@ -40,6 +41,7 @@ _STYLE: Any = {
     "grid.color": "#e6e8eb",
     "legend.frameon": False,
 }
+_COSTS = "Costs"
 _LEADING_CAUSES = 8
 _LEADING_EVENTS = 20
 _MOST_PANELS = 24
@@ -64,6 +66,7 @@ class _Line(NamedTuple):
     band: Floats | None = None  # One row of (low, high) for each x.
     band_label: str = ""
     steps: bool = False
+    marked: tuple[float, float] | None = None  # The cheapest point.
 
 
 class _Series(NamedTuple):
@@ -148,6 +151,14 @@ def _lines(result: Solution | Simulation, label: str) -> Iterator[tuple[str, str
         causes = sorted((values.causes or {}).items(), key=lambda cause: -cause[1][order[-1]])
         for event, curve in causes[:_LEADING_CAUSES]:
             yield top, "causes", _Line(f"{event} {label}".strip(), times, curve[order])
+    for name, columns in cost_columns(result) if order.size else ():
+        curve, *sides = (np.array(column, dtype=np.float64)[order] for column in columns.values())
+        band = np.array(sides).T if sides else None
+        yield (
+            _COSTS,
+            "costs",
+            _Line(f"{name} {label}".strip(), times, curve, band, _Band.INTERVAL if sides else ""),
+        )
     for chain in result.chains if isinstance(result, Solution) and order.size else ():
         for state in sorted(np.argsort(-chain.probability.max(axis=1))[:_LEADING_CAUSES]):
             yield (
@@ -186,6 +197,8 @@ def _add_sweep(
     solutions: Sequence[Solution | Simulation] = sweep.solutions
     for params, solution, curves in zip(sweep.params, solutions, dense, strict=True):
         for top, measure, line in _lines(curves, _named(params)) if over_time else ():
+            if measure == "costs" and not line.label.startswith(TOTAL):
+                continue
             panels.setdefault((top, measure), []).append(
                 line._replace(band=None) if line.y is not None else line
             )
@@ -202,19 +215,34 @@ def _add_sweep(
                     points.setdefault((top, output.bounds or output.key, label), []).append(
                         (params[first], value)
                     )
+        for name, columns in cost_columns(solution) if not over_time else ():
+            for time, value in zip(times, np.array(columns[""], dtype=np.float64), strict=True):
+                label = _cost_label(name, rest, time if len(times) > 1 else None)
+                points.setdefault((_COSTS, "costs", label), []).append((params[first], value))
         for event, found in solution.events.items() if isinstance(solution, Solution) else ():
             key = outputs_of(Shape.OF_EVENT)[0].key
             points.setdefault((event, key, rest), []).append((params[first], getattr(found, key)))
+    marks = {
+        _cost_label(
+            TOTAL, _named({name: best.params[name] for name in others}), best.time if len(times) > 1 else None
+        ): (best.params[first], best.total_cost)
+        for best in sweep.cheapest
+    }
     for (top, measure, label), pairs in points.items():
         x, y = np.array(sorted(pairs)).T
-        panels.setdefault((top, measure), []).append(_Line(label, x, y))
+        marked = marks.get(label) if measure == "costs" else None
+        panels.setdefault((top, measure), []).append(_Line(label, x, y, marked=marked))
     return {measure: first for _, measure, _ in points}
+
+
+def _cost_label(name: str, rest: str, time: float | None) -> str:
+    return ", ".join(filter(None, (name, rest, "" if time is None else f"t = {time:g}")))
 
 
 def _draw(axes: Axes, lines: Sequence[_Line], swept: bool) -> None:
     handles: list[Any] = []
     labels = []
-    for at, (label, x, y, band, meaning, steps) in enumerate(lines):
+    for at, (label, x, y, band, meaning, steps, marked) in enumerate(lines):
         colour = _COLOURS[at % len(_COLOURS)]
         dashes = _DASHES[at // len(_COLOURS) % len(_DASHES)]
         if steps:  # A bin's value belongs to the whole stretch before its time.
@@ -235,6 +263,9 @@ def _draw(axes: Axes, lines: Sequence[_Line], swept: bool) -> None:
                 **look,
             )
             labels.append(label or ("exact" if meaning is _Band.BOUNDS else "estimate" if meaning else ""))
+        if marked:
+            handles += axes.plot(*marked, marker="*", markersize=15, linestyle="", color=colour, mec="black")
+            labels.append(f"cheapest, at {marked[0]:g}")
         if band is not None:
             handles.append(
                 axes.fill_between(

@@ -26,6 +26,7 @@ from dft.simulation.results import Estimates, SimulatedSweep, Simulation
 
 Columns = dict[str, list[Cell]]
 Record = dict[str, Cell]
+TOTAL = "(total)"
 
 
 class TopColumns(NamedTuple):
@@ -54,7 +55,16 @@ def columns_of(values: Measures | Estimates) -> TopColumns:
     return TopColumns(curves, causes, scalars)
 
 
-def _sides(values: Measures | Estimates, key: str) -> Iterator[tuple[str, Any]]:
+def cost_columns(result: Solution | Simulation) -> list[tuple[str, Columns]]:
+    """Each cost and then their sum, by the ending of the column's name."""
+    each = dict(_sides(result, "costs"))
+    found = [(name, {end: held[name].tolist() for end, held in each.items()}) for name in each.get("", ())]
+    if found:
+        found.append((TOTAL, {end: held.tolist() for end, held in _sides(result, "total_cost")}))
+    return found
+
+
+def _sides(values: Measures | Estimates | Solution | Simulation, key: str) -> Iterator[tuple[str, Any]]:
     """An output's value and the ends of its interval, each with the ending of its column's name."""
     if (held := getattr(values, key, None)) is not None:
         yield "", held
@@ -106,6 +116,11 @@ def records_of(result: Result) -> list[Record]:
 def _value_records(result: Solution | Simulation) -> list[Record]:
     found = [
         record for top, values in result.tops.items() for record in _top_records(top, values, result.times)
+    ]
+    found += [
+        {"cost": name, "t": Exact(time), **{f"costs{end}": column[at] for end, column in columns.items()}}
+        for name, columns in cost_columns(result)
+        for at, time in enumerate(result.times.tolist())
     ]
     if isinstance(result, Solution):
         found += [{"event": name, **vars(cycle)} for name, cycle in result.events.items()]

@@ -3,12 +3,11 @@
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple, assert_never
 
-from dft.formats.words import law_text, number_text
-from dft.model.behaviour import Fixed
+from dft.formats.words import number_text
 from dft.model.model import Model
-from dft.model.system import Crew, Inspection, Link, Op, Restriction, Tie, Trigger
+from dft.model.system import Crew, Inspection, Link, Op, Renewal, Restriction, Tie, Trigger
 from dft.model.terms import Share, value_of
-from dft.render.figures import Figure, watched_by
+from dft.render.figures import Figure, is_drawn, lapse_text, watched_by
 
 
 class DrawnTie(NamedTuple):
@@ -29,12 +28,16 @@ def drawn_ties(model: Model, trees: list[Figure]) -> Iterator[DrawnTie]:
             if system.nodes[node].op is Op.LEAF:
                 of_item.setdefault(system.nodes[node].item, figure)
     for tie, items in system.ties:
+        if not is_drawn(model, items):
+            continue
         words = _words(tie, coverage)
         source = None
         numbered = False
         found = [of_item.get(item) for item in items]
         match tie:
-            case Link() | Trigger():
+            case Renewal() if system.is_unconditional(tie):
+                pass
+            case Link() | Trigger() | Renewal():
                 node, negated = watched_by(model, tie)
                 source = of_node.get(node)
                 if negated or not source:
@@ -64,18 +67,18 @@ def _words(tie: Tie, coverage: Mapping[str, Share]) -> list[str]:
         case Crew():
             return [tie.name, f"crew of {tie.size}"]
         case Inspection():
-            period = (
-                number_text(tie.every.duration, 6)
-                if isinstance(tie.every, Fixed)
-                else law_text(tie.every, 4, True)
-            )
             errors = {"first": tie.first, "false alarm": tie.false_alarm, "miss": tie.miss}
             details = [f"{word} {number_text(x, 6)}" for word, x in errors.items() if x]
             if tie.name in coverage:
                 details.append(f"coverage {number_text(value_of(coverage[tie.name]), 6)}")
             if tie.restart:
                 details.append("restarts")
-            return [tie.name, f"inspects every {period}", *details]
+            return [tie.name, f"inspects every {lapse_text(tie.every)}", *details]
+        case Renewal():
+            words = [tie.name, f"renews every {lapse_text(tie.every)}" if tie.every else "renews"]
+            if tie.first is not None:
+                words.append(f"first {number_text(tie.first, 6)}")
+            return [*words, "by age"] if tie.restart else words
         case Restriction():
             return ["mutex" if tie.exclusive else "sequence"]
         case _:

@@ -22,7 +22,7 @@ from dft.measures import OUTPUTS, Dimension
 from dft.model.model import Model
 from dft.render.documents import Result
 from dft.render.explanation import explanation_tables
-from dft.render.records import Columns, columns_of, records_of, table_of
+from dft.render.records import Columns, columns_of, cost_columns, records_of, table_of
 from dft.render.tables import Cell, Exact, Table
 from dft.simulation.results import Estimates, SimulatedSweep, Simulation
 
@@ -53,6 +53,7 @@ def tables(result: Result, model: Model | None = None) -> list[Table]:
                 for top, values in result.tops.items()
                 for table in top_tables(title(top), values, result)
             ]
+            found += cost_tables(result)
             if isinstance(result, Solution):
                 return found + _solution_extras(result)
             return [*found, *_footer([result])]
@@ -108,6 +109,45 @@ def top_tables(title: str, values: Measures | Estimates, result: Solution | Simu
             for name in ranked
         ]
         yield Table(["event", *header], rows, f"Causes of {title}")
+
+
+def cost_tables(result: Solution | Simulation) -> list[Table]:
+    costs = cost_columns(result)
+    if not costs:
+        return []
+    header = [
+        with_unit("t", result.unit),
+        *(end.strip() or name for name, columns in costs for end in columns),
+    ]
+    columns = [
+        [Exact(time) for time in result.times],
+        *(column for _, own in costs for column in own.values()),
+    ]
+    return [Table(header, list(zip(*columns, strict=True)), _cost_title(result.unit))]
+
+
+def _cost_title(unit: str | None) -> str:
+    return f"Mean cost per {unit or 'unit of time'}"
+
+
+def _swept_costs(sweep: Sweep | SimulatedSweep) -> Iterator[Table]:
+    solutions: Sequence[Solution | Simulation] = sweep.solutions
+    unit = solutions[0].unit
+    cheapest = sweep.cheapest
+    rows = []
+    for params, solution in zip(sweep.params, solutions, strict=True):
+        (table,) = cost_tables(solution)
+        for row, best in zip(table.rows, cheapest, strict=True):
+            rows.append([*map(Exact, params.values()), *row, "cheapest" if best.params is params else ""])
+    yield Table([*sweep.params[0], *table.header, ""], rows, _cost_title(unit))
+    for best in cheapest:
+        where = ", ".join(f"{name} = {value:.12g}" for name, value in best.params.items())
+        text = f"Cheapest at {moment(best.time, unit)}: {where}, for {best.total_cost:.7g}"
+        if isinstance(sweep, SimulatedSweep):
+            text += ", by estimates whose intervals may overlap"
+        if best.at_edge:
+            text += f"; the values of {listing(best.at_edge)} end there, so one beyond may be cheaper"
+        yield Table([], [], text)
 
 
 def cut_set_tables(title: str, sets: TopCutSets, result: CutSets) -> Iterator[Table]:
@@ -198,6 +238,8 @@ def _sweep_tables(sweep: Sweep | SimulatedSweep, titles: Mapping[str, str]) -> I
         if group:
             table = table_of(group, without="top")
             yield Table([with_unit(name, unit) for name in table.header], table.rows, title.strip())
+    if sweep.cheapest:
+        yield from _swept_costs(sweep)
     if isinstance(sweep, SimulatedSweep):
         yield from _footer(sweep.solutions)
         return

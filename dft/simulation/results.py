@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from dft.arrays import Floats
+from dft.cheapest import Cheapest, cheapest_points
 from dft.display import Displayable
 from dft.notes import Note
 
@@ -55,6 +56,11 @@ class SimulatedSweep(Displayable):
 
     params: tuple[Mapping[str, float], ...]
     solutions: tuple[Simulation, ...]
+
+    @property
+    def cheapest(self) -> tuple[Cheapest, ...]:
+        totals = [getattr(one, "total_cost", None) for one in self.solutions]
+        return cheapest_points(self.params, self.solutions[0].times, totals)
 
     @property
     def notes(self) -> tuple[Note, ...]:
