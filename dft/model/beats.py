@@ -53,8 +53,8 @@ def repair_ends(system: System, item: int) -> list[Beat]:
 def _may_fall_within(length: Fraction, one: Beat, other: Beat) -> bool:
     """Whether two different ticks of theirs may be less than the length apart."""
     periods = [beat.period for beat in (one, other) if beat.period]
-    if not periods:
-        return False
+    if len(periods) < 2:  # One is the coin, and no tick comes before that.
+        return 0 < abs(one.first - other.first) < length
     step = Fraction(gcd(*(p.numerator for p in periods)), lcm(*(p.denominator for p in periods)))
     offset = (one.first - other.first) % step
     return min(offset or step, step - offset) < length
