@@ -14,6 +14,7 @@ LIMITS = dft.Limits(states=20_000)
 REDUCTIONS = ("split", "rewrite", "symmetry", "forget", "reuse", "integrate")
 SETTINGS = [{}, {"reduce": False}, *({"without": name} for name in REDUCTIONS)]
 MOMENTARY = ("probability", "average", "frequency")
+COUNTS = ("failures", "average_frequency", "downtime")
 FIRST_FAILURE = {
     "unreliability": ("unreliability",),
     "density": ("density",),
@@ -26,6 +27,15 @@ def agree(ours, theirs):
     ours, theirs = np.broadcast_arrays(np.asarray(ours, dtype=float), theirs)
     same = np.isclose(ours, theirs, rtol=RELATIVE, atol=0, equal_nan=True)
     return (same | ((abs(ours) < UNDERFLOW) & (abs(theirs) < UNDERFLOW))).all()
+
+
+def without_numbers(causes):
+    """Delays that are written alike are told apart by a number, which the reference does not know."""
+    merged = {}
+    for name, chances in causes.items():
+        text = name.partition(" #")[0]
+        merged[text] = merged.get(text, 0) + chances
+    return merged
 
 
 def can_turn_false(spec, name):
@@ -111,6 +121,24 @@ class Comparison:
             for (top, found), name in product(solution.tops.items(), measures):
                 self.check(f"{name} of {top}, {setting}", getattr(found, name), self.expected[top][name])
 
+    def counts(self, setting):
+        expected = {top: self.reference.counts(top, self.times) for top in self.spec.tops}
+        measures = list(COUNTS)
+        if self.spec.restarting() and any(own["failures"][-1] < math.inf for own in expected.values()):
+            measures.remove("failures")  # A finite number builds up at finite times, which are not solved.
+        if solution := self.solve(measures, setting):
+            for top, found in solution.tops.items():
+                for name, theirs in expected[top].items():
+                    if name != "failures" or name in measures:
+                        self.check(f"{name} of {top}, {setting}", getattr(found, name), theirs)
+
+    def costs(self, setting):
+        if solution := self.solve(["cost"], setting):
+            expected = self.reference.costs(self.times)
+            for name, theirs in expected.items():
+                self.check(f"{name}, {setting}", solution.costs[name], theirs)
+            self.check(f"total cost, {setting}", solution.total_cost, sum(expected.values()))
+
     def first_failure(self, top, setting):
         expected = self.expected[top]
         times = self.times[: len(expected.get("unreliability", self.times))]  # The reference may lack `inf`.
@@ -129,6 +157,7 @@ class Comparison:
 
     def causes(self, top, setting, found):
         expected = self.expected[top]["causes"]
+        found = without_numbers(found)
         nothing = np.zeros_like(self.expected[top]["unreliability"])
         first = self.first_causes.setdefault(top, found)
         for name in sorted({*found, *first, *(cause for cause in expected if isinstance(cause, str))}):
@@ -226,6 +255,9 @@ def disagreements(spec, model, reference, settings):
     for setting in settings:
         comparison.momentary(setting)
         comparison.cycles(setting)
+        if spec.costs:
+            comparison.counts(setting)
+            comparison.costs(setting)
         comparison.given(gates[len(gates) // 2 - 1], setting)
         for top in spec.tops:
             comparison.first_failure(top, setting)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from itertools import count
 from typing import NamedTuple
 
+from random_care import Care
 from reference import Event, Group, Inspection, Lifetime, Spec, TooLarge, reference_for, split
 
 import dft
@@ -59,6 +60,26 @@ FAMILIES = {
         _family("repair crew link share nest trigger restrict coin", always="common spare"),
         _family("repair crew link share nest trigger restrict coin priority", always="overlap spare"),
     ],
+    # Renewals, wear, ages and costs. Every time is exponential, Erlang or on a calendar.
+    "care": [
+        _family(f"{_CONSTRUCTS} delay", always="care renewal"),
+        _family("repair crew link share nest trigger coin fixed chain", always="care renewal spare"),
+        _family("repair not priority erlang fixed", "coverage coin trigger restrict", "care renewal"),
+        _family(_CONSTRUCTS, always="care renewal delay"),
+        _family("repair crew link not instant erlang fixed trigger common", always="care renewal depth"),
+        _family("not link priority erlang trigger coin mode odd", "inspection fixed", "care fixed_repair"),
+        _family("repair not trigger priority instant link mode fixed share nest", always="care delay"),
+        _family("link trigger priority not share nest chain restrict stiff", "erlang", "care renewal"),
+        _family("repair crew link share trigger coin fixed", always="care renewal rivals"),
+        _family("repair crew link share nest trigger coin fixed", always="care renewal common"),
+        _family("not link trigger coin coverage delay fixed", "layers", "care renewal"),
+        _family(f"{_CONSTRUCTS} odd stiff", always="care"),
+        _family("instant priority coin restrict", "repair not trigger delay", "care renewal"),
+    ],
+    "restarting_care": _family(
+        "instant crew link not trigger priority coverage erlang repair share odd delay renewal",
+        always="care age_replacement",
+    ),
 }
 
 
@@ -83,7 +104,9 @@ def random_model(family, seed, most=300):
     if isinstance(features, list):
         features = features[seed % len(features)]
     for attempt in count():
-        maker = _Maker(random.Random(f"{family} {seed} {attempt}"), features)
+        maker = (_CareMaker if "care" in features.always else _Maker)(
+            random.Random(f"{family} {seed} {attempt}"), features
+        )
         spec = maker.model()
         if not features.always <= _shown(spec):
             continue
@@ -97,6 +120,11 @@ def random_model(family, seed, most=300):
 def _shown(spec):
     """Those of the rarer features that the model really has."""
     has = {
+        "care": spec.costs,
+        "renewal": spec.renewals,
+        "age_replacement": spec.restarting(),
+        "delay": any(kind == "delay" for kind, _, _ in spec.gates.values()),
+        "fixed_repair": any(event.repair_time for event in spec.events.values()),
         "common": spec.groups,
         "depth": any(name.endswith("found)") or "(found" in name for name in split(spec).events),
         "overlap": spec.overlaps(),
@@ -475,3 +503,7 @@ class _Maker:
         if dependent not in instant:
             return False
         return not self.spec.below(condition).isdisjoint(instant[instant.index(dependent) :])
+
+
+class _CareMaker(Care, _Maker):
+    pass

@@ -27,7 +27,9 @@ from dft.outlook.prospects import Outlook, changes_of
 
 SEEDS = range(int(os.environ.get("DFTC_TEST_SEEDS", "4")))
 MEASURES = ("probability", "unreliability", "average", "frequency", "mttf")
-CHAIN_FAMILIES = [name for name in FAMILIES if not name.startswith(("lifetimes", "restarting", "mixed"))]
+CHAIN_FAMILIES = [
+    name for name in FAMILIES if not name.startswith(("lifetimes", "restarting", "mixed", "care"))
+]
 
 
 @pytest.fixture

@@ -19,6 +19,24 @@ class Move(NamedTuple):
     log: tuple
 
 
+def calendar(spec, service):
+    """Its first tick, and its period."""
+    period = spec.duration(service.every)
+    return period if service.first is None else spec.duration(service.first), period
+
+
+def repair_ends(spec):
+    """The beats of the fixed repairs. Each must be over by the time that the next could begin."""
+    for name, event in spec.events.items():
+        if event.repair_time:
+            finders = [one for one in spec.inspections if name in (*one.members, *one.pieces)]
+            beginnings = [calendar(spec, finder) for finder in finders]
+            if event.probability:
+                beginnings.append((0, math.inf))
+            for first, period in beginnings:
+                yield first + spec.duration(event.repair_time), period, (name, "mended")
+
+
 class Timetable:
     """Lists of (time, what is due): `opening` up to `settled`, and `cycle` for each period after that."""
 
@@ -28,15 +46,15 @@ class Timetable:
             if fixed:
                 period = spec.duration(off) + spec.duration(on)
                 beats += [(spec.duration(off), period, (name, "on")), (period, period, (name, "off"))]
-        for number, inspection in enumerate(spec.inspections):
-            if inspection.fixed:
-                period = spec.duration(inspection.every)
-                first = period if inspection.first is None else spec.duration(inspection.first)
-                beats.append((first, period, (f"I{number}", number)))
-        periods = [period for _, period, _ in beats]
+        beats += repair_ends(spec)
+        for letter, services in (("I", spec.inspections), ("R", spec.renewals)):
+            for number, service in enumerate(services):
+                if service.fixed:
+                    beats.append((*calendar(spec, service), (f"{letter}{number}", number)))
+        periods = [period for _, period, _ in beats if period < math.inf]
         self.settled = max((first for first, _, _ in beats), default=0)
         self.period = 0
-        if beats:
+        if periods:
             self.period = Fraction(
                 math.lcm(*(p.numerator for p in periods)), math.gcd(*(p.denominator for p in periods))
             )
@@ -52,7 +70,7 @@ class Timetable:
         due = {}
         for time, period, what in self.beats:
             while time <= end:
-                due[time] = (*due.get(time, ()), what)
+                due[time] = tuple(dict.fromkeys((*due.get(time, ()), what)))
                 time += period
         return sorted(due.items())
 
@@ -72,8 +90,11 @@ def blame(top, names, story):
             return {last_to_change(names, [world.true(condition) for world in story])}
         return set()
 
+    renewals = before.spec.renewals
+    if len(names) > 1 and any(f"R{number}" in names for number in range(len(renewals))):
+        return tuple(sorted(names))
     suspects = turned(top)
-    if not suspects and not before.pending and not after.instantly_mended():
+    if not suspects and not before.pending and not after.instantly_mended() and not renewals:
         suspects = set().union(*(turned(condition) for _, _, condition in before.spec.triggers))
     suspects = sorted(suspects or names)
     return suspects[0] if len(suspects) == 1 else tuple(suspects)

@@ -120,6 +120,51 @@ class Reference:
             "conditional_mttf": mean,
         }
 
+    def counts(self, top, times):
+        """How often the top turns true, and how long its spells last."""
+        column = self.spec.tops.index(top)
+        later = self.running.after_start()
+        means = self.running.long_run()
+        rate = means[column]
+
+        def failures(time):
+            if time < math.inf:
+                return later.up_to(time).earned[0, column]
+            return math.inf if rate else later.earned_for_ever()[column]
+
+        exact_times = list(map(self.spec.duration, times))
+        true = self.where(top)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return {
+                "failures": np.array(list(map(failures, exact_times))),
+                "average_frequency": np.array([later.mean_rate(time)[column] for time in exact_times]),
+                "mean_down": means[-self.size :] @ true / rate,
+                "mean_up": means[-self.size :] @ ~true / rate,
+            }
+
+    def costs(self, times):
+        """Each cost per unit of time, by its name."""
+        costs = self.spec.costs
+
+        def count(move, name):
+            if name.partition(".")[0] in self.worlds[0].local or name in self.spec.gates:
+                return rises([world.true(name) for world in (self.worlds[move.source], *move.looks)])
+            return move.log.count(("service", name))
+
+        def gains(move):
+            return [sum(count(move, name) for name in cost.names) for cost in costs]
+
+        spending = self.process(self.size, lambda move: move.target, gains, occupancy=True)
+        means = np.array([spending.mean_rate(self.spec.duration(time)) for time in times])
+        found = {}
+        for number, cost in enumerate(costs):
+            if cost.is_rate:
+                shares = means[:, -self.size :] @ self.where(cost.names[0])
+                found[f"Cost{number}"] = float(self.spec.rate(cost.amount)) * shares
+            else:
+                found[f"Cost{number}"] = cost.amount * means[:, number]
+        return found
+
     def cycles(self):
         """For each event with a repair: the mean time between its restorations, and the false alarms' share."""
         rates = self.running.long_run()[len(self.spec.tops) : -self.size].reshape(-1, 2)
@@ -136,6 +181,8 @@ class Reference:
         below = list(map(self.cut_sets, inputs))
         if kind in ("not", "xor") or None in below:
             return None
+        if kind == "delay":
+            return {members | {name} for members in below[0]}
         chosen = combinations(below, {"and": len(inputs), "or": 1}.get(kind, k))
         sets = {frozenset().union(*picked) for families in chosen for picked in product(*families)}
         return {members for members in sets if not any(other < members for other in sets)}

@@ -4,6 +4,7 @@ Only terms that are not negative are added, so small results keep their digits a
 exactly 0. What is certain is read from the graph.
 """
 
+import copy
 import math
 from decimal import Decimal
 from fractions import Fraction
@@ -168,6 +169,26 @@ class Process:
         """The mean rate of each reward."""
         earning = self.period.earned / self.period.length if self.timetable.period else self.earning
         return self.fate.limit @ earning
+
+    def mean_rate(self, time):
+        """Of each reward up to a time. At 0 it is the limit from the right."""
+        if time == math.inf:
+            return self.long_run()
+        span = self.up_to(time)
+        if time:
+            return span.earned[0] / float(time)
+        return np.where(span.earned[0] > 0, math.inf, span.ends[0] @ self.earning)
+
+    def after_start(self):
+        """The same, but the ticks at time 0 earn nothing."""
+        timetable = copy.copy(self.timetable)
+        timetable.opening = [(time, due) for time, due in timetable.opening if time]
+        return Process(self.up_to(0).ends[0], self.rates, self.earning, self.jumps, timetable)
+
+    def earned_for_ever(self):
+        """For rewards that only passing states earn."""
+        earning = self.period.earned if self.timetable.period else self.earning
+        return self.opening.earned[0] + self.fate.stays @ earning
 
     def dated_for_ever(self):
         """`dated` over all time, for rewards that only passing states earn."""

@@ -96,7 +96,8 @@ def split(spec: Spec):
         if not (others := pieces.of([name])):
             return condition
         gate = f"all of {name} {state}"
-        wholes[gate] = ("or", [piece + dot + state for piece in (name, *others)], 0)
+        ending = "" if state == "worn" else dot + state  # An event is worn while it is failed.
+        wholes[gate] = ("or", [condition, *(piece + ending for piece in others)], 0)
         return gate
 
     def read_all(conditions):
@@ -110,5 +111,13 @@ def split(spec: Spec):
         "sequences": list(map(read_all, spec.sequences)),
         "mutexes": list(map(read_all, spec.mutexes)),
         "inspections": [one._replace(coverage=1, pieces=pieces.found_by(one)) for one in spec.inspections],
+        "renewals": [
+            one._replace(
+                members=[*one.members, *pieces.of(one.members)],
+                condition=one.condition and read(one.condition),
+            )
+            for one in spec.renewals
+        ],
+        "costs": [cost._replace(names=read_all(cost.names)) for cost in spec.costs],
     }
     return replace(spec, events=pieces.events, gates=wholes | gates, groups=[], **ties)

@@ -1,11 +1,11 @@
-"""The long run of a model whose only fixed time is one inspection that restarts after a repair."""
+"""The long run of a model whose only fixed time is one inspection or renewal that restarts."""
 
 import math
 
 from reference.chain import Timetable
 from reference.measures import Reference
 from reference.numerics import Process
-from reference.spec import Spec
+from reference.spec import Renewal, Spec
 
 
 class RestartingReference(Reference):
@@ -16,8 +16,8 @@ class RestartingReference(Reference):
 
         A chain that stays as long in the mean between those moments, and earns as much, has the same long run.
         """
-        (inspection,) = (inspection for inspection in self.spec.inspections if inspection.restart)
-        repair = ("repair", inspection.members[0])
+        (service,) = self.spec.restarting()
+        repair = ("new" if isinstance(service, Renewal) else "repair", service.members[0])
 
         def parked(move):
             """A repair, or a state beyond the chain's, leads to a copy of its target with no way out."""
@@ -25,7 +25,7 @@ class RestartingReference(Reference):
 
         waiting = super().process(2 * size, parked, gains, occupancy=True)
         (tick,) = waiting.jumps.values()
-        span = waiting.flow(self.spec.duration(inspection.every)).then(tick)
+        span = waiting.flow(self.spec.duration(service.every)).then(tick)
         following = span.ends[:size, :size] + span.ends[:size, size:]
         earned = span.earned[:size, :-size]
         lengths = earned[:, -size:].sum(axis=1, keepdims=True)

@@ -23,17 +23,25 @@ class Event:
     fail: float = 0
     phases: int = 1
     hidden: float = 0
-    repair: float | str = 0  # A rate, or "instant".
+    repair: float | str = 0  # A rate, "instant", or "fixed(…)" where only a calendar begins it.
     repair_phases: int = 1
     probability: float = 0
     dormancy: float = 1
     restorations: int | None = None
     coverage: float = 1
     ageing: float = 0  # The failure rate grows as (repairs + 1) ** ageing.
+    age: float | str = 0
+    worn: int | None = None
+
+    @property
+    def repair_time(self):
+        """As written, if it is fixed."""
+        found = re.fullmatch(r"fixed\((.*)\)", str(self.repair))
+        return found and found[1]
 
     def text(self, per):
         rate = f"{self.fail}{per}" + (f" * (repairs + 1)^{self.ageing}" if self.ageing else "")
-        repair = "instant" if self.repair == "instant" else f"{self.repair}{per}"
+        repair = self.repair if self.repair == "instant" or self.repair_time else f"{self.repair}{per}"
         attributes = {
             "fail": f"erlang({self.phases}, {rate})" if self.phases > 1 else rate,
             "hidden": f"{self.hidden}{per}",
@@ -42,6 +50,8 @@ class Event:
             "dormancy": self.dormancy,
             "coverage": self.coverage,
             "restorations": self.restorations,
+            "age": self.age,
+            "worn": self.worn,
         }
         usual = Event()
         return ", ".join(
@@ -89,6 +99,36 @@ class Inspection(NamedTuple):
         return f"({listed}) for {', '.join(self.members)}"
 
 
+class Renewal(NamedTuple):
+    members: list
+    every: float | str | None = None  # A period if it is fixed, else the rate of each phase.
+    fixed: bool = False
+    first: float | str | None = None
+    condition: str | None = None
+    restart: bool = False
+    phases: int = 1
+
+    def text(self, per):
+        when = f" when {self.condition}" if self.condition else ""
+        served = f"for {', '.join(self.members)}{when}"
+        if self.every is None:
+            return served
+        every = self.every if self.fixed else f"erlang({self.phases}, {self.every}{per})"
+        first = "" if self.first is None else f", first = {self.first}"
+        return f"(every = {every}{first}, restart = {self.restart}) {served}"
+
+
+class Cost(NamedTuple):
+    amount: float
+    names: list  # Conditions, inspections (I0, …) and renewals (R0, …).
+    is_rate: bool = False  # Then it has one condition.
+
+    def text(self, per):
+        if self.is_rate:
+            return f"(rate = {self.amount}{per}) when {self.names[0]}"
+        return f"(each = {self.amount}) for {', '.join(self.names)}"
+
+
 class Group(NamedTuple):
     """Events with a common cause."""
 
@@ -119,7 +159,8 @@ class Spec:
     events: dict = field(default_factory=dict)
     modes: dict = field(default_factory=dict)  # (off, on, fixed): two rates, or two durations.
     chains: dict = field(default_factory=dict)  # Rates of ok -> worn, worn -> bad, and bad -> ok.
-    gates: dict = field(default_factory=dict)  # (kind, inputs, k); for pand and por, k says "strict".
+    # (kind, inputs, k). For pand and por, k says "strict". For a delay it is (phases, rate, its name in causes).
+    gates: dict = field(default_factory=dict)
     tops: list = field(default_factory=list)
     links: list = field(default_factory=list)  # (targets, load, repair, condition)
     crews: list = field(default_factory=list)  # (size, members)
@@ -128,6 +169,8 @@ class Spec:
     mutexes: list = field(default_factory=list)
     inspections: list = field(default_factory=list)
     groups: list = field(default_factory=list)
+    renewals: list = field(default_factory=list)
+    costs: list = field(default_factory=list)
     lifetimes: dict = field(default_factory=dict)
     unit: str | None = None  # With one, every rate is written per day.
     times: tuple = ("0", "0.4", "1", "2.5", "inf")  # Worth asking about, in rising order.
@@ -167,6 +210,8 @@ class Spec:
                 "pand": f"pand({listed}, strict = {bool(k)})",
                 "por": f"por({listed}, strict = {bool(k)})",
             }.get(kind, f" {kind} ".join(inputs))
+            if kind == "delay":
+                condition = self.delay_text(listed, *k[:2])
             lines.append(f"{'top' if name in self.tops else 'gate'} {name} = {condition}")
         lines += [f"link {', '.join(t)} (load = {x}, repair = {r}) when {c}" for t, x, r, c in self.links]
         lines += [f"crew K{n} (size = {size}) for {', '.join(m)}" for n, (size, m) in enumerate(self.crews)]
@@ -175,7 +220,14 @@ class Spec:
         lines += [f"mutex {', '.join(members)}" for members in self.mutexes]
         lines += [f"inspection I{n} {inspection.text(per)}" for n, inspection in enumerate(self.inspections)]
         lines += [f"common C{n} {group.text()}" for n, group in enumerate(self.groups)]
+        lines += [f"renewal R{n} {renewal.text(per)}" for n, renewal in enumerate(self.renewals)]
+        lines += [f"cost Cost{n} {cost.text(per)}" for n, cost in enumerate(self.costs)]
         return "\n".join(lines) + "\n"
+
+    def delay_text(self, condition, phases, rate):
+        per = " / day" if self.unit else ""
+        time = f"erlang({phases}, {rate}{per})" if phases > 1 else f"exponential({rate}{per})"
+        return f"delay({condition}, {time})"
 
     def event_lines(self, per):
         """What the members of a group must have in common is written once, as a parameter."""
@@ -186,10 +238,13 @@ class Spec:
             if self.groups_of(name):
                 for number in ("fail", "hidden", "probability", "repair"):
                     value = getattr(event, number)
-                    if number == "fail" or value not in (0, "instant"):
+                    if number == "fail" or (value and not isinstance(value, str)):
                         named[number] = params.setdefault(value, f"n{len(params)}")
             lines.append(f"event {name} ({replace(event, **named).text(per)})")
         return [*(f"param {name} = {value}" for value, name in params.items()), *lines]
+
+    def restarting(self):
+        return [one for one in (*self.inspections, *self.renewals) if one.restart and one.fixed]
 
     def groups_of(self, name):
         return [group for group in self.groups if name in group.members]

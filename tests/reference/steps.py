@@ -5,6 +5,7 @@ A step's outcome is (chance, the world at its end, the worlds in which the tops 
 
 from fractions import Fraction
 from itertools import combinations
+from math import factorial
 
 from reference.spec import exact
 from reference.world import World
@@ -61,17 +62,52 @@ def _go_on(world):
         trial = strike(world, slot).settle()
         if not trial.breaks_a_rule(world):
             return finish(trial, world.true)
-    if not (ready := world.instantly_mended()):
+    untimed = (number for number, renewal in enumerate(world.spec.renewals) if renewal.every is None)
+    called = frozenset(filter(world.calls_for, untimed))
+    due = sorted(called - world.called)
+    world = world.copy()
+    world.called = called
+    world.end_delays()
+    ready = world.instantly_mended()
+    if not ready and not due:
         return [(1, world, [world])]
+    if len(world.log) > 60:  # It loops in no time.
+        raise TooLarge
     mended = world.copy()
     for name in ready:
-        mended.renew(name)
-    return [(chance, end, [world, *looks]) for chance, end, looks in finish(mended.settle(), world.true)]
+        mended.mend(name)
+    mended.carry_out(due)
+    mended.called = frozenset(filter(mended.settle().calls_for, called))
+    return [(chance, end, [world, *looks]) for chance, end, looks in finish(mended, world.true)]
 
 
 def starts(spec):
-    """The outcomes of time 0. The coins are one step, which takes in as many as the rules allow."""
-    blank = World(spec)
+    """The outcomes of time 0. An aged event has passed a Poisson number of phases, but not all of them."""
+    worlds = [(1, World(spec))]
+    for name, event in spec.events.items():
+        if event.age:
+            mean = spec.rate(event.fail) * spec.duration(event.age)
+            odds = [mean**phase / factorial(phase) for phase in range(event.phases)]
+            worlds = [
+                (chance * odd / sum(odds), with_local(world, name, ("up", 0, phase)))
+                for chance, world in worlds
+                for phase, odd in enumerate(odds)
+                if odd
+            ]
+    for chance, world in worlds:
+        for more, end, looks in _toss_coins(world):
+            yield chance * more, end, looks
+
+
+def with_local(world, name, local):
+    moved = world.copy()
+    moved.local[name] = local
+    return moved
+
+
+def _toss_coins(blank):
+    """The coins are one step, which takes in as many as the rules allow."""
+    spec = blank.spec
     before = blank.copy().settle()
     restricted = set().union(*(spec.below(m) for members in spec.sequences + spec.mutexes for m in members))
 
@@ -112,9 +148,12 @@ def starts(spec):
             yield chance * more, end, looks
 
 
-def inspect(world, inspection):
+def inspect(world, number):
     """(chance, unsettled world) for each result."""
-    worlds = [(1, world.copy())]
+    inspection = world.spec.inspections[number]
+    visited = world.copy()
+    visited.log += (("service", f"I{number}"),)
+    worlds = [(1, visited)]
     for name in (name for name in world.spec.events if name in (*inspection.members, *inspection.pieces)):
         false_alarm = inspection.false_alarm if name in inspection.members else 0
         chances = {"up": exact(false_alarm), "hidden": 1 - exact(inspection.miss)}
@@ -131,18 +170,13 @@ def inspect(world, inspection):
     for _, after in worlds:
         while ready := after.instantly_mended():
             for name in ready:
-                after.renew(name)
+                after.mend(name)
     return worlds
 
 
 def transitions(world):
     """Yields (rate, cause, whether it is a failure, the unsettled world)."""
     spec = world.spec
-
-    def with_local(name, local):
-        moved = world.copy()
-        moved.local[name] = local
-        return moved
 
     def failures(name, rate, hidden):
         for chance, safe in toss(spec.events[name].coverage):
@@ -153,42 +187,66 @@ def transitions(world):
         if event.fail and world.can_fail(name):
             rate = world.speed(name, False) * spec.rate(event.fail) * Fraction((repairs + 1) ** event.ageing)
             if phase + 1 < event.phases:
-                yield rate, name, False, with_local(name, (status, repairs, phase + 1))
+                yield rate, name, False, with_local(world, name, (status, repairs, phase + 1))
             else:
                 yield from failures(name, rate, hidden=False)
         if event.hidden and status == "up":
             yield from failures(name, world.speed(name, False) * spec.rate(event.hidden), hidden=True)
-        if status == "repair" and world.served(name):
-            moved = with_local(name, (status, repairs, phase + 1))
+        if status == "repair" and world.served(name) and not event.repair_time:
+            moved = with_local(world, name, (status, repairs, phase + 1))
             if phase + 1 == event.repair_phases:
-                moved.renew(name)
+                moved.mend(name)
             yield world.speed(name, True) * spec.rate(event.repair), name, False, moved
     for name, (off, on, fixed) in spec.modes.items():
         if not fixed:
             rate, following = (on, "off") if world.true(name) else (off, "on")
-            yield spec.rate(rate), name, False, with_local(name, following)
+            yield spec.rate(rate), name, False, with_local(world, name, following)
     for name, rates in spec.chains.items():
         at = ("ok", "worn", "bad").index(world.local[name])
         rate = spec.rate(rates[at]) * world.speed(name, at == 2)
-        yield rate, name, at < 2, with_local(name, ("worn", "bad", "ok")[at])
+        yield rate, name, at < 2, with_local(world, name, ("worn", "bad", "ok")[at])
     for number, inspection in enumerate(spec.inspections):
         if not inspection.fixed:
-            for chance, seen in inspect(world, inspection):
+            for chance, seen in inspect(world, number):
                 yield spec.rate(inspection.every) * chance, f"I{number}", False, seen
+    for gate, (kind, inputs, time) in spec.gates.items():
+        if kind == "delay" and world.true(inputs[0]) and not world.true(gate):
+            phases, rate, cause = time
+            moved = world.copy()
+            moved.waited[gate] += 1
+            yield spec.rate(rate), cause, moved.waited[gate] == phases, moved
+    for number, renewal in enumerate(spec.renewals):
+        if renewal.every is not None and not renewal.fixed:
+            moved = world.copy()
+            moved.waited[number] = (world.waited[number] + 1) % renewal.phases
+            if not moved.waited[number] and world.calls_for(number):
+                moved.carry_out([number])
+            yield spec.rate(renewal.every), f"R{number}", False, moved
 
 
 def tick(world, due):
-    """The switches and inspections of one instant. (chance, the unsettled world after each of them)."""
+    """All that is due on one instant. (chance, the unsettled world after each of them)."""
     stories = [(1, [world])]
-    for name, what in due:
-        if name in world.spec.modes:
-            for _, story in stories:
-                story.append(story[-1].copy())
-                story[-1].local[name] = what
-        else:
-            stories = [
-                (chance * share, [*story, seen])
-                for chance, story in stories
-                for share, seen in inspect(story[-1], world.spec.inspections[what])
-            ]
+    renewals = [what for name, what in due if name == f"R{what}"]
+    for name, what in due[: len(due) - len(renewals)]:
+        stories = [
+            (chance * share, [*story, after])
+            for chance, story in stories
+            for share, after in _one_tick(story[-1], name, what)
+        ]
+    for _, story in stories if renewals else ():
+        renewed = story[-1].copy()
+        renewed.carry_out(list(filter(story[-1].copy().settle().calls_for, renewals)))
+        story += [renewed] * len(renewals)
     return [(chance, story[1:]) for chance, story in stories]
+
+
+def _one_tick(world, name, what):
+    if name in world.spec.modes:
+        return [(1, with_local(world, name, what))]
+    if name not in world.spec.events:
+        return inspect(world, what)
+    mended = world.copy()
+    if world.local[name][0] == "repair":
+        mended.mend(name)
+    return [(1, mended)]

@@ -37,19 +37,23 @@ class World:
         self.order = {g: () for g, (kind, _, _) in spec.gates.items() if kind in ("pand", "por")}
         # Failures to come: (trigger, position, event) -> whether it is safe. A coin has trigger -1.
         self.pending = {}
-        self.log = ()  # The repairs and false alarms of this step. No part of the state.
+        # The phases that each delay, and each renewal at random times, has behind it.
+        self.waited = {g: 0 for g, (kind, _, _) in spec.gates.items() if kind == "delay"}
+        self.waited |= dict.fromkeys(range(len(spec.renewals)), 0)
+        self.called = frozenset()  # The renewals whose condition has held since the last look.
+        self.log = ()  # The repairs, false alarms and services of this step. No part of the state.
         self.modules = {root: spec.module(root) for root in spec.spare_inputs()}
         self.value = dict.fromkeys(spec.gates, False)
 
     def copy(self):
         twin = copy.copy(self)
-        for name in ("local", "queues", "holds", "order", "pending", "value"):
+        for name in ("local", "queues", "holds", "order", "pending", "value", "waited"):
             setattr(twin, name, copy.copy(getattr(self, name)))
         return twin
 
     def key(self):
         memory = (*self.queues, *self.holds.values(), self.lingering, *self.order.values())
-        return (*self.local.values(), *memory, frozenset(self.pending.items()))
+        return (*self.local.values(), *memory, *self.waited.values(), frozenset(self.pending.items()))
 
     def true(self, name):
         if name in self.value:
@@ -58,6 +62,8 @@ class World:
         local = self.local[name]
         if name not in self.spec.events:
             return local == (state or ("on" if name in self.spec.modes else "bad"))
+        if state == "worn":
+            return local[0] != "up" or local[2] >= self.spec.events[name].worn
         if state == "exhausted":
             return local[0] in ("failed", "hidden") and local[1] == self.spec.events[name].restorations
         return local[0] == state if state else local[0] != "up"
@@ -83,6 +89,8 @@ class World:
                         held.add(name)
                 self.holds[gate] = frozenset(held)
                 self.value[gate] = len(held) < k
+            elif kind == "delay":
+                self.value[gate] = true[0] and self.waited[gate] == k[0]
             elif kind in ("pand", "por"):
                 groups = [tuple(at for at in group if true[at]) for group in self.order[gate]]
                 groups.append(
@@ -101,6 +109,12 @@ class World:
         idle = {name for name, event in self.spec.events.items() if not event.hidden}
         self.lingering = frozenset(root for root in was_active - idle if self.true(root))
         return self
+
+    def end_delays(self):
+        """A delay starts anew after a break that a top could see: none between a trigger and its dependents."""
+        for gate, (kind, inputs, _) in self.spec.gates.items():
+            if kind == "delay" and not self.true(inputs[0]):
+                self.waited[gate] = 0
 
     def breaks_a_rule(self, before):
         for members in self.spec.sequences:
@@ -139,10 +153,36 @@ class World:
             name not in queue[size:] for queue, (size, _) in zip(self.queues, self.spec.crews, strict=True)
         )
 
-    def renew(self, name):
+    def mend(self, name):
         self.log += (("repair", name),)
-        self.local[name] = ("up", self.local[name][1] + (self.spec.events[name].restorations is not None), 0)
+        self.make_new(name, self.local[name][1] + (self.spec.events[name].restorations is not None))
+
+    def make_new(self, name, repairs):
+        self.log += (("new", name),)
+        self.local[name] = ("up", repairs, 0) if name in self.spec.events else "ok"
         self.queues = [tuple(other for other in queue if other != name) for queue in self.queues]
+        for number, renewal in enumerate(self.spec.renewals):
+            if renewal.restart and name in renewal.members:
+                self.waited[number] = 0
+
+    def calls_for(self, number):
+        condition = self.spec.renewals[number].condition
+        return condition is None or self.true(condition)
+
+    def carry_out(self, numbers):
+        """These renewals act together."""
+        spec = self.spec
+        self.log += tuple(("service", f"R{number}") for number in numbers)
+        renewed = {name for number in numbers for name in spec.renewals[number].members}
+        for name in sorted(renewed):
+            self.make_new(name, repairs=0)
+        self.pending = {slot: safe for slot, safe in self.pending.items() if slot[2] not in renewed}
+        below = {gate: spec.below(gate) - spec.modes.keys() for gate in self.holds}
+        going_back = [gate for gate in self.holds if below[gate] and below[gate] <= renewed]
+        kept = {name for gate, held in self.holds.items() if gate not in going_back for name in held}
+        for gate in going_back:
+            _, inputs, need = spec.gates[gate]
+            self.holds[gate] = frozenset(inputs[:need]) - kept
 
     def instantly_mended(self):
         events = self.spec.events
