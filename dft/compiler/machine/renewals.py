@@ -37,6 +37,10 @@ class Renewals:
         state[self.layout.renewals_armed] = now
         return risen
 
+    def rearm(self, state: Ints) -> None:
+        """A condition that a round has made false turns true anew if a trigger then brings it back."""
+        state[self.layout.renewals_armed] &= state[self.layout.renewal_values]
+
     def whose_condition_holds(self, state: Ints, ticking: Bools) -> Bools:
         """All are judged on the same state, which no gate remembers."""
         if not ticking[self._is_conditional].any():

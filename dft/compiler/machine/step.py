@@ -219,6 +219,7 @@ class Step:
             done.append(batch.where(~hurried))
             batch = self._take_no_time(batch.where(hurried), due[:, hurried], chance)
             self.gates.settle(batch.state)
+            self._renewals.rearm(batch.state)
             if blame:
                 blame.after_repairs(batch.state)
         raise self._zero_time_loop()
