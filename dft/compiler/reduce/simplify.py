@@ -60,6 +60,13 @@ class Nodes:
             case _:
                 assert_never(node.op)
 
+    def add_with_inputs(self, node: Node) -> int:
+        """The same, but a gate that a constant decides keeps its other inputs."""
+        index = self.add(node)
+        if self.nodes[index] in (TRUE, FALSE) and self._without_constants(node)[0]:
+            return self._static(node.op, list(node.inputs), node.name, node.k)
+        return index
+
     def constant(self, value: bool) -> int:
         return self._share((value,), TRUE if value else FALSE)
 
@@ -131,6 +138,8 @@ def simplify(system: System, roots: Sequence[int]) -> tuple[System, list[int]]:
         and index not in named
         for index, (node, parents) in enumerate(zip(old, system.parents, strict=True))
     ]
+    # Whether a spare gate goes back at a renewal depends on all that stands below it.
+    in_spares = system.below(i for i, node in enumerate(old) if node.op is Op.SPARE and system.renewals)
     built = Nodes()
     number = [NONE] * len(old)
     for index, node in enumerate(old):
@@ -142,7 +151,8 @@ def simplify(system: System, roots: Sequence[int]) -> tuple[System, list[int]]:
                     waiting += old[child].inputs[::-1]
                 else:
                     inputs.append(number[child])
-            number[index] = built.add(node._replace(inputs=tuple(inputs)) if inputs else node)
+            add = built.add_with_inputs if index in in_spares else built.add
+            number[index] = add(node._replace(inputs=tuple(inputs)) if inputs else node)
     ties = [_on_calendar(system, tie) if isinstance(tie, Service) else tie for tie, _ in system.ties]
     simpler = System.tied(system.items, built.nodes, [over_nodes(tie, number) for tie in ties])
     return simpler, [number[root] for root in roots]
