@@ -1,6 +1,5 @@
 """Reads what an event, a mode or a user chain does by itself."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -9,8 +8,9 @@ from typing import Literal, TypeVar, assert_never
 
 from dft import limits
 from dft.checker.attributes import Given, Reader, choice
+from dft.checker.guards import Guards
 from dft.checker.numbers import Scope
-from dft.checker.times import is_law, is_passed, is_word, mean_time, time_law
+from dft.checker.times import as_formula, is_law, is_passed, is_word, mean_time, time_law
 from dft.errors import ModelError
 from dft.exact import ONE, ZERO
 from dft.model.behaviour import (
@@ -31,7 +31,7 @@ from dft.model.behaviour import (
     plain_rate,
 )
 from dft.model.binding import Binder
-from dft.model.terms import Amount, plain
+from dft.model.terms import Amount, Formula, apply, value_of
 from dft.syntax import statements, tree
 from dft.syntax.name_hints import name_hint
 from dft.syntax.problems import Problem
@@ -55,7 +55,7 @@ EVENT_ATTRIBUTES: dict[str, Literal["rate", "duration", "number"]] = {
     "worn": "number",
 }
 STAGE_ATTRIBUTES = ("fail", "repair", "mttf", "mttr", "coverage")  # These may depend on `repairs`.
-_MOST_HAZARD = 600
+_MOST_HAZARD = Fraction(600)
 _MEANS = {"mttf": "fail", "mttr": "repair"}
 
 
@@ -115,7 +115,7 @@ class Behaviours:
         return replace(
             event,
             age=optional(given, "age", partial(_age, event=event, scope=scope), ZERO),
-            worn=optional(given, "worn", partial(_worn, event=event, scope=scope), None),
+            worn=optional(given, "worn", partial(_worn, event=event, given=given, scope=scope), None),
         )
 
     def _mode(self, statement: statements.Mode, given: Given, scope: Scope) -> Mode:
@@ -193,7 +193,7 @@ class Behaviours:
 def _age(value: tree.Expression, what: str, event: Event, scope: Scope) -> Fraction:
     age = scope.duration(value, what)
     for law in (event.stages[0].fail, event.hidden):
-        if age and law and not _can_reach(law, age):
+        if age and law and not _can_reach(law, age, scope.guards):
             message = f"its lifetime cannot reach the age of {float(age):g}"
             raise Mistake(
                 Problem.BAD_VALUE, value.span, message, "check the age's unit, or write probability = 1"
@@ -201,7 +201,7 @@ def _age(value: tree.Expression, what: str, event: Event, scope: Scope) -> Fract
     return age
 
 
-def _can_reach(law: Law, age: Fraction) -> bool:
+def _can_reach(law: Law, age: Fraction, guards: Guards) -> bool:
     """With a chance that is not lost to underflow."""
     match law:
         case Fixed():
@@ -209,21 +209,30 @@ def _can_reach(law: Law, age: Fraction) -> bool:
         case Uniform():
             return age < law.high
         case Weibull():
-            worn = float(age - law.shift) / plain(law.scale)
-            return worn <= 1 or plain(law.shape) * math.log(worn) < math.log(_MOST_HAZARD)
+            if age <= law.shift:
+                return True
+            worn = apply("-", apply("ln", age - law.shift), apply("ln", as_formula(law.scale)))
+            spare = apply("-", apply("/", apply("ln", _MOST_HAZARD), as_formula(law.shape)), worn)
         case Lognormal():
-            return math.log(age) - plain(law.mu) < math.sqrt(2 * _MOST_HAZARD) * plain(law.sigma)
+            spare = apply("-", _far_tail(law.mu, law.sigma), apply("ln", age))
         case Normal():
-            return float(age) - plain(law.mean) < math.sqrt(2 * _MOST_HAZARD) * plain(law.sd)
+            spare = apply("-", _far_tail(law.mean, law.sd), age)
         case Erlang():
             return True  # Its chances of each phase are worked out as ratios.
         case _:
             assert_never(law)
+    return value_of(guards.positive(spare)) > 0
 
 
-def _worn(value: tree.Expression, what: str, event: Event, scope: Scope) -> int:
+def _far_tail(mean: Amount, sd: Amount) -> Formula:
+    """Where a normal law has gathered about the most hazard."""
+    return apply("+", as_formula(mean), apply("*", apply("sqrt", 2 * _MOST_HAZARD), as_formula(sd)))
+
+
+def _worn(value: tree.Expression, what: str, event: Event, given: Given, scope: Scope) -> int:
     phase = scope.whole(value, what, least=1)
-    for law in (stage.fail for stage in event.stages if stage.fail):
+    # A rate of 0 leaves no law, and is allowed.
+    for law in (stage.fail for stage in event.stages if stage.fail or "fail" not in given):
         if not isinstance(law, Erlang):
             hint = "write fail = erlang(phases, rate)"
             raise Mistake(Problem.BAD_VALUE, value.span, "'worn' names a phase, but 'fail' has none", hint)

@@ -138,9 +138,10 @@ class Ties:
         if "every" not in given and (given or statement.condition is None):
             hint = "add (every = …)" if given else "add (every = …), or when and a condition"
             reader.error(Problem.MISSING, place.span, "this renewal has no period", hint)
-        elif restart and (
-            len(items) > 1 or any(not isinstance(self.draft.items[i].behaviour, Event) for i in items)
-        ):
+        elif restart and any(not isinstance(self.draft.items[i].behaviour, Event) for i in items):
+            message = "a renewal that restarts cannot serve a chain"
+            reader.error(Problem.ARGUMENTS, given["restart"].span, message, "leave out restart")
+        elif restart and len(items) > 1:
             message = "a renewal that restarts can serve one event only"
             reader.error(
                 Problem.ARGUMENTS, given["restart"].span, message, "write one renewal for each event"

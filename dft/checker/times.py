@@ -89,12 +89,12 @@ def _lognormal(given: Given, scope: Scope) -> Lognormal:
         mu = scope.logarithm(given["mu"], "mu")
         sigma = _positive(given, "sigma", scope.factor)
     else:
-        mean = _as_formula(_positive(given, "mean", scope.time_scale))
+        mean = as_formula(_positive(given, "mean", scope.time_scale))
         if "sd" in given:
-            ratio = apply("/", _as_formula(_positive(given, "sd", scope.time_scale)), mean)
+            ratio = apply("/", as_formula(_positive(given, "sd", scope.time_scale)), mean)
             spread = apply("sqrt", apply("ln", apply("+", ONE, apply("*", ratio, ratio))))
         else:
-            factor = _as_formula(scope.factor(given["error_factor"], "the error factor"))
+            factor = as_formula(scope.factor(given["error_factor"], "the error factor"))
             if value_of(factor) <= 1:
                 hint = "it is the 95th percentile over the median"
                 raise Mistake(
@@ -112,7 +112,7 @@ def _lognormal(given: Given, scope: Scope) -> Lognormal:
     return Lognormal(mu, sigma)
 
 
-def _as_formula(amount: Amount) -> Formula:
+def as_formula(amount: Amount) -> Formula:
     return amount if isinstance(amount, Term) else exact(amount)
 
 
