@@ -56,3 +56,17 @@ def test_delay_goes_on_through_a_gap_that_lies_between_a_trigger_and_its_depende
         top T = delay(A or B, erlang(3, 1))
     """
     close(top(text, measures="mttf").mttf, 3)
+
+
+def test_renewal_that_comes_twice_in_one_step_costs_twice():
+    """The renewal of A makes B fail, which calls for it again. That happens once, since Spent stays failed."""
+    text = """
+        event A (fail = 3)
+        event B, Used, Spent
+        trigger Used when A
+        trigger B, Spent when Used and not A and not Spent
+        renewal R for A, B when A or B
+        cost Parts (each = 1) for R
+        top T = A
+    """
+    close(dft.solve(dft.loads(text), 1, "cost").costs["Parts"], 3 - math.expm1(-3))

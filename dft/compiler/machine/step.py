@@ -199,15 +199,7 @@ class Step:
             if layout.slots:
                 batch = self._fire_pending(batch, chance, blame)
             if self.looks:
-                now = batch.showing(batch.state[layout.watched_values].copy())
-                changes.append(
-                    Change(
-                        batch.state[layout.observed].copy(),
-                        now,
-                        blame.of_watched(batch.state) if blame else None,
-                    )
-                )
-                batch.state[layout.observed] = now.state
+                changes.append(self._look(batch, blame))
             if not self._instants and not self._renewals.can_be_set_off:
                 return Stepped(batch, changes)
             due = self._renewals.set_off(batch.state)
@@ -216,6 +208,9 @@ class Step:
                 hurried &= batch.state[layout.watched_values.start] == 0
             if not hurried.any():
                 return Stepped(Batch.join([*done, batch]), changes)
+            if self.looks and self._clear_counters(batch.state, due & hurried):
+                self.gates.settle(batch.state)
+                changes.append(self._look(batch, blame))
             done.append(batch.where(~hurried))
             batch = self._take_no_time(batch.where(hurried), due[:, hurried], chance)
             self.gates.settle(batch.state)
@@ -223,6 +218,23 @@ class Step:
             if blame:
                 blame.after_repairs(batch.state)
         raise self._zero_time_loop()
+
+    def _look(self, batch: Batch, blame: Blame | None) -> Change:
+        layout = self.layout
+        now = batch.showing(batch.state[layout.watched_values].copy())
+        before = batch.state[layout.observed].copy()
+        batch.state[layout.observed] = now.state
+        return Change(before, now, blame.of_watched(batch.state) if blame else None)
+
+    def _clear_counters(self, state: Ints, due: Bools) -> bool:
+        """A renewal that comes twice in a row counts twice only if its counter is seen false between."""
+        cleared = False
+        for item, service in self._counters:
+            renewal = service - len(self._inspections)
+            if renewal >= 0 and state[item, due[renewal]].any():
+                state[item, due[renewal]] = 0
+                cleared = True
+        return cleared
 
     def _take_no_time(self, batch: Batch, due: Bools, chance: Chance) -> Batch:
         batch = self._repair_instantly(batch, chance)  # No repair branches, so the columns stay.
