@@ -66,7 +66,6 @@ FAMILIES = {
         _family("repair crew link share nest trigger coin fixed chain", always="care renewal spare"),
         _family("repair not priority erlang fixed", "coverage coin trigger restrict", "care renewal"),
         _family(_CONSTRUCTS, always="care renewal delay"),
-        _family("repair crew link not instant erlang fixed trigger common", always="care renewal depth"),
         _family("not link priority erlang trigger coin mode odd", "inspection fixed", "care fixed_repair"),
         _family("repair not trigger priority instant link mode fixed share nest", always="care delay"),
         _family("link trigger priority not share nest chain restrict stiff", "erlang", "care renewal"),
@@ -75,6 +74,8 @@ FAMILIES = {
         _family("not link trigger coin coverage delay fixed", "layers", "care renewal"),
         _family(f"{_CONSTRUCTS} odd stiff", always="care"),
         _family("instant priority coin restrict", "repair not trigger delay", "care renewal"),
+        _family("repair crew link not instant erlang fixed trigger common", always="care renewal depth"),
+        _family("repair instant not priority coin odd", "mode inspection fixed", "care renewal"),
     ],
     "restarting_care": _family(
         "instant crew link not trigger priority coverage erlang repair share odd delay renewal",
