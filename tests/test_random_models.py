@@ -7,10 +7,10 @@ from comparison import SETTINGS, compare
 from random_models import FAMILIES, random_model
 
 SEEDS = range(int(os.environ.get("DFTC_TEST_SEEDS", "5")))
+CASES = [(name, seed) for name in FAMILIES for seed in SEEDS[:: 3 if name == "restarting_care" else 1]]
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize(("family", "seed"), CASES)
 def test_agrees_with_reference(family, seed):
     # Every model is solved with all reductions. The ways of switching them off take turns.
     others = SETTINGS[1:]

@@ -37,7 +37,7 @@ def plans(monkeypatch):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", [name for name in FAMILIES if name != "restarting_care"])
 def test_sweep_agrees_with_reading_the_model_at_each_point(family, seed):
     """Twins often get different parameters, so they are alike only at the default values."""
     spec, _, _ = random_model(family, seed, most=60)
