@@ -9,7 +9,10 @@ from datetime import date
 
 import openpyxl
 import pytest
-from helpers import COMMAND
+from helpers import COMMAND, close, top
+from openpyxl.formatting.rule import Rule
+from openpyxl.styles.differential import DifferentialStyle
+from openpyxl.styles.numbers import NumberFormat
 
 import dft
 from dft import limits
@@ -125,6 +128,10 @@ def test_encoding_counts_only_where_the_bytes_do_not_tell(load):
         ("mttf (week)", "2", "mttf = 336"),
         ("MTTF_days", "1'200", "mttf = 28800"),
         ("mttf [h]", "2 day", "mttf = 48"),
+        ("probability", "1 - 0.9", "probability = 0.1"),
+        ("probability", "1 - exp(-2)", "probability = 1 - exp(-2)"),
+        ("fail", "lam * (1 - 0.9)", "fail = 1e-4"),
+        ("fail", "3 * lam - lam + 1e-3", "fail = 3e-3"),
         ("probability", "90%", "probability = 0.9"),
         ("probability (%)", "0,5", "probability = 0.005"),
         ("probability (%)", "0,5 %", "probability = 0.005"),
@@ -158,7 +165,27 @@ def test_cell_means(load, heading, cell, meaning):
         ("fail (FIT)", "8 h", "duration"),
         ("fail (FIT)", "lam", "heading's unit"),
         ("fail (FIT)", "erlang(2, 500)", "heading's unit"),
-        ("mttf (day)", "1 year + 4", "heading's unit"),
+        ("mttf (day)", "1 year * 4 h / day", "heading's unit"),
+        *(
+            ("fail", cell, "range")
+            for cell in (
+                "120 +- 50",
+                "120 + 50",
+                "120 FIT - 50 FIT",
+                "5e-6-1e-6",
+                "1/year - 2/year",
+                "lam +- 5",
+                "2-3 * lam",
+                "1 - 0.9",
+                "1 - 1e-3",
+                "weibull(2, 900 - 100)",
+                "(8 - 4) * lam",
+            )
+        ),
+        ("mttr", "8 h - 4 h", "range"),
+        ("probability", "1 - 5 / 100", "range"),
+        ("probability", "0.9 - 0.1", "range"),
+        ("probability (%)", "1 - 0.5", "range"),
     ],
 )
 def test_bad_cell_is_one_error_at_its_row_and_column(errors, heading, cell, words):
@@ -182,6 +209,14 @@ def test_bad_cell_is_one_error_at_its_row_and_column(errors, heading, cell, word
         ("name,fail (per 106 h)\nA,1", 1, 2, "not a unit"),
         ("name,fail,unit\nA,1,FIT", 2, 3, "apply to nothing"),
         (",FIT\nname,fail\nA,1", 1, 2, "apply to nothing"),
+        (";x 1e-6\nname;fail (1/h)\nA;1", 1, 2, "apply to nothing"),
+        (";Tage\nname;mttr\nA;1", 1, 2, "apply to nothing"),
+        (";dagen\n\nname;mttr\nA;1", 1, 2, "apply to nothing"),
+        ("Data;FIT\n\nname;fail (1/h)\nA;1", 1, 2, "apply to nothing"),
+        ("name;fail\nUnit;1/year\nA;1", 2, 2, "apply to nothing"),
+        ("name;mttr\nin;day\nA;1", 2, 2, "apply to nothing"),
+        ("name,fail,mttr,label\nA,0,5", 2, 2, "'0,5'"),
+        ("name,fail,mttr\nA,1\nB,0,5", 3, 2, "'0,5'"),
         ("name,fail\n,FIT\nA,1", 2, 1, "no name"),
         ("name,fail\nA,1\nA,2", 3, 1, "twice"),
         ("name,fail,mttr\nA,0,5,", 2, 2, "'0,5'"),
@@ -339,3 +374,161 @@ def test_command_says_what_is_left_out():
     )
     assert done.stdout == "\ufeffname,fail,repair\nA,1,2\nB,1,2\n"
     assert "left out: gates and tops, common-cause groups, crews" in done.stderr
+
+
+def formatted(value, code):
+    def change(sheet):
+        for cell in ("B2", "C2"):
+            sheet[cell].number_format = code
+
+    return workbook([["name", "mttr (h)", "label"], ["A", value, 7]], change)
+
+
+@pytest.mark.parametrize(
+    ("value", "code", "hours"),
+    [
+        (2, '"ca. "0" d"', 48),
+        (2, '[<1]0.0" h";0" days"', 48),
+        (0.5, '[<1]0.0" min";0" days"', "0.5 min"),
+        (2, '@" days"', 48),
+        ("2", '@" days"', 48),
+        (2, 'General" days"', 48),
+        (2, r"0\ \d", 48),
+        ("3 h", '0" days"', 3),
+        *(
+            (2, code, 2)
+            for code in (
+                "0.00E+00",
+                "##0.0E+0",
+                "#,##0.00;[Red]-#,##0.00",
+                "# ?/?",
+                "@",
+                "[$-409]0.0",
+                r"#\ ##0",
+                r'_(* #,##0_);_(* \(#,##0\);_(* "-"??_);_(@_)',
+            )
+        ),
+    ],
+)
+def test_number_format_means(load, value, code, hours):
+    found = events(load(formatted(value, code), "parts.xlsx"))
+    assert found["A"][0] == written(f"event A (mttr = {hours})")["A"][0]
+
+
+UNKNOWN_TEXTS = [" Tage", " pro Jahr", " day(s)", " kh", " ppm", " ‰", " ×10⁻⁶/h", "E-6", "000", "1"]
+
+
+@pytest.mark.parametrize(
+    ("value", "code"),
+    [
+        *((2, f'0"{text}"') for text in UNKNOWN_TEXTS),
+        *(
+            (2, code)
+            for code in ("0,", '0.0,," h"', "0%%", '0%" h"', '0"."0', '"<"0', "-0", "0 [$€-407]", "0k")
+        ),
+        (2, '[<1]0" h";0" Tage"'),
+        ("2", '0" days"'),
+    ],
+)
+def test_number_format_that_is_not_understood(errors, value, code):
+    (error,) = errors(formatted(value, code), "parts.xlsx")
+    assert (error.line, error.column) == (2, 2)
+    assert "format" in error.message
+
+
+@pytest.mark.parametrize(
+    "title",
+    [
+        "Rates per year",
+        "Data (FIT)",
+        "All x 1e-6",
+        "×10⁻⁶",
+        "in E-06",
+        "Raten pro Jahr",
+        "Times in days.",
+        "x1000",
+    ],
+)
+def test_title_or_footnote_with_another_unit_is_warned_of(load, title):
+    table = "name;fail (1/h);mttr\nA;1;2\n"
+    assert len(warned(load(f"{title}\n{table}"), "units")) == 1
+    assert len(warned(load(f"{table}{title}\n"), "units")) == 1
+
+
+@pytest.mark.parametrize(
+    "title", ["Rates per hour", ";1/h", "Plant E2, a second issue of 2024-10-05", "Rev;3\n"]
+)
+def test_harmless_title_draws_no_warning(load, title):
+    assert not load(f"{title}\nname;fail (1/h)\nA;1\n", top="A").warnings
+
+
+def test_unit_in_conditional_formatting_is_refused(errors):
+    def change(sheet):
+        for cells, code in (("B2", "0.00"), ("B3:B9", '0" days"')):
+            style = DifferentialStyle(numFmt=NumberFormat(200, code))
+            sheet.conditional_formatting.add(cells, Rule("expression", formula=["TRUE"], dxf=style))
+
+    (error,) = errors(workbook([["name", "mttr"], ["A", 1], ["B", 2]], change), "parts.xlsx")
+    assert (error.line, error.column) == (3, 2)
+
+
+def test_comma_that_may_be_decimal_is_warned_of(load):
+    assert "'2,5'" in warned(load("name,fail,mttr\nA,1\nB,2,5"), "ambiguous")[0]
+    assert "'0,5'" in warned(load("name,fail,mttr\nB,0,5"), "ambiguous")[0]
+    assert not warned(load("name,fail,mttr\nA,1,\nB,2,5"), "ambiguous")
+    assert not warned(load("name,fail,mttr\nA,1.5\nB,2,5"), "ambiguous")
+
+
+def test_equal_cells_are_each_told_in_their_own_row(errors):
+    found = errors("name;fail\nA;weibull(2, x)\nLonger;weibull(2, x)\n")
+    assert [(error.line, error.column) for error in found] == [(2, 2), (3, 2)]
+
+
+ROWS = "name;probability\nX[3];0.3\nX[1];0.1\nY;0.5\nX[2];0.2\n"
+
+
+@pytest.mark.parametrize(
+    ("opening", "condition", "expected"),
+    [
+        ("", "all(X)", 0.006),
+        ("", "X[2] and `X[2]`", 0.2),
+        ("", "all(X[2..3])", 0.06),
+        ("block B (In) { top D = In[1] and X[3] }\nuse C = B(X)", "C", 0.03),
+        ("event X (probability = 0.7)", "X and `X[1]`", 0.07),
+    ],
+)
+def test_rows_form_an_array(load, opening, condition, expected):
+    close(top(load(ROWS, opening=opening, top=condition), [1]).probability, [expected])
+
+
+def test_rows_that_form_no_array(errors, tmp_path):
+    (tmp_path / "more.csv").write_text("name;probability\nX[4];0.4\n")
+    for table, opening in ((ROWS.replace("X[3]", "X[5]"), ""), (ROWS, 'include "more.csv"')):
+        (error,) = errors(table, opening=opening, top="all(X)")
+        assert "consecutive" in error.hint
+    (error,) = errors(ROWS.replace("0.2", "n/a"), top="all(X)")
+    assert "placeholder" in error.message
+    (error,) = errors("name;fail;worn\nX[1];erlang(2, 1);1\nX[2];1;\n", top="any(X.worn)")
+    assert "'X[2]'" in error.message
+
+
+def run(*arguments, **options):
+    done = subprocess.run(
+        [*COMMAND, *arguments], capture_output=True, encoding="utf-8", timeout=120, **options
+    )
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+def test_table_with_common_cause_and_coverage_is_drawn(load, tmp_path):
+    ties = "unit h\ncommon C (beta = 0.1) for V\ninspection I (every = 100, coverage = 0.6) for V"
+    model = load("name,hidden,mttr\nV[1],1e-4,8\nV[2],1e-4,8\n", opening=ties, top="all(V)")
+    assert len({model.origins["V[1]"], model.origins["V[2]"]}) == 2
+    run("draw", "model.dft", "-o", "tree.dot", cwd=tmp_path)
+    assert "common cause" in (tmp_path / "tree.dot").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(("unit", "is_noted"), [("year", True), ("h", False)])
+def test_open_psa_says_that_it_counts_in_hours(unit, is_noted):
+    done = run("convert", "-", "--to", "openpsa", input=f"unit {unit}\nevent A (fail = 1)\ntop T = A")
+    assert ("1 year is 8760 h" in done.stderr) == is_noted

@@ -10,7 +10,7 @@ from dft.checker.copies import Copier
 from dft.checker.draft import Draft
 from dft.checker.includes import Program, gather
 from dft.checker.members import Members
-from dft.checker.names import Names, declare
+from dft.checker.names import Names, declare, declare_row_arrays
 from dft.checker.numbers import SECONDS, Scope, unit_named
 from dft.checker.parameters import check_overrides, evaluate_parameters
 from dft.checker.sizes import check_sizes
@@ -36,6 +36,7 @@ def check_document(document: Document, overrides: Overrides, findings: Findings)
     program = gather(document, findings)
     draft = Draft(findings)
     names = Names(declare(program.statements, {}), program.unreadable)
+    row_arrays = declare_row_arrays(names)
     scope = _parameters(program, names, overrides, draft)
     blocks = Blocks(program.statements, names.declared, program.unreadable)
     copier = Copier(scope, overrides)
@@ -44,6 +45,7 @@ def check_document(document: Document, overrides: Overrides, findings: Findings)
     # All is declared before anything is looked up, so that statements may stand in any order.
     members = Members(draft, names, blocks, copier)
     members.add_model(program.statements)
+    members.add_row_arrays(row_arrays)
     params = {**scope.values, **members.params}
     if not findings.errors or all("." not in name for name in overrides):
         check_overrides(overrides, params)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import groupby
 from typing import assert_never
 
 from dft.checker.attributes import Reader
@@ -15,7 +16,7 @@ from dft.checker.names import Names, Run, Selection
 from dft.checker.numbers import Quantity
 from dft.checker.sizes import indices_of
 from dft.checker.ties import TieStatement
-from dft.model.behaviour import Behaviour
+from dft.model.behaviour import Behaviour, Event
 from dft.syntax import statements, tree
 from dft.syntax.problems import Problem
 from dft.syntax.source import Route
@@ -43,6 +44,19 @@ class Members:
                     reader, replace(self.copier.scope, text=reader.source.text), self.names
                 )
             self._add(frames[reader], statement)
+
+    def add_row_arrays(self, arrays: dict[str, range]) -> None:
+        selections = self.names.selections
+        for name, indices in arrays.items():
+            rows = [selections[f"{name}[{index}]"].runs[0] for index in indices]
+            # Few runs are quick to index, but the members of each must have the same states.
+            alike = [list(group) for _, group in groupby(rows, key=self._can_be_worn)]
+            runs = [Run(group[0].statement, [row.members[0] for row in group]) for group in alike]
+            selections[name] = Selection(runs, indices.start)
+
+    def _can_be_worn(self, row: Run) -> bool:
+        behaviour = self.draft.items[row.members[0]].behaviour
+        return isinstance(behaviour, Event) and behaviour.worn is not None
 
     def pass_arguments(self) -> None:
         """Outer copies come first, so what they hand on is known. Copies that are given the same share it."""

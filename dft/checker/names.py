@@ -1,5 +1,7 @@
 """What names stand for, in the model and in each copy of a block."""
 
+import re
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -13,6 +15,7 @@ from dft.syntax.source import AlreadyReported, Mistake, Place
 from dft.syntax.statements import Statement
 
 ARGUMENT = "an argument"
+_ROW_OF_ARRAY = re.compile(r"(.*[^\]])\[(0|-?[1-9][0-9]{0,14})\]")
 _ARRAYS = statements.Component | statements.Gate | statements.Top | statements.Use
 Selectable = _ARRAYS | statements.Inspection | statements.Renewal
 
@@ -89,7 +92,10 @@ class Names:
     def _unknown(self, name: tree.Name) -> Exception:
         if name.text in self.unreadable:
             return AlreadyReported()
-        hint = name_hint(name.text, [*self.declared, *(self.outer.declared if self.outer else ())])
+        known = [*self.declared, *(self.outer.declared if self.outer else ())]
+        hint = name_hint(name.text, known)
+        if row := next((one for one in known if one.startswith(f"{name.text}[")), None):
+            hint = f"write `{row}`; only rows of one table with consecutive indices form an array"
         if not hint and self.outer:
             hint = "a block sees its own names and the model's; pass anything else as an argument"
         message = f"'{name.text}' is never declared"
@@ -146,6 +152,25 @@ def declare(
                 hint = "only events, modes, chains, gates and copies can"
                 reader.error(Problem.BAD_INDEX, declared.range.span, message, hint)
     return known
+
+
+def declare_row_arrays(names: Names) -> dict[str, range]:
+    """Rows X[1], X[2] and so on of one table declare X too, unless something else does. Return the indices."""
+    rows: defaultdict[str, dict[int, Declaration]] = defaultdict(dict)
+    for text, declaration in names.declared.items():
+        if declaration.place.source.is_table and (row := _ROW_OF_ARRAY.fullmatch(text)):
+            rows[row[1]][int(row[2])] = declaration
+    broken = {row[1] for row in map(_ROW_OF_ARRAY.fullmatch, names.unreadable) if row}
+    names.unreadable |= broken - names.declared.keys()
+    arrays = {}
+    for name, members in rows.items():
+        first = min(members)
+        is_consecutive = max(members) - first + 1 == len(members)
+        in_one_table = all(one.place.source is members[first].place.source for one in members.values())
+        if is_consecutive and in_one_table and name not in names.declared and name not in names.unreadable:
+            arrays[name] = range(first, first + len(members))
+    names.declared = {**names.declared, **{name: rows[name][arrays[name].start] for name in arrays}}
+    return arrays
 
 
 def add_name(

@@ -180,6 +180,10 @@ def convert(job: Job, to: str) -> None:
         from dft.formats.write_csv import left_out
 
         console.note([left_out(job.model)])
+    elif to == "openpsa":
+        from dft.formats.write_openpsa import unit_notes
+
+        console.note(unit_notes(job.model))
 
 
 @click.command(epilog="Example: dftc example plant > plant.dft")

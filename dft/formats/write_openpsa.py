@@ -20,10 +20,21 @@ from dft.model.common_cause import Group, is_constant
 from dft.model.model import Model
 from dft.model.system import Crew, Inspection, Link, Op, Renewal, Restriction, System, Trigger
 from dft.model.terms import Formula, plain, value_of
+from dft.notes import Code, Note
 
 
 def write_openpsa(model: Model, tops: Mapping[str, int], whole: bool) -> str:
     return _Writer(model, tops, whole).text()
+
+
+def unit_notes(model: Model) -> list[Note]:
+    if model.unit in (None, "h"):
+        return []
+    hours = Fraction(SECONDS[model.unit or "h"], SECONDS["h"])
+    message = (
+        f"Open-PSA counts in hours, so rates and times are converted from the model's unit, {model.unit}"
+    )
+    return [Note(Code.MEANING, message, f"give mission times in hours: 1 {model.unit} is {hours} h")]
 
 
 def _identifier(name: str) -> str:

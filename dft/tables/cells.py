@@ -23,6 +23,10 @@ class Unreadable(str):
         return cell
 
 
+class Misformatted(Unreadable):
+    """Its number format leaves its value in doubt, but it will do for a label."""
+
+
 class Row(NamedTuple):
     number: int  # As a spreadsheet shows it.
     cells: list[str]  # Each is on one line, with no tab in it and no blank at its ends.

@@ -31,7 +31,6 @@ _SYNONYMS = {
 }
 _SAME_TIME = ({"fail", "mttf"}, {"repair", "mttr"})
 _BRACKETED = re.compile(r"([^(\[]*)[(\[](.*)[)\]]")
-_UNIT_HEADINGS = re.compile(r"|.*\b(units?|uom|einheit|unité|dimension)\b.*")
 _NOUNS: dict[Kind, str] = {"rate": "a rate", "duration": "a duration", "number": "a plain number"}
 
 
@@ -67,7 +66,7 @@ def header_row(sheet: Sheet, attributes: Collection[str]) -> Row | None:
 
 
 def read_header(
-    sheet: Sheet, row: Row, layout: Layout, attributes: Mapping[str, Kind], report: Callable[[Mistake], None]
+    row: Row, layout: Layout, attributes: Mapping[str, Kind], report: Callable[[Mistake], None]
 ) -> Header:
     found: dict[str, int] = {}
     columns = []
@@ -99,13 +98,7 @@ def read_header(
             hint = f"did you mean '{meant}'? If it is to be ignored, put a # before its heading"
             message = f"an event has no attribute '{cell[:60]}'"
             report(Mistake(Problem.UNKNOWN_WORD, spans[position], message, hint))
-    header = Header(row, found[NAME], found.get(LABEL), columns, others)
-    if stray := _stray_unit(sheet, header, set(found.values())):
-        unit_row, position = stray
-        message = f"'{unit_row.cells[position]}' looks like a unit, but here it would apply to nothing"
-        hint = "write a unit in the heading, as in fail (FIT), or behind each number"
-        report(Mistake(Problem.UNITS, layout.span(unit_row, position), message, hint))
-    return header
+    return Header(row, found[NAME], found.get(LABEL), columns, others)
 
 
 def _words(heading: str) -> str:
@@ -170,27 +163,3 @@ def _is_misspelling(word: str, name: str) -> bool:
     if word[:1] != name[0] and word.isascii():  # So that `page` is no `age`, and `mail` no `fail`.
         return len(name) > 4 and name[1:] in (word, word[1:])
     return SequenceMatcher(None, word, name).ratio() >= (0.75 if len(name) <= 4 else 0.82)
-
-
-def _stray_unit(sheet: Sheet, header: Header, read: set[int]) -> tuple[Row, int] | None:
-    """Units above the headings, or in a column of their own, would leave the numbers in the model's unit."""
-
-    def is_unit(cell: str, kinds: Collection[Kind]) -> bool:
-        unit = unit_in(cell.strip("()[]")) if 0 < len(cell) < 40 and cell not in ("A", "D", "Y") else None
-        return bool(unit and unit.word and unit.kind in kinds)
-
-    bare = [column for column in header.columns if column.unit is None]
-    kinds = {column.kind for column in bare}
-    width = max(len(row.cells) for row in sheet.rows)
-    unread = [at for at in range(width) if at not in read and not header.row.cell(at).startswith("#")]
-    suspects = {at for at in unread if _UNIT_HEADINGS.fullmatch(_words(header.row.cell(at)))}
-    for row in sheet.rows:
-        if row.number < header.row.number:
-            for column in bare:
-                if is_unit(row.cell(column.position), [column.kind]):
-                    return row, column.position
-        elif suspects:
-            for at, cell in enumerate(row.cells):
-                if at in suspects and is_unit(cell, kinds):
-                    return row, at
-    return None

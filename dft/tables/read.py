@@ -16,6 +16,7 @@ from dft.tables.delimited import decoded, read_delimited
 from dft.tables.header import header_row, known_columns, read_header
 from dft.tables.rows import Rows
 from dft.tables.source import Layout, Section, TableSource
+from dft.tables.surroundings import Surroundings
 from dft.tables.units import Kind
 
 _WORKBOOKS = (".xlsx", ".xlsm")
@@ -46,13 +47,14 @@ def read_table(
     start = 0
     for sheet, headings in tables:
         layouts.append(Layout(sheet, start))
-        sections.append(Section(start, sheet.title, Row(headings.number, [str(c) for c in headings.cells])))
+        sections.append(Section(start, sheet.title, headings.number, tuple(map(str, headings.cells))))
         start += len(layouts[-1].text)
     text = "".join(layout.text for layout in layouts)
     source = TableSource(name, text, path, guessed_encoding, sections=tuple(sections))
     document = Document(source, [], [], [])
     for (sheet, headings), layout in zip(tables, layouts, strict=True):
-        header = read_header(sheet, headings, layout, attributes, partial(findings.record, source))
+        header = read_header(headings, layout, attributes, partial(findings.record, source))
+        Surroundings(sheet, header, layout, source, findings).check()
         rows = Rows(sheet, header, layout, source, findings)
         for statement in rows.statements():
             if isinstance(statement, Broken):

@@ -10,7 +10,7 @@ from dft.syntax import tree
 from dft.syntax.problems import Problem
 from dft.syntax.source import Findings, Mistake, Place, Source, Span
 from dft.syntax.statements import Broken, Event
-from dft.tables.cells import Row, Sheet, Unreadable, column_letters
+from dft.tables.cells import Misformatted, Row, Sheet, Unreadable, column_letters
 from dft.tables.header import Header
 from dft.tables.source import Layout
 from dft.tables.text import unguarded
@@ -18,6 +18,8 @@ from dft.tables.values import Values
 
 _BEFORE_COMMA = re.compile(r"[-+]?[0-9]+(?:[. ][0-9]{3})*")
 _AFTER_COMMA = re.compile(r"[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]+)? ?[%/A-Za-z ]*")
+_DECIMALS = re.compile(r"[0-9]+([eE][-+]?[0-9]+)? ?[%/A-Za-z ]*")
+_SPLIT_HINT = "write numbers with a decimal point, as in 0.5 or 0.0, and give each row all its commas"
 
 
 class _Flaw(NamedTuple):
@@ -45,6 +47,11 @@ class Rows:
         self.values = Values(sheet.separator, self._attribute_cells)
         self.width = max(at for at, cell in enumerate(header.row.cells) if cell) + 1
         self.merged = self._merged_cells()
+        # Where rows leave off their last cells, one that a decimal comma has lengthened does not stand out.
+        self.is_ragged = sheet.separator == "," and any(
+            len(row.cells) < self.width and any(row.cell(column.position) for column in header.columns)
+            for row in self.rows
+        )
 
     def statements(self) -> Iterator[Event | Broken]:
         for row in self.rows:
@@ -53,6 +60,7 @@ class Rows:
 
     def warn(self) -> None:
         self._warn_of_columns()
+        self._warn_of_commas()
         hidden = [
             row for row in self.rows if row.number in self.sheet.hidden_rows and row.cell(self.header.name)
         ]
@@ -61,6 +69,23 @@ class Rows:
             message = f"hidden rows are read like any other: {numbers}"
             place = Place(self.source, self.layout.span(hidden[0], self.header.name))
             self.findings.warn(Problem.AMBIGUOUS, place, message, "show them, or delete them")
+
+    def _warn_of_commas(self) -> None:
+        if self.sheet.separator != "," or self.findings.errors or "." in self.values.marks:
+            return
+        for row in self.rows:
+            for at, number in self._split_numbers(row):
+                if self.is_ragged or number.startswith("0,"):
+                    message = f"'{number}' is read as two cells, but may be one number"
+                    place = Place(self.source, self.layout.span(row, at))
+                    self.findings.warn(Problem.AMBIGUOUS, place, message, _SPLIT_HINT)
+                    return
+
+    def _split_numbers(self, row: Row) -> Iterator[tuple[int, str]]:
+        """Each attribute's cell that would make a number with a comma and the next cell."""
+        for at, *_ in self.header.columns:
+            if _BEFORE_COMMA.fullmatch(row.cell(at)) and _DECIMALS.fullmatch(row.cell(at + 1)):
+                yield at, f"{row.cells[at]},{row.cells[at + 1]}"
 
     def _warn_of_columns(self) -> None:
         headings = self.header.row
@@ -131,7 +156,7 @@ class Rows:
             return Broken(whole, f"`{name}`")
         declared = tree.Declared(tree.Name(span(self.header.name), str(name)), None, "", None)
         label = self.header.label
-        if label is not None and row.cell(label) and not isinstance(cells[label], Unreadable):
+        if label is not None and _is_text(row.cell(label)):
             declared.label = str(unguarded(cells[label]))
             declared.label_span = span(label)
         return Event(whole, declared.name.span, [declared], tree.Arguments(whole, [], keywords))
@@ -139,6 +164,10 @@ class Rows:
     def _misshapen(self, row: Row, name: str) -> _Flaw | None:
         if self.sheet.separator and len(row.cells) > self.width and (shifted := self._shifted(row)):
             return shifted
+        for at, number in self._split_numbers(row) if self.is_ragged else ():
+            if number.startswith("0,"):
+                message = f"rows of this table leave off their last cells, so '{number}' may be one number"
+                return _Flaw(at, Problem.AMBIGUOUS, message, _SPLIT_HINT)
         if row.number in self.merged:
             column = self.merged[row.number]
             message = f"the cell in column {column_letters(column)} is merged with another"
@@ -169,3 +198,7 @@ class Rows:
             hint = f"put a cell that holds {self.sheet.separator!r} in quotation marks, or add a heading"
             return _Flaw(headings, Problem.SYNTAX, message, hint)
         return None
+
+
+def _is_text(cell: str) -> bool:
+    return bool(cell) and (isinstance(cell, Misformatted) or not isinstance(cell, Unreadable))

@@ -16,7 +16,8 @@ class Section(NamedTuple):
 
     start: int
     title: str
-    header: Row | None
+    header_row: int = 0
+    headings: tuple[str, ...] = ()  # No list, since a source is hashed.
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class TableSource(Source):
 
     is_table: ClassVar[bool] = True
 
-    sections: tuple[Section, ...] = (Section(0, "", None),)
+    sections: tuple[Section, ...] = (Section(0, ""),)
 
     def line_of(self, offset: int) -> int:
         return super().line_of(offset) - super().line_of(self._section(offset).start) + 1
@@ -36,11 +37,11 @@ class TableSource(Source):
     def diagnostic(
         self, code: Problem, severity: Literal["error", "warning"], span: Span, message: str, hint: str = ""
     ) -> Diagnostic:
-        _, title, header = self._section(span.start)
+        _, title, header_row, headings = self._section(span.start)
         row = self.line_of(span.start)
         column = self.column_of(span.start)
         where = f"row {row}, column {column_letters(column - 1)}"
-        if header and row > header.number and (heading := header.cell(column - 1)):
+        if row > header_row and column <= len(headings) and (heading := headings[column - 1]):
             where += f" ({heading[:40]})"
         if len(self.sections) > 1:
             where = f"sheet '{title}', {where}"

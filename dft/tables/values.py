@@ -2,15 +2,13 @@
 
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import fields, is_dataclass
-from functools import cache, cached_property
+from functools import cached_property
 
 from dft.syntax import tree
-from dft.syntax.parser import parse
 from dft.syntax.problems import Problem
-from dft.syntax.source import Mistake, Source, Span
-from dft.syntax.statements import Param
+from dft.syntax.source import Mistake, Span
 from dft.tables.cells import Stored, Unreadable
+from dft.tables.formulas import Formulas
 from dft.tables.header import Column
 from dft.tables.numerals import Numeral, marks_shown, numeral_in
 from dft.tables.text import MONTH, narrowed
@@ -29,7 +27,8 @@ _DATE = re.compile(
 _DASHED = re.compile(r"(?:[0-9.,]+ ?[x×*] ?)?[0-9.,]+ ?[-−–] ?[0-9.,]+(?: ?[A-Za-z%/]+)?")
 _PLACEHOLDER = re.compile(r"[-−–—?]+|n/a|n\.a\.?|nan|null", re.IGNORECASE)
 _HOURS = {"week": "168", "month": "730"}  # A parameter may have one of these names, but no heading means it.
-_OPENING = "param x = "
+_SHARES = ("probability", "coverage", "dormancy")
+_COMPLEMENT = re.compile(r"1 ?- ?0?\.[0-9]+")
 
 
 class Values:
@@ -37,16 +36,21 @@ class Values:
         """`cells` yields those of all attributes, should a number need them as evidence."""
         self.separator = separator
         self.cells = cells
+        self.formulas = Formulas()
 
     @cached_property
     def marks(self) -> set[str]:
         return marks_shown(map(narrowed, self.cells()))
 
     def read(self, cell: str, span: Span, column: Column) -> tree.Expression:
+        if isinstance(cell, Unreadable):
+            raise Mistake(Problem.NOT_A_NUMBER, span, cell.message, cell.hint)
         cell = narrowed(cell)
         if _PLAIN.fullmatch(cell):
             return _in_unit(tree.Number(span, cell, None), column)
-        _refuse_lookalikes(cell, span)
+        is_share = column.attribute in _SHARES and column.unit is None
+        if not (is_share and _COMPLEMENT.fullmatch(cell)):
+            _refuse_lookalikes(cell, span)
         numeral = numeral_in(cell)
         if numeral and (numeral.rest in ("", "%") or _SUFFIX.fullmatch(numeral.rest)):
             amount = _with_suffix(
@@ -56,7 +60,7 @@ class Values:
         if _WORD.fullmatch(cell):
             return _under_heading(tree.Reference(span, tree.Name(span, cell), None), column)
         self._refuse_doubtful(cell, span)
-        return _under_heading(_parsed(cell, span), column)
+        return _under_heading(self.formulas.read(cell, span, is_share), column)
 
     def _point_is_decimal(self) -> bool:
         """Commas between the cells say so too, unless some number says otherwise."""
@@ -85,8 +89,6 @@ class Values:
 
 def _refuse_lookalikes(cell: str, span: Span) -> None:
     """Most of these would pass for arithmetic."""
-    if isinstance(cell, Unreadable):
-        raise Mistake(Problem.NOT_A_NUMBER, span, cell.message, cell.hint)
     if cell.startswith("#"):
         what, hint = "a spreadsheet's error", "mend the cell's formula, or widen its column, and save again"
     elif cell.startswith("="):
@@ -167,33 +169,3 @@ def _parts(value: tree.Expression) -> Iterator[tree.Expression]:
     yield value
     for child in tree.children(value):
         yield from _parts(child)
-
-
-def _parsed(cell: str, span: Span) -> tree.Expression:
-    mistakes: list[Mistake] = []
-    document = parse(Source("", _OPENING + cell), mistakes.append)
-    match document.statements:
-        case [Param(value=value)] if not mistakes and not document.comments:
-            _move(value, span.start - len(_OPENING))
-            return value
-    if mistakes and mistakes[0].code is Problem.INPUT_LIMIT:
-        raise Mistake(Problem.INPUT_LIMIT, span, mistakes[0].message, mistakes[0].hint)
-    hint = "a cell holds a number such as 1.5e-6, a parameter or a distribution, or nothing"
-    raise Mistake(Problem.NOT_A_NUMBER, span, f"'{cell[:60]}' is not a number", hint)
-
-
-def _move(node: object, by: int) -> None:
-    """Shift every span in a part of the syntax tree."""
-    kind: type = type(node)
-    for name in _field_names(kind):
-        value = getattr(node, name)
-        if isinstance(value, Span):
-            setattr(node, name, Span(value.start + by, value.end + by))
-        else:
-            for part in value if isinstance(value, list | tuple) else [value]:
-                _move(part, by)
-
-
-@cache
-def _field_names(kind: type) -> list[str]:
-    return [field.name for field in fields(kind)] if is_dataclass(kind) else []

@@ -5,17 +5,13 @@ openpyxl gives a formula or its saved value but never both, and fills in every r
 """
 
 import io
-import re
 import warnings
-from collections.abc import Callable
-from decimal import Decimal
-from functools import cache, partial
 from typing import IO, Any
 from xml.etree.ElementTree import Element, iterparse
 from zipfile import ZipFile
 
 from openpyxl.reader.excel import ExcelReader
-from openpyxl.styles.numbers import BUILTIN_FORMATS, is_date_format
+from openpyxl.styles.numbers import BUILTIN_FORMATS
 from openpyxl.styles.stylesheet import Stylesheet
 from openpyxl.utils.cell import column_index_from_string, range_boundaries
 from openpyxl.utils.escape import unescape
@@ -24,29 +20,23 @@ from openpyxl.xml.functions import fromstring
 
 from dft import limits
 from dft.syntax.problems import Problem
-from dft.tables.cells import BadTable, Merge, Row, Sheet, Stored, Unreadable
+from dft.tables.cells import BadTable, Merge, Misformatted, Row, Sheet, Stored, Unreadable
+from dft.tables.number_formats import DATE, NumberFormat
 from dft.tables.text import tidied
-from dft.tables.units import unit_in
 
 _ROW, _CELL, _VALUE, _FORMULA, _INLINE, _RUN, _TEXT, _MERGE = (
     f"{{{SHEET_MAIN_NS}}}{tag}" for tag in ("row", "c", "v", "f", "is", "r", "t", "mergeCell")
 )
+_CONDITIONAL = f"{{{SHEET_MAIN_NS}}}conditionalFormatting"
 _LAST_ROW = 2**20  # Excel's own.
 _ASIAN_DATES = {*range(27, 37), *range(50, 59)}  # Built-in formats that openpyxl does not list.
-_LITERAL = re.compile(r'"([^"]*)"|\\(.)|[_*].|\[[^\]]*\]')
 _SAVE_AGAIN = "open it in a spreadsheet, and save it as an Excel workbook (.xlsx) or as CSV"
-_DATE = Unreadable(
-    "(date)",
-    "the spreadsheet holds a date or a time of day here",
-    "format the cell as a number or as text, and type its value again",
-)
 _NOT_SAVED = Unreadable(
     "(formula)",
     "this formula has no saved value",
     "open the workbook in a spreadsheet, let it calculate, and save it",
 )
-
-Format = Callable[[str], str]  # Makes a cell of a stored number's digits.
+_GENERAL = NumberFormat("General")
 
 
 def read_workbook(data: bytes) -> list[Sheet]:
@@ -72,6 +62,7 @@ class _Workbook:
         self.book.read_strings()
         self.book.read_workbook()
         self.strings = [_text(string) for string in self.book.shared_strings]
+        self.conditional_codes: dict[str, str] = {}  # Those that add text or a scale, by style.
         self.formats = self._formats()
         self.cells = 0
 
@@ -88,15 +79,20 @@ class _Workbook:
             raise BadTable(Problem.FOREIGN_FILE, message, _SAVE_AGAIN)
         return sheets
 
-    def _formats(self) -> dict[str, Format]:
+    def _formats(self) -> dict[str, NumberFormat]:
         if ARC_STYLE not in self.book.valid_files:
             return {}
         written = fromstring(self.book.archive.read(ARC_STYLE))
+        for number, style in enumerate(written.iterfind("{*}dxfs/{*}dxf")):
+            for shown in style.iterfind("{*}numFmt"):
+                if not NumberFormat(code := shown.get("formatCode", "")).is_plain:
+                    self.conditional_codes[str(number)] = code
         styles: Any = Stylesheet.from_tree(written)
         codes = BUILTIN_FORMATS | dict.fromkeys(_ASIAN_DATES, "yyyy") | styles.custom_formats
         # A `Stylesheet` renumbers the formats that its styles name, so these are taken as written.
         used = [int(style.get("numFmtId", 0)) for style in written.iterfind("{*}cellXfs/{*}xf")]
-        return {str(style): _format(codes.get(number, "General")) for style, number in enumerate(used)}
+        formats = {number: NumberFormat(codes.get(number, "General")) for number in set(used)}
+        return {str(style): formats[number] for style, number in enumerate(used)}
 
     def _fill(self, sheet: Sheet, stream: IO[bytes]) -> None:
         number = 0
@@ -115,9 +111,29 @@ class _Workbook:
                     if element.get("hidden") in ("1", "true"):
                         sheet.hidden_rows.add(number)
                 element.clear()
+            elif element.tag == _CONDITIONAL:
+                codes = [self.conditional_codes.get(rule.get("dxfId", "")) for rule in element]
+                if code := next(filter(None, codes), None):
+                    for cells_covered in element.get("sqref", "").split():
+                        self._doubt(cells_covered, code, sheet)
             elif element.tag == _MERGE:
                 sheet.merges.append(self._merge(element.attrib["ref"], sheet))
         self._count(sheet.rows[-1].number if sheet.rows else 0, sheet, 1)
+
+    def _doubt(self, cells: str, code: str, sheet: Sheet) -> None:
+        """Only a spreadsheet can tell whether a conditional format applies."""
+        left, top, right, bottom = range_boundaries(cells)
+        message = f"conditional formatting may show this number as {code[:40]}"
+        for row in sheet.rows:
+            covered = (
+                row.cells[(left or 1) - 1 : right]
+                if (top or 1) <= row.number <= (bottom or _LAST_ROW)
+                else []
+            )
+            self._count(len(covered) or 1, sheet, row.number)
+            for at, cell in enumerate(covered, (left or 1) - 1):
+                if isinstance(cell, Stored):
+                    row.cells[at] = Misformatted(cell, message, "take the number format out of the rule")
 
     def _merge(self, cells: str, sheet: Sheet) -> Merge:
         left, top, right, bottom = range_boundaries(cells)
@@ -148,8 +164,10 @@ class _Workbook:
 
     def _cell(self, cell: Element) -> str:
         kind = cell.get("t", "n")
+        shown = self.formats.get(cell.get("s", "0"), _GENERAL)
         if kind == "inlineStr" and (inline := cell.find(_INLINE)) is not None:
-            return _text("".join([run.findtext(_TEXT, "") for run in (inline, *inline.findall(_RUN))]))
+            runs = [run.findtext(_TEXT, "") for run in (inline, *inline.findall(_RUN))]
+            return shown.text(_text("".join(runs)))
         value = cell.findtext(_VALUE)
         if not value:
             is_empty_text = kind == "str" and value is not None
@@ -158,34 +176,18 @@ class _Workbook:
             case "n":
                 # The file has 17 digits, as in 0.10000000000000001; the shortest form is what was typed.
                 digits = repr(float(value)).removesuffix(".0") if not value.isdigit() else value
-                return self.formats.get(cell.get("s", "0"), Stored)(digits)
+                return shown.number(digits)
             case "s":
-                return self.strings[int(value)]
+                return shown.text(self.strings[int(value)])
             case "b":
                 return "TRUE" if value == "1" else "FALSE"
             case "d":
-                return _DATE
+                return DATE
             case "e":
-                shown = tidied(value)
-                return Unreadable(shown, f"this cell holds the error {shown}", "mend its formula")
-        return _text(value)
+                error = tidied(value)
+                return Unreadable(error, f"this cell holds the error {error}", "mend its formula")
+        return shown.text(_text(value))
 
 
 def _text(stored: str) -> str:
     return tidied(unescape(stored) if "_x" in stored else stored)
-
-
-@cache
-def _format(code: str) -> Format:
-    """A format can make a number mean something else to its reader: a date, a percentage, or so many days."""
-    positive = code.partition(";")[0]
-    if is_date_format(positive):
-        return lambda _: _DATE
-    if "%" in _LITERAL.sub("", positive):
-        return lambda digits: Stored(f"{Decimal(digits).scaleb(2):f}%")
-    unit = unit_in("".join(quoted + escaped for quoted, escaped in _LITERAL.findall(positive)))
-    return partial(_with_unit, unit.suffix) if unit and unit.word else Stored
-
-
-def _with_unit(suffix: str, digits: str) -> str:
-    return Stored(digits + suffix)
