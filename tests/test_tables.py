@@ -498,7 +498,9 @@ ROWS = "name;probability\nX[3];0.3\nX[1];0.1\nY;0.5\nX[2];0.2\n"
     ],
 )
 def test_rows_form_an_array(load, opening, condition, expected):
-    close(top(load(ROWS, opening=opening, top=condition), [1]).probability, [expected])
+    model = load(ROWS, opening=opening, top=condition)
+    close(top(model, [1]).probability, [expected])
+    close(top(dft.convert(model, "dft"), [1]).probability, [expected])
 
 
 def test_rows_that_form_no_array(errors, tmp_path):

@@ -95,7 +95,7 @@ class Names:
         known = [*self.declared, *(self.outer.declared if self.outer else ())]
         hint = name_hint(name.text, known)
         if row := next((one for one in known if one.startswith(f"{name.text}[")), None):
-            hint = f"write `{row}`; only rows of one table with consecutive indices form an array"
+            hint = f"write `{row}`; only events of one file with consecutive indices form an array"
         if not hint and self.outer:
             hint = "a block sees its own names and the model's; pass anything else as an argument"
         message = f"'{name.text}' is never declared"
@@ -154,20 +154,26 @@ def declare(
     return known
 
 
-def declare_row_arrays(names: Names) -> dict[str, range]:
-    """Rows X[1], X[2] and so on of one table declare X too, unless something else does. Return the indices."""
+def declare_row_arrays(written: Iterable[tuple[Reader, Statement]], names: Names) -> dict[str, range]:
+    """Events X[1], X[2] and so on of one file declare X too, unless something else does. Return the indices.
+
+    The file need not be a table, since `convert` writes a table's rows out as statements.
+    """
     rows: defaultdict[str, dict[int, Declaration]] = defaultdict(dict)
-    for text, declaration in names.declared.items():
-        if declaration.place.source.is_table and (row := _ROW_OF_ARRAY.fullmatch(text)):
-            rows[row[1]][int(row[2])] = declaration
+    for reader, statement in written:
+        for declared in statement.declarations if isinstance(statement, statements.Event) else ():
+            if not declared.range and (row := _ROW_OF_ARRAY.fullmatch(declared.name.text)):
+                first_declared = names.declared[declared.name.text]
+                if first_declared.place == reader.place(declared.name.span):
+                    rows[row[1]][int(row[2])] = first_declared
     broken = {row[1] for row in map(_ROW_OF_ARRAY.fullmatch, names.unreadable) if row}
     names.unreadable |= broken - names.declared.keys()
     arrays = {}
     for name, members in rows.items():
         first = min(members)
         is_consecutive = max(members) - first + 1 == len(members)
-        in_one_table = all(one.place.source is members[first].place.source for one in members.values())
-        if is_consecutive and in_one_table and name not in names.declared and name not in names.unreadable:
+        in_one_file = all(one.place.source is members[first].place.source for one in members.values())
+        if is_consecutive and in_one_file and name not in names.declared and name not in names.unreadable:
             arrays[name] = range(first, first + len(members))
     names.declared = {**names.declared, **{name: rows[name][arrays[name].start] for name in arrays}}
     return arrays
