@@ -166,16 +166,18 @@ def simulate(
     jobs: int | None = None,
     scheduler: str | None = None,
     method: str = "auto",
+    before: bool = False,
 ) -> Simulation:
     """Estimate measures by Monte Carlo, each with a 95% interval. The default is the unreliability.
 
     With a `precision` and no `runs`, rare failures are forced and weighted if that is quicker.
+    With `before`, a value at the time of a tick is the one just before it.
     """
     from dft.simulation.simulate import simulate
 
     model.require_numbers(top)
-    trial = _trial(model, times, measures, runs, seed, precision, max_steps, jobs, scheduler, method)
-    return simulate(model.system, model.select(top), trial, model.unit)
+    trial = _trial(model, times, measures, runs, seed, precision, max_steps, jobs, scheduler, method, before)
+    return simulate(model.system, model.select(top), trial, model.unit, model.costs)
 
 
 def simulate_sweep(
@@ -192,12 +194,13 @@ def simulate_sweep(
     jobs: int | None = None,
     scheduler: str | None = None,
     method: str = "auto",
+    before: bool = False,
 ) -> SimulatedSweep:
     """`simulate` for every combination of the parameters' values, with common random numbers."""
     from dft.analysis.sweep import points_of, where
     from dft.simulation.sweep import Point, simulate_points
 
-    trial = _trial(model, times, measures, runs, seed, precision, max_steps, jobs, scheduler, method)
+    trial = _trial(model, times, measures, runs, seed, precision, max_steps, jobs, scheduler, method, before)
     points = [
         Point({name: setting.text for name, setting in point.items()}, where(point))
         for point in points_of(model, values)
@@ -406,6 +409,7 @@ def _trial(
     jobs: int | None,
     scheduler: str | None,
     method: str,
+    before: bool,
 ) -> Trial:
     from dft.simulation.simulate import DEFAULT_STEPS, Trial
 
@@ -414,4 +418,6 @@ def _trial(
         raise UsageError("a simulation needs times, such as -t 100,500,1000")
     points = Instants.of([]) if times is None else read_times(times, model)
     steps = DEFAULT_STEPS if max_steps is None else max_steps
-    return Trial(points.times, points.before, wanted, runs, seed, precision, steps, jobs, scheduler, method)
+    return Trial(
+        points.times, before or points.before, wanted, runs, seed, precision, steps, jobs, scheduler, method
+    )

@@ -106,17 +106,24 @@ MTTF = Measure(
     is_simulated=True,
     is_bracketed=True,
 )
-FAILURES = Measure("failures", Shape.CURVE, (Output("failures"),), Preserved(changes=True))
+FAILURES = Measure("failures", Shape.CURVE, (Output("failures"),), Preserved(changes=True), is_simulated=True)
 AVERAGE_FREQUENCY = Measure(
-    "average_frequency", Shape.CURVE, (Output("average_frequency", Dimension.RATE),), Preserved(changes=True)
+    "average_frequency",
+    Shape.CURVE,
+    (Output("average_frequency", Dimension.RATE),),
+    Preserved(changes=True),
+    is_simulated=True,
 )
 DOWNTIME = Measure(
     "downtime",
     Shape.SINGLE,
     (Output("mean_down", Dimension.TIME), Output("mean_up", Dimension.TIME)),
     Preserved(changes=True),
+    is_simulated=True,
 )
-COST = Measure("cost", Shape.OF_COST, (Output("costs", Dimension.RATE),), Preserved(changes=True))
+COST = Measure(
+    "cost", Shape.OF_COST, (Output("costs", Dimension.RATE),), Preserved(changes=True), is_simulated=True
+)
 CYCLE = Measure(
     "cycle",
     Shape.OF_EVENT,

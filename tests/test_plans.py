@@ -37,15 +37,23 @@ def expanded(monkeypatch):
 
 
 def test_every_measure_has_a_method_a_field_and_its_estimator():
-    assert {measure for method in METHODS for measure in method.measures} >= set(MEASURES)
-    assert {measure.name for measure in set(SIMULATED) - set(ESTIMATORS)} == {
-        "frequency"
-    }  # It has surveys only.
+    solved = {measure for method in METHODS for measure in method.measures}
+    assert solved >= {
+        measure for measure in MEASURES if measure.shape is not Shape.OF_COST
+    }  # Sums of others.
+    assert {measure.name for measure in set(SIMULATED) - set(ESTIMATORS)} == {  # These have surveys only.
+        "frequency",
+        "failures",
+        "average_frequency",
+        "downtime",
+        "cost",
+    }
     for measure in MEASURES:
-        holder = dft.Cycle if measure.shape is Shape.OF_EVENT else dft.Measures
+        holder = {Shape.OF_EVENT: dft.Cycle, Shape.OF_COST: dft.Solution}.get(measure.shape, dft.Measures)
         for key in (output.key for output in measure.outputs):
             assert key in holder.__dataclass_fields__
-            assert not measure.is_simulated or f"{key}_interval" in dft.Estimates.__dataclass_fields__
+            estimated = dft.Simulation if measure.shape is Shape.OF_COST else dft.Estimates
+            assert not measure.is_simulated or f"{key}_interval" in estimated.__dataclass_fields__
         assert not measure.is_bracketed or f"{measure.outputs[0].key}_bracket" in holder.__dataclass_fields__
     undeclared = {
         re.sub("_bracket$", "", field.name) for field in dataclasses.fields(dft.Measures)

@@ -116,6 +116,7 @@ def solve(
     default="auto",
     help="rare forces failures and weighs the runs; auto may do so with --precision.  [default: auto]",
 )
+@click.option("--before", is_flag=True, help="At the time of a tick, take the value just before it.")
 @options.sweep
 @click.option(
     "--max-steps", type=Count(), metavar="N", help="Limit for a run that waits for a top.  [default: 50,000]"
@@ -132,6 +133,7 @@ def simulate(
     seed: int | None,
     precision: float | None,
     method: str,
+    before: bool,
     sweep: tuple[str, ...],
     max_steps: int | None,
     plot: Path | None,
@@ -156,6 +158,7 @@ def simulate(
             jobs=jobs,
             scheduler=scheduler,
             method=method,
+            before=before,
         )
     job.show(result)
     if plot is not None:

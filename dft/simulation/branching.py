@@ -21,6 +21,7 @@ from dft.simulation.chances import Manner, Tosses, rare_chance
 from dft.simulation.dice import Dice, LongTimes, TimeSource, drawn
 from dft.simulation.forcing import failures_in, force
 from dft.simulation.guide import Guide
+from dft.simulation.outages import Slowing
 from dft.simulation.pool import Pool, Stretches
 from dft.simulation.runs import CHECKPOINT, Lot, layout_for, zero_time_loop
 from dft.simulation.scoring import Scorer, Scoring
@@ -44,12 +45,13 @@ class _Walk:
         self.survey = survey
         self.lot = lot
         self.wave = wave
-        self.layout = layout = layout_for(survey.system, [survey.root], survey.tells_causes, repairs)
+        self.layout = layout = layout_for(survey.system, survey.watched, survey.tells_causes, repairs)
         self.step = Step(layout, looks=True, order_in_service=False)
         self.table_ends = TableEnds(layout, repairs)
         self.dice = Dice([*survey.seed, lot.number], lot.runs, survey.own_streams and not survey.branches)
         self.random = self.dice.generator
         self.guide = self._guide(repairs) if survey.branches else None
+        self.slowing = Slowing(self.step.clocks)
         self.legs = Legs(survey, self.guide.span if self.guide else None)
         self.scorer = Scorer(survey, self.step, self.legs, self.guide, self.dice, lot.runs)
         self.scores = self.scorer.scores
@@ -112,7 +114,7 @@ class _Walk:
         if survey.kind is Kind.FIRST_FAILURE:
             return float(scores.firsts.sum())
         counted = scores.firsts.sum(axis=1) if survey.ends_at_failure else scores.rises
-        return float(counted.sum() if survey.kind is Kind.AVERAGE else counted[:, 1:].sum())
+        return float(counted.sum() if survey.kind in (Kind.AVERAGE, Kind.COUNT) else counted[:, 1:].sum())
 
     def _starts(self, guide: Guide) -> Walkers:
         """They score time 0 in place of the runs."""
@@ -120,7 +122,8 @@ class _Walk:
         copies = max(1, self.wave // self.lot.runs) if step.coins else 1
         runs = np.tile(np.arange(self.lot.runs), copies)
         walkers = Walkers.new(step, runs, np.full(len(runs), 1 / copies))
-        tosses = Tosses(self.random, Manner.TILTED)
+        aged = sum(1 for component in self.layout.components if component.opening)
+        tosses = Tosses(self.random, Manner.TILTED, evenly=1.5 / max(aged, 3))
         batch = tosses.batch(walkers.state.copy())
         if not step.coins or any(Slot(item) in self.layout.slots for item in step.coins):
             self.scorer.start(walkers, batch, tosses, scores=True)
@@ -133,12 +136,12 @@ class _Walk:
         return walkers
 
     def _walk(self, walkers: Walkers, are_runs: bool) -> None:
-        looked_at = -1.0
+        looked_at = float(walkers.now.min(initial=np.inf))
         for steps in range(1, 200 * self.lot.most_steps):
             going = walkers.leg < len(self.legs.stops)
             if self.survey.ends_at_failure:
                 going &= ~walkers.was_true
-            at_rest = self.guide.is_at_rest(walkers.state) if self.guide else going
+            at_rest = self._is_at_rest(walkers.state, self.guide) if self.guide else going
             if not are_runs:
                 going &= ~at_rest & (walkers.weight > _LEAST_WEIGHT)
             if not going.all():
@@ -152,20 +155,21 @@ class _Walk:
                 looked_at = earliest
         raise self._too_many_steps()
 
+    def _is_at_rest(self, state: Ints, guide: Guide) -> Bools:
+        return np.asarray(guide.is_at_rest(state) & ~self.slowing.running(state).any(axis=0))
+
     def _advance(self, walkers: Walkers, are_runs: bool, scoring: Bools, is_fresh: bool) -> None:
         count = len(walkers)
         self.scores.steps += count
         self.table_ends.check(walkers.state)
+        if are_runs:
+            self.scorer.see_renewals(walkers)
         walkers.wind(self.dice, stretches_repairs=not are_runs)
         pace = walkers.pace(self.step)
         source = self.dice.of(walkers.run)
         to_stop = np.maximum(self.legs.stops[walkers.leg] - walkers.now - walkers.lost, 0.0)
-        times: TimeSource = source
-        if is_fresh and walkers.timers.placed:  # Beside other clocks, it may take a long repair to fail.
-            times = LongTimes(self.random, walkers.weight, np.arange(count))
-        with np.errstate(divide="ignore", over="ignore"):
-            to_edge = times.standard_exponential(count) / pace.others.sum(axis=0)
         reach = np.minimum(to_stop, walkers.timers.until_due(pace.speeds))
+        to_edge, others = self._race(walkers, pace, reach, are_runs, is_fresh)
         length = np.minimum(to_edge, reach)
         ageing = walkers.hazards(pace.speeds, length)
         natural = length
@@ -182,12 +186,14 @@ class _Walk:
         if not are_runs:
             walkers.weight *= np.exp(-pace.wear.sum(axis=0) * length - ageing.sum(axis=0))
         due = walkers.let_pass(length, pace.speeds)
+        if self.survey.before:  # The stop at time 0 comes before a tick at time 0.
+            due &= self.legs.stops[walkers.leg] > 0
         fails = wears_out | ages_out.any(axis=0)
         rings = due.any(axis=0)
         pauses = (length == to_stop) & ~fails & ~rings
         lanes = np.full(count, NONE)
         firing = np.flatnonzero(~pauses & ~rings & (wears_out | ~fails))
-        rates = np.where(wears_out[firing], pace.wear[:, firing], pace.others[:, firing])
+        rates = np.where(wears_out[firing], pace.wear[:, firing], others[:, firing])
         lanes[firing] = drawn(rates, source.random(count)[firing])
         if pauses.any():
             self.scorer.pause(walkers, np.flatnonzero(pauses), scoring, are_runs)
@@ -203,6 +209,22 @@ class _Walk:
         )
         if self.guide and are_runs and scoring.any():
             self._let_stray(walkers, np.flatnonzero(scoring), self.guide)
+
+    def _race(
+        self, walkers: Walkers, pace: Pace, reach: Floats, are_runs: bool, is_fresh: bool
+    ) -> tuple[Floats, Floats]:
+        """The time to the next edge that is not one of wear, and the rates by which to choose it."""
+        if self.slowing.outages and not are_runs:
+            time, rates, weights = self.slowing.race(
+                walkers.state, walkers.ages, pace.others, reach, self.random
+            )
+            walkers.weight *= weights
+            return time, rates
+        times: TimeSource = self.dice.of(walkers.run)
+        if is_fresh and walkers.timers.placed:  # Beside other clocks, it may take a long repair to fail.
+            times = LongTimes(self.random, walkers.weight, np.arange(len(walkers)))
+        with np.errstate(divide="ignore", over="ignore"):
+            return times.standard_exponential(len(walkers)) / pace.others.sum(axis=0), pace.others
 
     def _fail_by_nature(
         self, walkers: Walkers, pace: Pace, length: Floats, ageing: Floats
@@ -245,7 +267,7 @@ class _Walk:
         self.tosses.add(Stretches(offered, steps, np.concatenate([chance[None], promise])))
 
     def _let_stray(self, runs: Walkers, columns: Ints, guide: Guide) -> None:
-        columns = columns[~guide.is_at_rest(runs.state[:, columns])]
+        columns = columns[~self._is_at_rest(runs.state[:, columns], guide)]
         if columns.size and self.wave:
             strays = runs.pick(columns)
             promise = guide.promise(strays.state) * self.legs.boosts[strays.leg]
@@ -273,7 +295,7 @@ class _Walk:
     def _check_progress(self, steps: int, earlier: float, now: float) -> None:
         if now <= earlier:
             raise zero_time_loop(now)
-        needed = steps + CHECKPOINT * (self.legs.stops[-1] - now) / (now - max(earlier, 0.0) or 1e-300)
+        needed = steps + CHECKPOINT * (self.legs.stops[-1] - now) / (now - earlier)
         if steps >= 4 * CHECKPOINT and needed > 10 * self.lot.most_steps:
             raise self._too_many_steps()
 

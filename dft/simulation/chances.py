@@ -29,7 +29,9 @@ class Manner(Enum):
 
 
 class Tosses:
-    def __init__(self, random: np.random.Generator, manner: Manner) -> None:
+    def __init__(self, random: np.random.Generator, manner: Manner, evenly: float = 0.5) -> None:
+        """Where a toss has over two outcomes, a tilt shares out `evenly` of the chance among them."""
+        self.evenly = evenly
         self.random = random
         self.manner = manner
         self.is_tilted = manner in (Manner.TILTED, Manner.TILTED_SCORING_RARE)
@@ -46,6 +48,11 @@ class Tosses:
         is_rare = (odds.chances > 0) & (odds.chances < RARE)
         has_rare = is_rare.any(axis=0)
         chances = odds.chances
+        if self.is_tilted and len(chances) > 2:  # The phase that an aged event starts in.
+            chances = chances + self.evenly * has_rare * (1 / len(chances) - chances)
+            branched = OneBranch(self.random).branch(batch, columns, odds._replace(chances=chances))
+            batch.weight[columns] *= (odds.chances / chances)[branched.branches, branched.positions]
+            return branched
         if self.is_tilted:
             tilt = _TILTS[batch.product[columns] // _TILT]
             chances = np.where(has_rare, np.where(is_rare, tilt, 1 - tilt), chances)

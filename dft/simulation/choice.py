@@ -13,13 +13,28 @@ from dft.compiler.machine.layout import Layout
 from dft.compiler.reduce.reductions import Reductions
 from dft.compiler.reduce.split import prepare
 from dft.errors import NoExactMethodError
-from dft.measures import AVERAGE, CAUSES, DENSITY, FREQUENCY, MTTF, PROBABILITY, UNRELIABILITY, Measure
+from dft.measures import (
+    AVERAGE,
+    AVERAGE_FREQUENCY,
+    CAUSES,
+    DENSITY,
+    DOWNTIME,
+    FAILURES,
+    FREQUENCY,
+    MTTF,
+    PROBABILITY,
+    UNRELIABILITY,
+    Measure,
+)
 from dft.model.system import System
 from dft.notes import Code, Note
 from dft.outlook.danger import Danger
+from dft.simulation.outages import why_out_of_reach
 from dft.simulation.pieces import Piece, PlainPiece
+from dft.simulation.rhythms import why_in_step
 from dft.simulation.runs import Experiment
 from dft.simulation.survey import Kind, Survey
+from dft.simulation.ticks import why_no_frequency
 from dft.simulation.weighted import WeightedPiece
 from dft.simulation.window import why_no_long_run, why_no_steady_hazard, window_of
 
@@ -30,8 +45,10 @@ _AT_FINITE_TIMES = {
     Kind.FIRST_FAILURE: (UNRELIABILITY, DENSITY, CAUSES),
     Kind.MOMENT: (PROBABILITY, FREQUENCY),
     Kind.AVERAGE: (AVERAGE,),
+    Kind.COUNT: (FAILURES, AVERAGE_FREQUENCY),
 }
-_LASTING = (PROBABILITY, AVERAGE, FREQUENCY)
+_LASTING = (PROBABILITY, AVERAGE, FREQUENCY, FAILURES, AVERAGE_FREQUENCY, DOWNTIME)
+_SURVEYED = (FREQUENCY, FAILURES, AVERAGE_FREQUENCY, DOWNTIME)  # Even without branches.
 Pieces = list[Piece[Any]]
 
 
@@ -60,7 +77,7 @@ class Question:
 
 def plain_pieces(question: Question) -> Pieces:
     everywhere = np.arange(len(question.times))
-    counted = tuple(measure for measure in question.measures if measure is not FREQUENCY)
+    counted = tuple(measure for measure in question.measures if measure not in _SURVEYED)
     pieces: Pieces = []
     if question.endless.size:
         lasting = question.among((PROBABILITY, AVERAGE))
@@ -70,8 +87,10 @@ def plain_pieces(question: Question) -> Pieces:
     if counted:
         pieces.append(_plain(question, question.tops, counted, everywhere))
     for top in _tops(question, branches=False):
-        if FREQUENCY in question.measures and question.finite.size:
-            pieces.append(top.at_times(Kind.MOMENT, (FREQUENCY,), question.finite))
+        for kind, possible in _AT_FINITE_TIMES.items():
+            measures = tuple(measure for measure in question.among(possible) if measure in _SURVEYED)
+            if measures and question.finite.size:
+                pieces.append(top.at_times(kind, measures, question.finite))
         pieces += top.long_run()
     return pieces
 
@@ -81,6 +100,10 @@ def branching_pieces(question: Question) -> tuple[Pieces, list[Note]]:
     pieces: Pieces = []
     notes = []
     for top in _tops(question, branches=True):
+        if reason := why_out_of_reach(top.layout):
+            pieces += plain_pieces(replace(question, tops={top.name: question.tops[top.name]}))
+            notes.append(Note(Code.MEANING, f"plain runs answer for '{top.name}', since {reason}"))
+            continue
         for kind, possible in _AT_FINITE_TIMES.items():
             if measures := question.among(possible):
                 pieces += [
@@ -99,6 +122,15 @@ def branching_pieces(question: Question) -> tuple[Pieces, list[Note]]:
         else:
             pieces.append(top.in_window(Kind.MEAN_TIME, to_the_end))
     return pieces, notes
+
+
+def require_long_run(layout: Layout, name: str) -> None:
+    if reason := why_no_long_run(layout):
+        raise NoExactMethodError(f"'{name}' has no long run: {reason}", "ask for finite times")
+    if reason := why_in_step(layout):
+        raise NoExactMethodError(
+            f"the long run of '{name}' is out of reach: {reason}", "ask for finite times, or use dftc solve"
+        )
 
 
 class Top:
@@ -127,6 +159,11 @@ class Top:
         return Layout(self.prepared[0], [self.prepared[1], *self.sighted])
 
     def at_times(self, kind: Kind, measures: tuple[Measure, ...], positions: Ints) -> WeightedPiece:
+        if FREQUENCY in measures and (reason := why_no_frequency(self.layout)):
+            raise NoExactMethodError(
+                f"no run can tell the frequency of '{self.name}' at one instant: {reason}",
+                "ask for failures or average_frequency, or for -t inf",
+            )
         asked = self.question.times[positions]
         times = np.unique(asked)
         earlier = self.question.times[self.question.times < times[0]]
@@ -148,11 +185,10 @@ class Top:
         return [rest, *self.well_sampled(kind, measures, positions[is_starved])]
 
     def long_run(self) -> Pieces:
-        measures = self.question.among(_LASTING)
-        if not measures or not self.question.endless.size:
+        measures = self.question.among(_LASTING if self.question.endless.size else (DOWNTIME,))
+        if not measures:
             return []
-        if reason := why_no_long_run(self.prepared[0]):
-            raise NoExactMethodError(f"'{self.name}' has no long run: {reason}", "ask for finite times")
+        require_long_run(self.layout, self.name)
         return [self.in_window(Kind.LONG_RUN, measures)]
 
     def in_window(self, kind: Kind, measures: tuple[Measure, ...]) -> WeightedPiece:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dft.arrays import Floats
-from dft.measures import AVERAGE, CAUSES, DENSITY, MTTF, PROBABILITY, UNRELIABILITY, Measure, Shape
+from dft.measures import AVERAGE, CAUSES, DENSITY, FAILURES, MTTF, PROBABILITY, UNRELIABILITY, Measure, Shape
 from dft.model.system import AT_START
 from dft.simulation import intervals
 from dft.simulation.results import Estimates
@@ -104,7 +104,12 @@ def widest(estimates: Iterable[Estimates], measures: Iterable[Measure]) -> float
                 values = np.broadcast_to(sum(values.values()), ends.shape[:-1])
             if np.isinf(values).all():
                 continue
-            values, halves = np.ravel(values), np.ravel(np.diff(ends)) / 2
+            if measure is FAILURES:  # At inf it may have no upper end, however many runs there are.
+                is_open = np.isinf(ends[:, 1]) & np.isfinite(values) & (values > 0)
+                ends = np.where(np.isinf(values)[:, None], 0.0, ends)
+                ends[is_open, 1] = 2 * values[is_open] - ends[is_open, 0]
+            values = np.ravel(values)
+            halves = np.nan_to_num(np.ravel(np.diff(ends)) / 2, nan=0.0, posinf=np.inf)
             if (seen := values > 0).any():
                 shares.append(float((halves[seen] / values[seen]).max()))
             elif halves.any():

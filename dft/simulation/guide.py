@@ -219,6 +219,7 @@ class Guide:
 def _acting_unseen(system: System) -> set[int]:
     """Items whose failure brings the top nearer in a way that no cut set shows."""
     nodes = [link.condition for link in system.links if link.load != 1 or link.repair != 1]
+    nodes += [renewal.condition for renewal in system.renewals]
     nodes += [member for rule in system.restrictions for member in rule.members]
     nodes += [gate for claimants in system.claimants.values() if len(claimants) > 1 for gate, _ in claimants]
     return system.items_below(nodes)

@@ -6,11 +6,17 @@ from typing import assert_never
 import numpy as np
 
 from dft.arrays import Floats
-from dft.model.behaviour import Erlang, Fixed, Law, Lognormal, Weibull
+from dft.model.behaviour import Erlang, Fixed, Law, Lognormal, Normal, Uniform, Weibull
 from dft.model.terms import plain
 
-Ageing = Weibull | Lognormal  # The failures that can be made to come early.
+Ageing = Weibull | Lognormal | Normal | Uniform  # The failures that can be made to come early.
 _CERTAIN = 700.0  # A hazard that nothing survives.
+_BRIEF = 1e-6  # Of a deviation.
+
+
+def parameters_of(law: Law, columns: int = 1) -> Floats:
+    fields = [float(field) for field in vars(law).values()]
+    return np.repeat(np.pad(fields, (0, 3 - len(fields)))[:, None], columns, axis=1)
 
 
 def gathered(kind: Ageing, parameters: Floats, age: Floats, more: Floats) -> Floats:
@@ -27,6 +33,15 @@ def gathered(kind: Ageing, parameters: Floats, age: Floats, more: Floats) -> Flo
                 )
             case Lognormal():
                 hazard = _lognormal(first, second, age + more) - _lognormal(first, second, age)
+            case Normal():
+                # Over a short span the difference would cancel.
+                brief = more * _normal_rate(first, second, age + more / 2)
+                whole = _normal(first, second, age + more) - _normal(first, second, age)
+                hazard = np.where(more < _BRIEF * second, brief, whole)
+            case Uniform():
+                worn = np.maximum(more - np.maximum(first - age, 0.0), 0.0)
+                left = second - np.maximum(age, first)
+                hazard = np.where(worn < left, -np.log1p(-worn / left), _CERTAIN)
             case _:
                 assert_never(kind)
     return np.where(more > 0, np.clip(np.nan_to_num(hazard, nan=_CERTAIN), 0.0, _CERTAIN), 0.0)
@@ -46,6 +61,12 @@ def time_to_gather(kind: Ageing, parameters: Floats, age: Floats, hazard: Floats
                 more = np.where(so_far > hazard, from_worn, second * (so_far + hazard) ** (1 / first) - worn)
             case Lognormal():
                 more = np.exp(first - second * ndtri_exp(-_lognormal(first, second, age) - hazard)) - age
+            case Normal():
+                brief = hazard / _normal_rate(first, second, age)
+                whole = first - second * ndtri_exp(-_normal(first, second, age) - hazard) - age
+                more = np.where(brief < _BRIEF * second, brief, whole)
+            case Uniform():
+                more = np.maximum(first - age, 0.0) - (second - np.maximum(age, first)) * np.expm1(-hazard)
             case _:
                 assert_never(kind)
     return np.asarray(np.maximum(np.nan_to_num(more), 0.0))
@@ -64,6 +85,10 @@ def rate_at(kind: Law, parameters: Floats, age: Floats) -> Floats:
             case Lognormal():
                 exponent = _lognormal(first, second, age) - ((np.log(age) - first) / second) ** 2 / 2
                 return np.where(age > 0, np.exp(exponent) / (age * second * math.sqrt(2 * math.pi)), 0.0)
+            case Normal():
+                return _normal_rate(first, second, age)
+            case Uniform():
+                return np.where((age >= first) & (age < second), 1 / (second - age), 0.0)
             case Erlang():
                 density = second * np.exp(xlogy(first - 1, second * age) - second * age - gammaln(first))
                 return np.asarray(density / gammaincc(first, second * age))
@@ -80,14 +105,28 @@ def mean_in_progress(law: Law) -> float:
     return _moment(law, 2) / mean if (mean := _moment(law, 1)) else 0.0
 
 
-def rate_within(law: Law, horizon: float) -> float:
+def rate_within(law: Law, horizon: float, age: float = 0.0) -> float:
     """That of an exponential time which runs out about as often within the horizon."""
     usual = 1 / max(mean_of(law), 1e-300)
     if not isinstance(law, Ageing) or not horizon:
         return usual
-    parameters = np.array([[plain(field)] for field in (*vars(law).values(), 0.0)][:3])
-    hazard = float(gathered(law, parameters, np.zeros(1), np.array([horizon]))[0])
+    hazard = float(gathered(law, parameters_of(law), np.array([age]), np.array([horizon]))[0])
     return hazard / horizon if hazard < 1 else max(usual, 1 / horizon)
+
+
+def hazard_by(law: Law, time: float) -> float:
+    """Minus the logarithm of the chance that it lasts longer."""
+    from scipy.special import gammaincc
+
+    if isinstance(law, Fixed):
+        return _CERTAIN if law.duration <= time else 0.0
+    if isinstance(law, Erlang):
+        return -math.log(max(float(gammaincc(law.phases, plain(law.rate) * time)), math.exp(-_CERTAIN)))
+    return float(gathered(law, parameters_of(law), np.zeros(1), np.array([time]))[0])
+
+
+def time_left(law: Ageing, age: float, hazard: float) -> float:
+    return float(time_to_gather(law, parameters_of(law), np.array([age]), np.array([hazard]))[0])
 
 
 def _moment(law: Law, order: int) -> float:
@@ -104,8 +143,27 @@ def _moment(law: Law, order: int) -> float:
             return shift + mean if order == 1 else shift * shift + 2 * shift * mean + square
         case Lognormal():
             return math.exp(min(order * plain(law.mu) + (order * plain(law.sigma)) ** 2 / 2, 345 * order))
+        case Normal():
+            mu, sd = plain(law.mean), plain(law.sd)
+            mean = mu + sd * sd * float(rate_at(law, parameters_of(law), np.zeros(1))[0])
+            return mean if order == 1 else sd * sd + mu * mean
+        case Uniform():
+            low, high = float(law.low), float(law.high)
+            return (low + high) / 2 if order == 1 else (low * low + low * high + high * high) / 3
         case _:
             assert_never(law)
+
+
+def _normal(mean: Floats, sd: Floats, age: Floats) -> Floats:
+    from scipy.special import log_ndtr
+
+    return np.asarray(-log_ndtr((mean - age) / sd))
+
+
+def _normal_rate(mean: Floats, sd: Floats, age: Floats) -> Floats:
+    from scipy.special import erfcx
+
+    return np.asarray(math.sqrt(2 / math.pi) / sd / erfcx((age - mean) / sd / math.sqrt(2)))
 
 
 def _lognormal(mu: Floats, sigma: Floats, age: Floats) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 from dft.arrays import Floats, Ints
 from dft.measures import Measure
 from dft.notes import Code, Note
-from dft.simulation.estimates import estimates_of
+from dft.simulation.estimates import estimates_of, widest
 from dft.simulation.results import Estimates
 from dft.simulation.runs import Experiment, Lot, run
 from dft.simulation.tally import Tally
@@ -65,6 +65,10 @@ class Piece(ABC, Generic[T]):
 
     @abstractmethod
     def estimates(self, tally: T) -> dict[str, Estimates]: ...
+
+    def reached(self, tally: T) -> float:
+        """The precision."""
+        return widest(self.estimates(tally).values(), self.measures)
 
     def doubts(self, tally: T) -> list[Note]:
         """Those that more runs may settle."""

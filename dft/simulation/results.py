@@ -36,6 +36,14 @@ class Estimates:
     frequency: Floats | None = None
     frequency_interval: Floats | None = None
     effective_sample_size: float | None = None  # Of weighted runs: the least over the measures and times.
+    failures: Floats | None = None
+    failures_interval: Floats | None = None
+    average_frequency: Floats | None = None
+    average_frequency_interval: Floats | None = None
+    mean_down: float | None = None
+    mean_down_interval: Floats | None = None
+    mean_up: float | None = None
+    mean_up_interval: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -48,6 +56,10 @@ class Simulation(Displayable):
     notes: tuple[Note, ...] = ()
     unit: str | None = None
     method: str = PLAIN
+    costs: Mapping[str, Floats] | None = None  # Per unit of time, with a value for each time.
+    costs_interval: Mapping[str, Floats] | None = None
+    total_cost: Floats | None = None
+    total_cost_interval: Floats | None = None
 
 
 @dataclass(frozen=True)

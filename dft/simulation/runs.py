@@ -63,7 +63,7 @@ def run(experiment: Experiment, lot: Lot) -> Tally:
 
 def layout_for(system: System, roots: Sequence[int], tells_causes: bool, repairs: int) -> Layout:
     layout = Layout(system, roots, repair_horizon=repairs)
-    if any(component.timers for component in layout.components):
+    if system.renewals or any(component.timers for component in layout.components):
         layout.count_repairs()
     if tells_causes and sum(len(component.timers) for component in layout.components) > 1:
         layout.track_blame()
@@ -73,7 +73,7 @@ def layout_for(system: System, roots: Sequence[int], tells_causes: bool, repairs
 def zero_time_loop(time: float) -> DftError:
     return DftError(
         f"the model loops in zero time: a run made {CHECKPOINT:,} steps without time passing, at t = {time:g}",
-        "give the failures and repairs in the loop a duration",
+        "give the failures, repairs and delays in the loop a duration",
         Code.ZERO_TIME_LOOP,
     )
 
@@ -103,6 +103,7 @@ class _Runs:
         self.lost = np.zeros(lot.runs)  # What rounding has taken from `now`.
         # The step is at a fixed time, which a time asked for may be.
         self.on_time = np.ones(lot.runs, dtype=np.bool_)
+        self.has_started = False
         self.was_true = np.zeros((tops, lot.runs), dtype=np.bool_)
         self.time_true = np.zeros((tops if experiment.averages else 0, lot.runs))
         self.forbidden = np.zeros(
@@ -114,6 +115,7 @@ class _Runs:
         stepped = self.step.start(Batch.of(self.state), self.chance)
         self._take(stepped, everyone, np.full(self.lot.runs, len(self.layout.components)))
         self.tally.at_start += self.was_true.sum(axis=1)
+        self.has_started = True
         steps = 0
         while self.now.size:
             self._advance()
@@ -203,7 +205,8 @@ class _Runs:
 
     def _slots(self, runs: Ints) -> Ints:
         """How many of the times asked for lie before the runs' last step."""
-        slots = np.searchsorted(self.times, self.now[runs])
+        is_after = self.experiment.before and self.has_started  # Only a tick at time 0 can tie.
+        slots = np.searchsorted(self.times, self.now[runs], side="right" if is_after else "left")
         if not self.timers.placed:
             return slots
         # A random time that rounds onto a fixed one has in truth come after it.

@@ -11,9 +11,11 @@ from dft.compiler.machine.batch import Batch
 from dft.compiler.machine.step import Step, Stepped
 from dft.errors import LimitError
 from dft.model.system import NONE
+from dft.model.terms import plain
 from dft.simulation.chances import Manner, Tosses
 from dft.simulation.dice import Dice, drawn
 from dft.simulation.guide import Guide
+from dft.simulation.sketch import regular_renewals
 from dft.simulation.survey import Kind, Legs, Scores, Survey
 from dft.simulation.walkers import Pace, Walkers
 from dft.simulation.window import passing_states
@@ -39,7 +41,17 @@ class Scorer:
         self.dice = dice
         self.random = dice.generator
         causes = len(self.layout.components) + 1 if survey.tells_causes else 1
-        self.scores = Scores(runs, len(survey.times), causes)
+        self.scores = Scores(runs, len(survey.times), causes, len(survey.costs))
+        # For each cost and watched node.
+        amounts = np.array(
+            [[plain(c.amount) * c.nodes.count(n) for n in survey.watched] for c in survey.costs]
+        )
+        is_rate = np.array([cost.is_rate for cost in survey.costs])[:, None]
+        self._rates = np.where(is_rate, amounts, 0.0)
+        self._prices = np.where(is_rate, 0.0, amounts)
+        self._was_renewed = np.zeros(
+            (len(survey.system.items) if survey.system.renewals else 0, runs), np.bool_
+        )
 
     def start(
         self, walkers: Walkers, batch: Batch, tosses: Tosses, scores: bool, tossed: Sequence[int] = ()
@@ -51,6 +63,12 @@ class Scorer:
         self._take(walkers, stepped, np.arange(len(walkers)), causes, scoring)
         if scores:
             self.scores.at_start = self.scores.firsts.sum(axis=(1, 2))
+        self.scores.spent[:] = 0.0
+
+    def see_renewals(self, runs: Walkers) -> None:
+        """After a step."""
+        if self._was_renewed.size:
+            self._was_renewed[:, runs.run] |= (runs.state[self.layout.renewed] > 0) & (runs.now > 0)
 
     def move(self, walkers: Walkers, lanes: Ints, due: Bools, scoring: Scoring) -> Bools:
         """Return who has tried a step. The end of a shift is none."""
@@ -78,6 +96,8 @@ class Scorer:
         scores = self.scores
         tosses = scoring.tosses
         for before, after, blamed in stepped.changes:
+            if self.survey.costs:
+                self._spend(walkers, columns[after.origin], self._prices @ (after.state > before))
             rose = np.flatnonzero(after.state[0] > before[0])
             if not rose.size:
                 continue
@@ -87,7 +107,8 @@ class Scorer:
             cause = causes[after.origin[rose]] if self.survey.tells_causes else np.zeros_like(rose)
             if blamed is not None:
                 cause = np.where(blamed[0, rose] == NONE, cause, blamed[0, rose])
-            np.add.at(scoring.rises, (walkers.run[risen], slots), weights)
+            counts = (walkers.now[risen] > 0) | (self.survey.kind not in (Kind.COUNT, Kind.LONG_RUN))
+            np.add.at(scoring.rises, (walkers.run[risen], slots), weights * counts)
             np.add.at(scores.firsts, (walkers.run[risen], cause, slots), weights * ~walkers.was_true[risen])
             walkers.was_true[risen] = True
         moved = columns[stepped.batch.origin]  # A failure that is forbidden changes nothing.
@@ -99,11 +120,19 @@ class Scorer:
             )
         scoring.walkers[moved] &= tosses.worth(stepped.batch) > 0
 
+    def _spend(self, runs: Walkers, columns: Ints, amounts: Floats) -> None:
+        """`amounts` has a row for each cost. Costs have no branches, so no run comes twice."""
+        self.scores.spent[runs.run[columns], :, self.legs.slots[runs.leg[columns]]] += amounts.T
+
     def score_time(
         self, walkers: Walkers, pace: Pace, length: Floats, scoring: Bools, are_runs: bool
     ) -> None:
         survey = self.survey
         slots = self.legs.slots[walkers.leg]
+        if survey.costs and self._rates.any():
+            self._spend(
+                walkers, np.arange(len(walkers)), self._rates @ walkers.state[self.layout.observed] * length
+            )
         if survey.kind is Kind.MEAN_TIME and are_runs:
             self.scores.time_alive[walkers.run, slots] += length
         if survey.kind in (Kind.AVERAGE, Kind.LONG_RUN):
@@ -130,7 +159,10 @@ class Scorer:
             scores.alive_at_end[walkers.run[asked], walkers.leg[asked]] = 1.0
             first = asked[walkers.leg[asked] == 0]
             for component, passing in self._passing:
-                scores.unsettled[walkers.run[first[passing[walkers.state[component, first]]]]] = 1.0
+                waiting = walkers.run[first[passing[walkers.state[component, first]]]]
+                if component in self._renewed_at_will:  # It has had a whole life if it has been renewed.
+                    waiting = waiting[~self._was_renewed[component, waiting]]
+                scores.unsettled[waiting] = 1.0
         if self.survey.kind in (Kind.MOMENT, Kind.AVERAGE):
             seen = walkers.pick(asked[scoring[asked]])
             true = seen.weight * seen.state[self.layout.observed.start]
@@ -164,6 +196,12 @@ class Scorer:
         scoring = Scoring(np.ones(len(walkers), dtype=np.bool_), self.scores.rate_at_end, tosses)
         due = lanes == np.arange(racing, len(rates))[:, None]
         self.move(walkers, np.where(lanes < racing, lanes, NONE), due, scoring)
+
+    @cached_property
+    def _renewed_at_will(self) -> set[int]:
+        """The items whose renewals all wait for a condition."""
+        system = self.survey.system
+        return {item for item in system.renewed if not regular_renewals(system, item)}
 
     @cached_property
     def _passing(self) -> list[tuple[int, Bools]]:

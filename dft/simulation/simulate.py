@@ -11,8 +11,10 @@ import numpy as np
 
 from dft import progress
 from dft.arrays import Floats
+from dft.compiler.reduce.simplify import relevant
 from dft.errors import LimitError, UsageError, unknown_choice
-from dft.measures import DENSITY, Measure, Shape
+from dft.measures import AVERAGE_FREQUENCY, COST, DENSITY, FAILURES, PROBABILITY, Measure, Shape
+from dft.model.costs import Cost
 from dft.model.system import System
 from dft.notes import Code, Note
 from dft.simulation.choice import Pieces, Question, branching_pieces, plain_pieces
@@ -20,6 +22,9 @@ from dft.simulation.estimates import widest
 from dft.simulation.pieces import Counted, Piece
 from dft.simulation.results import BRANCHING, METHODS, PLAIN, Estimates, Simulation
 from dft.simulation.runs import CHECKPOINT
+from dft.simulation.spending import CostPiece, cost_pieces
+from dft.simulation.ticks import notes_on_ticks
+from dft.simulation.totals import Totals
 from dft.workers import in_order
 
 MOST_RUNS_FOR_PRECISION = 100_000_000
@@ -29,6 +34,7 @@ _FRUITLESS_LOTS = 10  # If branches have found nothing by then, more will hardly
 _PATIENCE = 4  # Times the runs that reached the precision, to settle a doubt.
 _CHEAP_STEPS = 5_000_000  # If plain runs need no more, no other method is tried.
 _BRANCHED_STEP = 4  # What it costs, in plain steps.
+_JUMPING = (PROBABILITY, FAILURES, AVERAGE_FREQUENCY, COST)  # At a tick.
 
 
 @dataclass(frozen=True)
@@ -68,19 +74,31 @@ class Sampled(NamedTuple):
     notes: list[Note]
 
 
-def simulate(system: System, tops: Mapping[str, int], trial: Trial, unit: str | None) -> Simulation:
+def simulate(
+    system: System, tops: Mapping[str, int], trial: Trial, unit: str | None, costs: Sequence[Cost] = ()
+) -> Simulation:
     seed = trial.seeded().seed or 0
+    of_tops = tuple(measure for measure in trial.measures if measure is not COST)
     question = Question(
-        system, tops, trial.times, trial.before, trial.measures, seed, trial.own_streams, trial.max_steps
+        system, tops, trial.times, trial.before, of_tops, seed, trial.own_streams, trial.max_steps
     )
+    if COST in trial.measures and not costs:
+        raise UsageError("the model has no cost", "add one, like: cost Lost (rate = 500) when Down")
     pieces, notes = _chosen(question, trial)
+    if COST in trial.measures:
+        pieces += cost_pieces(question, costs)
+        if trial.method == "rare":
+            notes.append(Note(Code.MEANING, "plain runs give the costs, so that each run has a total"))
+    if not trial.before and any(measure in _JUMPING for measure in trial.measures):
+        felt = system if COST in trial.measures else relevant(system, list(tops.values()))[0]
+        notes += notes_on_ticks(felt, trial.times[question.finite])
     sampled = [sample(piece, trial) for piece in pieces]
     notes += [note for own in sampled for note in own.notes]
     estimates = {name: _joined(name, sampled, len(trial.times)) for name in tops}
     branches = any(piece.branches for piece in pieces)
-    if not branches and not trial.precision and math.isinf(widest(estimates.values(), trial.measures)):
+    if not branches and not trial.precision and math.isinf(widest(estimates.values(), of_tops)):
         notes.append(Note(Code.WIDE_INTERVAL, "no run saw a failure", "--precision 0.05 reaches rare ones"))
-    return Simulation(
+    found = Simulation(
         trial.times,
         estimates,
         max(own.tally.runs for own in sampled),
@@ -89,6 +107,23 @@ def simulate(system: System, tops: Mapping[str, int], trial: Trial, unit: str | 
         tuple(dict.fromkeys(notes)),
         unit,
         BRANCHING if branches else PLAIN,
+    )
+    return _with_costs(found, costs, sampled) if COST in trial.measures else found
+
+
+def _with_costs(found: Simulation, costs: Sequence[Cost], sampled: Sequence[Sampled]) -> Simulation:
+    values = np.zeros((len(costs) + 1, len(found.times)))
+    ends = np.zeros((*values.shape, 2))
+    for piece, tally, _, _ in sampled:
+        if isinstance(piece, CostPiece) and isinstance(tally, Totals):
+            values[:, piece.positions], ends[:, piece.positions] = piece.spending(tally)
+    names = [cost.name for cost in costs]
+    return replace(
+        found,
+        costs=dict(zip(names, values[:-1], strict=True)),
+        costs_interval=dict(zip(names, ends[:-1], strict=True)),
+        total_cost=values[-1],
+        total_cost_interval=ends[-1],
     )
 
 
@@ -105,6 +140,8 @@ def _chosen(question: Question, trial: Trial) -> tuple[Pieces, list[Note]]:
         branching, notes = branching_pieces(question)
     except LimitError:
         return plain, []
+    if not any(piece.branches for piece in branching):
+        return plain, notes
     cost = _cost([piece for piece in branching if piece.branches], trial)
     is_better = cost.unseen < plain_cost.unseen or _BRANCHED_STEP * cost.steps < plain_cost.steps
     return (branching, notes) if is_better else (plain, [])
@@ -139,7 +176,7 @@ def sample(piece: Piece[Any], trial: Trial) -> Sampled:
     total = _tally(piece, trial)
     estimates = piece.estimates(total)
     notes = []
-    if trial.precision and (reached := widest(estimates.values(), piece.measures)) > trial.precision:
+    if trial.precision and (reached := piece.reached(total)) > trial.precision:
         reason = (
             "some estimate is still 0"
             if math.isinf(reached)
@@ -167,7 +204,7 @@ def _tally(piece: Piece[Any], trial: Trial) -> Counted:
                 total.add(tally)
             if not trial.precision and not progress.is_heard():
                 continue
-            reached = widest(piece.estimates(total).values(), piece.measures)
+            reached = piece.reached(total)
             task = "simulating, no failure yet" if math.isinf(reached) else f"simulating, ±{reached:.1%}"
             if trial.precision:
                 expected = int(min(count, 1 + done * min(1e9, reached / trial.precision) ** 2))

@@ -10,7 +10,8 @@ import numpy as np
 from dft.arrays import Floats, Ints
 from dft.compiler.machine.layout import Layout
 from dft.measures import CAUSES, FREQUENCY, Measure
-from dft.model.behaviour import Fixed, has_coin
+from dft.model.behaviour import Event, Fixed, has_coin
+from dft.model.costs import Cost
 from dft.model.system import System
 from dft.outlook.danger import Danger
 from dft.simulation.census import Census
@@ -25,6 +26,7 @@ class Kind(Enum):
     FIRST_FAILURE = auto()
     MOMENT = auto()
     AVERAGE = auto()
+    COUNT = auto()
     # The times of these two are the beginning, the middle and the end of a window.
     LONG_RUN = auto()
     MEAN_TIME = auto()
@@ -47,6 +49,11 @@ class Survey:
     # By the number of repairs in the tables. They travel to the workers, which then need not build them.
     dangers: dict[int, Danger | None] = field(default_factory=dict)
     guides: dict[int, Guide] = field(default_factory=dict)
+    costs: tuple[Cost, ...] = ()  # Over nodes alone. With these, the root is just the first such node.
+
+    @cached_property
+    def watched(self) -> list[int]:
+        return list(dict.fromkeys([self.root, *(node for cost in self.costs for node in cost.nodes)]))
 
     @property
     def ends_at_failure(self) -> bool:
@@ -70,9 +77,9 @@ class Survey:
     def starts_surely(self) -> bool:
         """Chance plays no part at time 0."""
         system = self.system
-        return not (
-            system.triggers or system.inspections or any(has_coin(item.behaviour) for item in system.items)
-        )
+        behaviours = [item.behaviour for item in system.items]
+        is_aged = any(isinstance(behaviour, Event) and behaviour.age for behaviour in behaviours)
+        return not (system.triggers or system.inspections or is_aged or any(map(has_coin, behaviours)))
 
     @cached_property
     def seen_times(self) -> Floats:
@@ -107,10 +114,11 @@ class Legs:
 class Scores:
     """A row for each run, and mostly a column for each slot."""
 
-    def __init__(self, runs: int, slots: int, causes: int) -> None:
+    def __init__(self, runs: int, slots: int, causes: int, costs: int) -> None:
         self.firsts = np.zeros((runs, causes, slots))  # The top first turns true.
         self.at_start = np.zeros(runs)
         self.rises = np.zeros((runs, slots))
+        self.spent = np.zeros((runs, costs, slots))
         self.time_true = np.zeros((runs, slots))
         self.true_at_end = np.zeros((runs, slots))
         self.rate_at_end = np.zeros((runs, slots))

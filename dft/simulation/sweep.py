@@ -31,7 +31,7 @@ def simulate_points(
         try:
             own = reread({**model.overrides, **settings})
             own.require_numbers(tops)
-            found = simulate(own.system, own.select(tops), trial, own.unit)
+            found = simulate(own.system, own.select(tops), trial, own.unit, own.costs)
         except DftError as error:
             raise error.within(name) from None
         notes = [Note(Code.WARNING, warning.summary, warning.hint) for warning in own.warnings]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from copy import copy
+from fractions import Fraction
 from typing import NamedTuple, assert_never
 
 import numpy as np
@@ -10,13 +11,14 @@ from dft.arrays import Bools, Floats, Ints
 from dft.compiler.machine.clocks import PlacedTimer
 from dft.compiler.machine.step import Step
 from dft.exact import TINY
-from dft.model.behaviour import Erlang, Fixed, Law, Lognormal, Weibull
+from dft.model.behaviour import Erlang, Fixed, Law, Lognormal, Normal, Uniform, Weibull, remaining
 from dft.simulation.dice import TimeSource
+from dft.simulation.hazards import Ageing, parameters_of, time_to_gather
 
 # Sums of fixed times are one instant if they differ by less than this share. The sums themselves are
 # compensated, so it only has to cover the rounding of each duration.
 SAME_INSTANT = 4e-15
-_ARRAYS = ("left", "lost", "then", "anchors", "anchor")
+_ARRAYS = ("left", "lost", "then", "anchors", "anchor", "is_unwound")
 
 
 class _Table(NamedTuple):
@@ -56,6 +58,7 @@ class Timers:
         # For a fixed time, when the unbroken row of fixed times that leads up to it began; else nan.
         self.anchors = self.left * 0.0
         self.anchor = np.zeros(runs)  # The same for each run's last step.
+        self.is_unwound = np.ones(runs, dtype=np.bool_)  # The run has only just started.
 
     @classmethod
     def join(cls, groups: Sequence["Timers"]) -> "Timers":
@@ -70,28 +73,39 @@ class Timers:
             setattr(picked, name, getattr(self, name).take(columns, axis=-1))
         return picked
 
-    def wind(self, state: Ints, source_for: Callable[[int, Ints], TimeSource]) -> Bools:
+    def wind(self, state: Ints, source_for: Callable[[int, Ints], TimeSource]) -> Floats:
         """After a step: clear the timers that have stopped or been renewed, and draw for those that start.
 
-        `source_for` is told the row and the columns. Return which have started.
+        `source_for` is told the row and the columns. Return the ages at which they start, and nan for the others.
         """
-        started = np.zeros(self.left.shape, dtype=np.bool_)
+        ages = np.full(self.left.shape, np.nan)
         for row, (component, _, timer) in enumerate(self.placed):
             left = self.left[row]
             running = self._tables[row].runs[state[component]]
             left[~running] = np.nan
             for restarting in self._restarting_rows[row]:
                 left[state[restarting] > 0] = np.nan
-            started[row] = running & np.isnan(left)
-            if (starting := np.flatnonzero(started[row])).size:
+            if timer.age and 0 in timer.laws:
+                is_aged = running & self.is_unwound & ~state[self._restarting_rows[row]].any(axis=0)
+                if (aged := np.flatnonzero(is_aged)).size:
+                    self._set(
+                        row, aged, *_draw_rest(timer.laws[0], timer.age, aged.size, source_for(row, aged))
+                    )
+                    ages[row, aged] = float(timer.age)
+            if (starting := np.flatnonzero(running & np.isnan(left))).size:
                 parameters = self.parameters(row, state, starting)
-                fixed, drawn = _draw(next(iter(timer.laws.values())), parameters, source_for(row, starting))
-                is_fixed = (fixed > 0) | (drawn == 0)
-                left[starting] = np.where(is_fixed, fixed, drawn)
-                self.then[row, starting] = np.where(is_fixed, drawn, 0.0)
-                self.anchors[row, starting] = np.where(is_fixed, self.anchor[starting], np.nan)
-                self.lost[row, starting] = 0.0
-        return started
+                kind = next(iter(timer.laws.values()))
+                self._set(row, starting, *_draw(kind, parameters, source_for(row, starting)))
+                ages[row, starting] = 0.0
+        self.is_unwound[:] = False
+        return ages
+
+    def _set(self, row: int, columns: Ints, fixed: Floats, drawn: Floats) -> None:
+        is_fixed = (fixed > 0) | (drawn == 0)
+        self.left[row, columns] = np.where(is_fixed, fixed, drawn)
+        self.then[row, columns] = np.where(is_fixed, drawn, 0.0)
+        self.anchors[row, columns] = np.where(is_fixed, self.anchor[columns], np.nan)
+        self.lost[row, columns] = 0.0
 
     def parameters(self, row: int, state: Ints, columns: Ints) -> Floats:
         """The fields of a timer's law, each in a row."""
@@ -146,6 +160,17 @@ class Timers:
         return _Table(runs, parameters)
 
 
+def _draw_rest(law: Law, age: Fraction, count: int, random: TimeSource) -> tuple[Floats, Floats]:
+    """As `_draw`, for a time that has not run out by an age."""
+    law, age = remaining(law, age)
+    parameters = parameters_of(law, count)
+    if not age:
+        return _draw(law, parameters, random)
+    assert isinstance(law, Ageing)  # An Erlang lifetime has phases, and no timer.
+    drawn = time_to_gather(law, parameters, np.full(count, float(age)), random.standard_exponential(count))
+    return np.zeros(count), np.maximum(drawn, TINY)
+
+
 def _draw(kind: Law, parameters: Floats, random: TimeSource) -> tuple[Floats, Floats]:
     """A time's fixed part and its random part. `parameters` has the law's fields in its rows."""
     first, second, third = parameters
@@ -157,6 +182,8 @@ def _draw(kind: Law, parameters: Floats, random: TimeSource) -> tuple[Floats, Fl
                 drawn = second * random.weibull(first)
             case Lognormal():
                 drawn = np.asarray(random.lognormal(first, second))
+            case Normal() | Uniform():
+                drawn = time_to_gather(kind, parameters, 0 * first, random.standard_exponential(len(first)))
             case Erlang():
                 drawn = np.asarray(random.gamma(first, 1 / second))
             case _:

@@ -7,13 +7,25 @@ from typing import assert_never
 import numpy as np
 
 from dft.arrays import Floats
-from dft.measures import AVERAGE, CAUSES, DENSITY, FREQUENCY, PROBABILITY, UNRELIABILITY
+from dft.measures import (
+    AVERAGE,
+    AVERAGE_FREQUENCY,
+    CAUSES,
+    COST,
+    DENSITY,
+    FAILURES,
+    FREQUENCY,
+    PROBABILITY,
+    UNRELIABILITY,
+)
 from dft.simulation.branching import score
 from dft.simulation.census import Census
 from dft.simulation.runs import Lot
 from dft.simulation.survey import Kind, Scores, Survey
 
 LIFE = "life"  # Of a mean time: the time alive before the window, alive at its start, the time in it, failures in it.
+# In the long run, `LIFE` is the share of the time true, the share false, and the frequency.
+LATE = "late"  # The failures in the second half of the window.
 DRIFT = "drift"  # Each value of the long run in the second half of the window, less that in the first.
 
 
@@ -97,6 +109,8 @@ def totals_of(survey: Survey, waves: float, lot: Lot) -> Totals:
 def _values(survey: Survey, scores: Scores) -> dict[str, Floats]:
     times = survey.times
     widths = np.diff(times, prepend=0.0)
+    if survey.costs:
+        return _costs(survey, scores)
     firsts = scores.firsts.sum(axis=1)
     match survey.kind:
         case Kind.FIRST_FAILURE:
@@ -112,12 +126,21 @@ def _values(survey: Survey, scores: Scores) -> dict[str, Floats]:
         case Kind.AVERAGE:
             spanned = scores.time_true.cumsum(axis=1) / np.where(times > 0, times, 1.0)
             return {AVERAGE.name: np.where(times > 0, spanned, scores.true_at_end)}
+        case Kind.COUNT:
+            counts = scores.rises.cumsum(axis=1)
+            return {FAILURES.name: counts, AVERAGE_FREQUENCY.name: counts / np.where(times > 0, times, 1.0)}
         case Kind.LONG_RUN:
             share, rate = (held[:, 1:] / widths[1:] for held in (scores.time_true, scores.rises))
             return {
                 PROBABILITY.name: share.mean(axis=1, keepdims=True),
                 AVERAGE.name: share.mean(axis=1, keepdims=True),
                 FREQUENCY.name: rate.mean(axis=1, keepdims=True),
+                AVERAGE_FREQUENCY.name: rate.mean(axis=1, keepdims=True),
+                FAILURES.name: scores.rises.sum(axis=1, keepdims=True),
+                LATE: scores.rises[:, 2:],
+                LIFE: np.stack(
+                    [share, np.where(np.abs(1 - share) > 1e-12, 1 - share, 0.0), rate], axis=1
+                ).mean(axis=2),
                 DRIFT: np.concatenate([np.diff(share), np.diff(rate)], axis=1),
             }
         case Kind.MEAN_TIME:
@@ -131,3 +154,12 @@ def _values(survey: Survey, scores: Scores) -> dict[str, Floats]:
             return {LIFE: np.stack(parts, axis=1), DRIFT: np.diff(firsts[:, 1:])}
         case _:
             assert_never(survey.kind)
+
+
+def _costs(survey: Survey, scores: Scores) -> dict[str, Floats]:
+    """After each cost comes the run's total."""
+    spent = np.concatenate([scores.spent, scores.spent.sum(axis=1, keepdims=True)], axis=1)
+    if survey.kind is Kind.COUNT:
+        return {COST.name: spent.cumsum(axis=2) / np.where(survey.times > 0, survey.times, 1.0)}
+    halves = spent[:, :, 1:] / np.diff(survey.times)
+    return {COST.name: halves.mean(axis=2, keepdims=True), DRIFT: np.diff(halves)[:, :, 0]}

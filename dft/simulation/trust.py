@@ -11,6 +11,8 @@ from dft.model.behaviour import (
     Law,
     Lognormal,
     Mode,
+    Normal,
+    Uniform,
     UserChain,
     Weibull,
     exponential,
@@ -18,6 +20,8 @@ from dft.model.behaviour import (
 from dft.model.relevance import influence
 from dft.model.system import NEGATING, NONE, Op, System
 from dft.model.terms import plain
+from dft.simulation.hazards import Ageing, time_left
+from dft.simulation.sketch import regular_renewals
 
 _DOMINANT = 0.1  # The share of the sum of squares that one run may hold.
 _FEWEST = 30
@@ -59,6 +63,9 @@ def _waits(system: System, runs: float) -> list[_Wait]:
         inputs = [found[child] for child in node.inputs]
         if node.op is Op.LEAF:
             time, is_sure = _own_wait(system.items[node.item].behaviour, node.state, runs)
+            for every in (one.every for one in regular_renewals(system, node.item) if one.every):
+                time = min(time, _beyond_the_sample(every, runs))  # No one life lasts longer.
+                is_sure = False
             paused = (
                 _longest_time(system, influence(system, (), [node.item])[1] - {node.item}, runs)
                 if node.item in held
@@ -95,7 +102,7 @@ def _longest_time(system: System, items: set[int], runs: float) -> float:
                 laws += [exponential(rate) for edge in behaviour.edges for rate in (edge.fail, edge.repair)]
             case _:
                 assert_never(behaviour)
-    laws += [check.every for check in system.inspections if not items.isdisjoint(check.items)]
+    laws += [one.every for one in system.services if not items.isdisjoint(one.items)]
     return max((_beyond_the_sample(law, runs) for law in laws if law), default=0.0)
 
 
@@ -110,7 +117,9 @@ def _own_wait(behaviour: Behaviour, state: str, runs: float) -> _Wait:
     match behaviour:
         case Event():
             laws = [law for law in (behaviour.stages[0].fail, behaviour.hidden) if law]
-            time = min((_beyond_the_sample(law, runs) for law in laws), default=0.0)
+            time = min(
+                (_rest_beyond_the_sample(law, float(behaviour.age), runs) for law in laws), default=0.0
+            )
             return _Wait(time, bool(laws) and not state)
         case Mode():
             time = _beyond_the_sample(behaviour.off, runs) if behaviour.off else 0.0
@@ -121,6 +130,12 @@ def _own_wait(behaviour: Behaviour, state: str, runs: float) -> _Wait:
             )
         case _:
             assert_never(behaviour)
+
+
+def _rest_beyond_the_sample(law: Law, age: float, runs: float) -> float:
+    """With a heavy tail, what has lasted long will last longer than what is new."""
+    rest = time_left(law, age, math.log(runs) + 1) if age and isinstance(law, Ageing) else 0.0
+    return max(rest, _beyond_the_sample(law, runs))
 
 
 def _beyond_the_sample(law: Law, runs: float) -> float:
@@ -136,6 +151,8 @@ def _beyond_the_sample(law: Law, runs: float) -> float:
             order = 1 + 1 / plain(law.shape)
             mean = plain(law.scale) * math.exp(min(math.lgamma(order), 600))
             return float(law.shift) + mean * float(gammaincc(order, math.log(runs))) * runs
+        case Normal() | Uniform():
+            return time_left(law, 0.0, math.log(runs) + 1)
         case Lognormal():
             mean = math.exp(min(plain(law.mu) + plain(law.sigma) ** 2 / 2, 600))
             return float(mean * ndtr(plain(law.sigma) + ndtri(1 / runs)) * runs)

@@ -80,10 +80,11 @@ class Walkers:
             return dice.of(self.run[columns])
 
         if timers.placed:
-            self.ages[timers.wind(self.state, source_for)] = 0.0
-            self.state[timers.layout.made_new] = 0
+            started = timers.wind(self.state, source_for)
+            np.copyto(self.ages, started, where=~np.isnan(started))
             for row, _ in self._ageing():
                 timers.hold(row)
+        self.state[timers.layout.made_new] = 0
 
     def pace(self, step: Step) -> Pace:
         clocks = step.clocks

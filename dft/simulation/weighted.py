@@ -2,15 +2,28 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from dft.arrays import Floats, Ints
+from dft.compiler.machine.layout import Layout
 from dft.errors import NoExactMethodError, listing
-from dft.measures import CAUSES, DENSITY, FREQUENCY, MTTF, PROBABILITY, UNRELIABILITY, Dimension, Measure
-from dft.model.behaviour import INSTANT, Event
+from dft.measures import (
+    AVERAGE_FREQUENCY,
+    CAUSES,
+    DENSITY,
+    DOWNTIME,
+    FAILURES,
+    FREQUENCY,
+    MTTF,
+    PROBABILITY,
+    UNRELIABILITY,
+    Dimension,
+    Measure,
+)
+from dft.model.behaviour import INSTANT, Event, Role, role_of
 from dft.model.system import AT_START
 from dft.notes import WITHOUT_TICKS, Code, Note
 from dft.simulation import intervals
@@ -20,7 +33,8 @@ from dft.simulation.pieces import DEFAULT_RUNS, Lots, Piece
 from dft.simulation.results import Estimates
 from dft.simulation.runs import Lot
 from dft.simulation.survey import Kind, Survey
-from dft.simulation.totals import DRIFT, LIFE, Moments, Totals, totals_of
+from dft.simulation.totals import DRIFT, LATE, LIFE, Moments, Totals, totals_of
+from dft.simulation.window import comes_to_rest
 
 _CELLS_IN_A_LOT = 30_000_000  # Of the runs themselves.
 _CELLS_IN_A_WAVE = 1_500_000
@@ -44,13 +58,14 @@ class WeightedPiece(Piece[Totals]):
     @property
     def trial_sizes(self) -> Floats:
         """The effective size of the trial lot, at each of the positions or for the one mean time."""
-        return np.asarray(np.min([moments.effective_size for moments in self._reported(self.trial)], axis=0))
+        sizes = np.broadcast_arrays(*(moments.effective_size for moments in self._reported(self.trial)))
+        return np.asarray(np.min(sizes, axis=0))
 
     def _lots(self, pilot: Lot) -> Lots[Totals]:
         survey = self.survey
         steps = 1 + score(survey, pilot, 0).steps / pilot.runs
         width = 2 * len(survey.system.items) + 20
-        causes = len(survey.system.items) + 2 if survey.tells_causes else 1
+        causes = len(survey.system.items) + 2 if survey.tells_causes else 1 + len(survey.costs)
         most = min(
             _CELLS_IN_A_WAVE // width, 4_000 if survey.branches else 50_000, 4e6 / causes / len(survey.times)
         )
@@ -73,7 +88,7 @@ class WeightedPiece(Piece[Totals]):
         return {self.survey.name: Estimates(**fields, effective_sample_size=size)}
 
     def doubts(self, tally: Totals) -> list[Note]:
-        if not self.branches and self.survey.kind is not Kind.MEAN_TIME:
+        if not self.branches and self.survey.kind is not Kind.MEAN_TIME and DOWNTIME not in self.measures:
             return []
         reason = ""
         for moments in self._reported(tally):
@@ -100,6 +115,9 @@ class WeightedPiece(Piece[Totals]):
             yield Note(Code.WIDE_INTERVAL, f"for {self._subject}, at some time no branch found a failure")
         if survey.probes and survey.has_fixed_times:
             yield WITHOUT_TICKS
+        if survey.kind is Kind.LONG_RUN and FAILURES in self.measures and self._is_count_open(tally):
+            message = f"no run saw '{survey.name}' turn true after t = {survey.times[1]:.3g}; if it can, its failures have no end"
+            yield Note(Code.WIDE_INTERVAL, message)
         if survey.kind is Kind.LONG_RUN:
             yield Note(
                 Code.APPROXIMATION, f"the long run is taken as the mean from t = {start:.3g} to {end:.3g}"
@@ -136,8 +154,16 @@ class WeightedPiece(Piece[Totals]):
             return [
                 Estimate(np.full(len(self.slots), ever.value), np.tile(ever.interval, (len(self.slots), 1)))
             ]
+        if measure is DOWNTIME:
+            return [_spell(tally, part, self._comes_to_rest) for part in (0, 1)]
         value, ends = self._mean(measure, tally)
-        if measure is DENSITY:
+        if measure is FAILURES and self.survey.kind is Kind.LONG_RUN and not self._comes_to_rest:
+            ends[:, 1] = np.inf
+            if not self._is_count_open(tally):
+                value[:] = ends[:] = np.inf
+        elif measure is FAILURES:
+            ends[self.survey.times[self.slots] == 0] = 0.0
+        if measure in (DENSITY, AVERAGE_FREQUENCY):
             undefined = np.where(self.survey.times[self.slots] > 0, 1.0, np.nan)
             return [Estimate(value * undefined, ends * undefined[:, None])]
         if measure is not CAUSES:
@@ -147,17 +173,27 @@ class WeightedPiece(Piece[Totals]):
         listed = [at for at in range(len(names)) if at < len(system.items) or value[at].any()]
         return [Estimate({names[at]: value[at] for at in listed}, {names[at]: ends[at] for at in listed})]
 
+    @cached_property
+    def _comes_to_rest(self) -> bool:
+        return self.survey.kind is Kind.LONG_RUN and comes_to_rest(
+            Layout(self.survey.system, self.survey.watched)
+        )
+
+    def _is_count_open(self, tally: Totals) -> bool:
+        """Whether nothing tells if the top goes on turning true for ever."""
+        return not self._comes_to_rest and not tally.moments[LATE].total.any()
+
     def _mean(self, measure: Measure, tally: Totals) -> Estimate:
         survey = self.survey
         moments = tally.moments[measure.name]
         unit, total, squares = (held[..., self.slots] for held in vars(moments).values())
         value = total * unit / tally.runs
-        is_rate = measure.outputs[0].dimension is Dimension.RATE
-        if not self.branches and not is_rate:
+        is_share = measure.outputs[0].dimension is not Dimension.RATE and measure is not FAILURES
+        if not self.branches and is_share:
             return Estimate(value, intervals.of_share(total * unit, squares * unit**2, tally.runs))
         unseen = unit  # The interval allows for one more run as heavy as this.
         if not self.branches:
-            unseen = np.maximum(unit, tally.highest_rate if survey.probes else 1 / np.ptp(survey.times))
+            unseen = np.maximum(unit, tally.highest_rate if survey.probes else self._one_failure(measure))
         elif measure is CAUSES:
             unseen = np.broadcast_to(unit.max(axis=0), unit.shape)
         scale = np.where(unseen > 0, unseen, 1.0)
@@ -170,9 +206,21 @@ class WeightedPiece(Piece[Totals]):
         ends[..., 0] = np.minimum(
             ends[..., 0], value * intervals.TAIL ** (1 / tally.runs)
         )  # Runs that score 0 may be rare.
-        if self.branches and not is_rate and not survey.times[-1] and survey.starts_surely:
+        if self.branches and is_share and not survey.times[-1] and survey.starts_surely:
             ends[:] = value[..., None]
-        return Estimate(value, ends) if is_rate else Estimate(np.minimum(value, 1.0), np.minimum(ends, 1.0))
+        return Estimate(np.minimum(value, 1.0), np.minimum(ends, 1.0)) if is_share else Estimate(value, ends)
+
+    def _one_failure(self, measure: Measure) -> Floats:
+        """What it adds to a run's value."""
+        return np.ones(len(self.slots)) if measure is FAILURES else 1 / self._spans
+
+    @property
+    def _spans(self) -> Floats:
+        """The time over which each value is a mean, or 1 if there is none."""
+        times = self.survey.times
+        if self.survey.kind is Kind.LONG_RUN:
+            return np.full(len(self.slots), np.ptp(times))
+        return np.where(times > 0, times, 1.0)[self.slots]
 
     def _reported(self, tally: Totals) -> list[Moments]:
         """Those on which the estimates rest."""
@@ -180,16 +228,21 @@ class WeightedPiece(Piece[Totals]):
             life = tally.moments[LIFE]
             wanted = [3] if life.total[1] else [0]
             return [Moments(*(held[wanted] for held in vars(life).values()))]
-        keys = {UNRELIABILITY.name if measure is CAUSES else measure.name for measure in self.measures}
-        return [
-            Moments(*(held[self.slots] for held in vars(tally.moments[key]).values())) for key in sorted(keys)
-        ]
+        slots = self.slots if self.slots.size else [0]  # The downtime needs no time.
+        resting_on = {CAUSES: UNRELIABILITY, DOWNTIME: FREQUENCY}
+        keys = {resting_on.get(measure, measure).name for measure in self.measures}
+        return [Moments(*(held[slots] for held in vars(tally.moments[key]).values())) for key in sorted(keys)]
 
     def _unseen_items(self, tally: Totals) -> list[int]:
-        """An instant repair leaves no trace of the way by which the top turned true."""
+        """An instant repair or renewal leaves no trace of the way by which the top turned true."""
         survey = self.survey
         events = (item.behaviour for item in survey.system.items if isinstance(item.behaviour, Event))
         if not survey.times[-1] or any(event.stages[0].repair == INSTANT for event in events):
+            return []
+        renewed = (
+            survey.system.items[i] for one in survey.system.renewals if not one.every for i in one.items
+        )
+        if any(role_of(item.behaviour) is Role.COMPONENT for item in renewed):
             return []
         return next((guide.unseen_items(tally.branches_seen) for guide in survey.guides.values()), [])
 
@@ -207,9 +260,32 @@ class WeightedPiece(Piece[Totals]):
             life = tally.moments[LIFE]
             is_drifting &= life.total[3] * life.unit[3] < 0.01 * life.total[1] * life.unit[1]
         else:
-            values = np.concatenate([tally.moments[key].unit for key in (PROBABILITY.name, FREQUENCY.name)])
+            keys = self.measures if self.survey.costs else (PROBABILITY, FREQUENCY)
+            values = np.concatenate([tally.moments[key.name].unit.ravel() for key in keys])
             is_drifting &= drift.unit > 1e-9 * values
         return "the two halves of the window disagree" if is_drifting.any() else ""
+
+
+def _spell(tally: Totals, part: int, comes_to_rest: bool) -> Estimate:
+    """The share of the time that the top is true (0) or false (1), over its frequency."""
+    life = tally.moments[LIFE]
+    means = life.total / tally.runs
+    if comes_to_rest:
+        value = math.inf if means[part] else math.nan
+        return Estimate(value, np.full(2, value))
+    if not means[2] or tally.runs < 2:
+        return Estimate(math.nan, np.array([0.0, math.inf]))
+    if not means[part]:
+        return Estimate(0.0, np.zeros(2))
+    value = float(means[part] / means[2] * life.unit[part] / life.unit[2])
+    slopes = np.zeros(3)
+    slopes[[part, 2]] = 1 / means[part], -1 / means[2]
+    variance = float(slopes @ tally.life_products @ slopes) / (tally.runs - 1)
+    spread = _NORMAL * math.sqrt(max(0.0, variance) / tally.runs)
+    # Each end allows for one more run as heavy as any.
+    low = value / (1 + spread + 1 / life.total[2])
+    high = value * (1 + 1 / life.total[part]) / (1 - spread) if spread < 1 else math.inf
+    return Estimate(value, np.array([low, high]))
 
 
 def _mean_time(tally: Totals) -> Estimate:

@@ -14,7 +14,7 @@ from dft.compiler.reduce.symmetry import component_classes, find_symmetries
 from dft.markov.longrun import LongRun
 from dft.markov.sparse import Sparse
 from dft.markov.timetable import common_period
-from dft.model.behaviour import Event, Fixed, Law, Mode, dormancy_of, is_memoryless
+from dft.model.behaviour import Event, Fixed, Mode, dormancy_of, is_memoryless
 from dft.model.relevance import influence
 from dft.model.system import (
     NEGATING,
@@ -24,16 +24,18 @@ from dft.model.system import (
     Inspection,
     Link,
     Op,
+    Renewal,
     Restriction,
     System,
     Trigger,
 )
 from dft.model.terms import plain
-from dft.simulation.hazards import mean_in_progress, mean_of
-from dft.simulation.sketch import Move, sketch_of
+from dft.simulation.hazards import Ageing, mean_in_progress, mean_of, time_left
+from dft.simulation.outages import outages_of
+from dft.simulation.rhythms import RHYTHMS, drifting_laws, time_to_drift, why_in_step
+from dft.simulation.sketch import Move, regular_renewals, sketch_of
 
 _FORGETTING = 14  # Times the slowest scale. Less than a millionth of the start is then left.
-_RHYTHMS = 300  # Cycles in a window, where lifetimes are so regular that it cannot be made to fit them.
 _DENSE_STATES = 300
 
 
@@ -52,21 +54,26 @@ def window_of(layout: Layout, until_failure: bool) -> Floats:
         scales.append(sum(_repair_time(system, item) for item in crew.items) / crew.size / 5)
     scales += _rotations(layout)
     periods = [check.beat.period for check in system.inspections if check.keeps_calendar and check.beat]
-    lead = max((float(check.first or 0) for check in system.inspections), default=0.0)
+    # Until its item fails, a renewal by age keeps a calendar too.
+    periods += [renewal.beat.period for renewal in system.renewals if renewal.beat]
+    lead = max((float(service.first or 0) for service in system.services), default=0.0)
     for item in system.items:
         if isinstance(item.behaviour, Mode):
             periods += [beat.period for beat in item.behaviour.beats.values()]
-    warm_up = _FORGETTING * (max(scales, default=0.0) or 1.0) + lead
+    warm_up = max(
+        _FORGETTING * (max(scales, default=0.0) or 1.0), time_to_drift(layout), *_aged_lives(layout)
+    )
+    warm_up += lead
     half = warm_up / 2
     settling = 0.0
-    for law in _drifting_laws(layout):
+    for law in drifting_laws(layout):
         spread = mean_in_progress(law) / mean_of(law) - 1
-        settling = max(settling, mean_of(law) * min(_RHYTHMS, 0.3 / max(spread, 1e-9)))
+        settling = max(settling, mean_of(law) * min(RHYTHMS, 0.3 / max(spread, 1e-9)))
     half = max(half, settling)
     if listed := [period for period in periods if period is not None]:
         period = float(common_period(listed))
-        if period > max(half, _RHYTHMS * float(max(listed))):
-            half = max(half, _RHYTHMS * float(max(listed)))
+        if period > max(half, RHYTHMS * float(max(listed))):
+            half = max(half, RHYTHMS * float(max(listed)))
         else:
             half = math.ceil(half / period) * period
             warm_up += 0.37 * float(min(listed))  # So that rounding decides no tick.
@@ -81,12 +88,33 @@ def passing_states(layout: Layout, until_failure: bool) -> list[tuple[int, Bools
     ]
 
 
-def why_no_long_run(system: System) -> str:
-    for item in system.items:
-        if isinstance(item.behaviour, Event) and item.behaviour.endless_ageing:
+def comes_to_rest(layout: Layout) -> bool:
+    """Whether the top is sure to stop turning true."""
+    system = layout.system
+    if system.permanent[layout.watched[0]]:
+        return True
+    if system.renewed - {outage.item for outage in outages_of(layout)}:
+        return False
+    for index, local in enumerate(_locals(layout, until_failure=False)[: len(system.items)]):
+        if index in system.renewed:
+            if (
+                index
+                in influence(system, (one.condition for one in system.renewals if index in one.items))[1]
+            ):
+                return False
+        elif any(not local.passing[move.source] for move in sketch_of(layout, index)):
+            return False
+    return True
+
+
+def why_no_long_run(layout: Layout) -> str:
+    system = layout.system
+    for index, item in enumerate(system.items):
+        starts_over = any(not renewal.restart for renewal in regular_renewals(system, index))
+        if isinstance(item.behaviour, Event) and item.behaviour.endless_ageing and not starts_over:
             return f"'{item.name}' ages with every repair, so the model never settles"
     stoppers = [link for link in system.links if not link.repair]
-    stopped = {item for link in stoppers for item in link.items}
+    stopped = {item for link in stoppers for item in link.items if not regular_renewals(system, item)}
     for link in stoppers:
         if looped := stopped & influence(system, [link.condition])[1]:
             return f"a link may stop the repair of '{system.items[min(looped)].name}' for good, and no run can wait for that"
@@ -96,7 +124,7 @@ def why_no_long_run(system: System) -> str:
 def why_no_steady_hazard(layout: Layout) -> str:
     """Why the runs that survive the warm-up may not all come to fail at one rate."""
     system = layout.system
-    if reason := why_no_long_run(system):
+    if reason := why_no_long_run(layout) or why_in_step(layout):
         return reason
     locals_ = _locals(layout, until_failure=True)
     passing = {index for index, local in enumerate(locals_) if local.passing.any()}
@@ -122,6 +150,9 @@ def why_no_steady_hazard(layout: Layout) -> str:
                 decisive |= passing & set(items)
             case Trigger():  # Nothing tells how long it takes to fire.
                 decisive |= {item for item in items if item in passing and not locals_[item].wears}
+            case Renewal():
+                if not (tie.every and system.is_unconditional(tie)):
+                    decisive |= passing & {*items, *system.items_below([tie.condition])}
             case Crew() | Inspection():
                 pass
             case _:
@@ -141,10 +172,23 @@ def _rotations(layout: Layout) -> Iterator[float]:
     )
     for gate in layout.holds:
         items = system.items_below([gate])
-        if not any(items <= members for members in classes):
+        goes_back = gate in system.renewable_gates and any(
+            set(system.renewable_gates[gate]) <= set(renewal.items)
+            for renewal in regular_renewals(system, system.renewable_gates[gate][0])
+        )
+        if not goes_back and not any(items <= members for members in classes):
             rates = [m.rate for item in items for m in sketch_of(layout, item) if m.drive is Drive.WEAR]
             slowest = min((_link_speeds(system, item)[Drive.WEAR] for item in items), default=1.0)
             yield (0.5 + len(items) / _FORGETTING) / (min(rates, default=math.inf) * slowest)
+
+
+def _aged_lives(layout: Layout) -> Iterator[float]:
+    """With a heavy tail, what has lasted long will last longer than what is new."""
+    for index, component in enumerate(layout.components):
+        for timer in component.timers:
+            law = timer.laws.get(0)
+            if timer.age and isinstance(law, Ageing) and not regular_renewals(layout.system, index):
+                yield time_left(law, float(timer.age), _FORGETTING / 2)
 
 
 def _link_speeds(system: System, item: int) -> dict[Drive, float]:
@@ -161,6 +205,7 @@ def _locals(layout: Layout, until_failure: bool) -> list[_Local]:
     system = layout.system
     fatal = _fatal_at_one_rate(layout) if until_failure else set()
     struck = {item for trigger in system.triggers for item in trigger.items}
+    timed = {outage.item for outage in outages_of(layout)}
     found = []
     for index, component in enumerate(layout.components):
         if index in fatal:
@@ -186,6 +231,11 @@ def _locals(layout: Layout, until_failure: bool) -> list[_Local]:
         slowest = max(
             (mean_in_progress(law) / speed for law, speed in laws if not isinstance(law, Fixed)), default=0.0
         )
+        slowest = min(
+            [slowest, *(mean_in_progress(r.every) for r in regular_renewals(system, index) if r.every)]
+        )
+        if index in timed:  # It remembers no more than how long its condition has held.
+            local = local._replace(passing=np.zeros_like(local.passing), ends=1)
         found.append(local._replace(scale=max(local.scale, slowest)))
     return found
 
@@ -229,18 +279,3 @@ def _repair_time(system: System, item: int) -> float:
         if isinstance(event, Event)
         else 0.0
     )
-
-
-def _drifting_laws(layout: Layout) -> list[Law]:
-    """Those that can give the model a rhythm which no calendar tells."""
-    system = layout.system
-    laws: list[Law] = [check.every for check in system.inspections if not check.keeps_calendar]
-    for item, component in zip(system.items, layout.components, strict=False):
-        if not (isinstance(item.behaviour, Mode) and item.behaviour.beats):
-            laws += [
-                law
-                for timer in component.timers
-                if timer.drive is not Drive.REPAIR
-                for law in timer.laws.values()
-            ]
-    return [law for law in laws if mean_of(law)]
