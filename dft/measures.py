@@ -106,13 +106,21 @@ MTTF = Measure(
     is_simulated=True,
     is_bracketed=True,
 )
-FAILURES = Measure("failures", Shape.CURVE, (Output("failures"),), Preserved(changes=True), is_simulated=True)
+FAILURES = Measure(
+    "failures",
+    Shape.CURVE,
+    (Output("failures"),),
+    Preserved(changes=True),
+    is_simulated=True,
+    is_bracketed=True,
+)
 AVERAGE_FREQUENCY = Measure(
     "average_frequency",
     Shape.CURVE,
     (Output("average_frequency", Dimension.RATE),),
     Preserved(changes=True),
     is_simulated=True,
+    is_bracketed=True,
 )
 DOWNTIME = Measure(
     "downtime",

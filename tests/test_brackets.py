@@ -11,6 +11,7 @@ from helpers import close, top
 from plants import Servers, Site
 from random_models import FAMILIES, random_model, slowed
 from reference import reference_for
+from renewed_plants import TIMES, renewed_plant
 from scipy.integrate import quad
 
 import dft
@@ -24,9 +25,11 @@ from dft.compiler.reduce.reductions import Reductions
 from dft.outlook.backlog import Backlog
 from dft.outlook.homes import homes_of
 from dft.outlook.prospects import Outlook, changes_of
+from dft.outlook.resting import resting_states
 
 SEEDS = range(int(os.environ.get("DFTC_TEST_SEEDS", "4")))
 MEASURES = ("probability", "unreliability", "average", "frequency", "mttf")
+COUNTS = ("failures", "average_frequency")
 CHAIN_FAMILIES = [
     name for name in FAMILIES if not name.startswith(("lifetimes", "restarting", "mixed", "care"))
 ]
@@ -42,7 +45,7 @@ def stop_after(monkeypatch):
 
 
 def misses(found, expected, name):
-    for measure in MEASURES:
+    for measure in (*MEASURES, *COUNTS):
         if measure in expected:
             low, high = np.moveaxis(getattr(found, f"{measure}_bracket"), -1, 0)
             exact = np.asarray(expected[measure], dtype=float)
@@ -64,14 +67,39 @@ def test_random_models_stopped_anywhere(family, seed, stop_after):
             assert not list(misses(found.tops[name], expected, name)), spec.text()
 
 
-def small_plant(seed):
+@pytest.mark.parametrize("seed", range(2 * len(SEEDS)))
+def test_renewed_plants_stopped_anywhere(seed, request):
+    """Against the whole chain."""
+    text = renewed_plant(seed)
+    measures = (*MEASURES, *COUNTS)
+    try:
+        exact = top(text, TIMES, measures, limits=dft.Limits(states=400))
+    except (dft.LimitError, dft.NoExactMethodError):
+        pytest.skip("there is no exact answer to hold it against")
+    expected = {measure: getattr(exact, measure) for measure in measures}
+    stop_after = request.getfixturevalue("stop_after")
+    for transitions in (2 + seed % 20, 40 + 3 * (seed % 50)):
+        stop_after(transitions)
+        assert not list(misses(top(text, TIMES, measures, tolerance=1e-6), expected, "T")), text
+
+
+def repaired(seed, attempt):
+    family = ["everything", "order", "repair", "shared", "time"][attempt % 5 + seed % 5 - 5]
+    spec = random_model(family, 100 * seed + attempt, most=150)[0]
+    spec.events = {n: replace(e, repair=e.repair or 2.0 + attempt % 3) for n, e in spec.events.items()}
+    return slowed(spec, [0.02, 0.005, 0.05][seed % 3]).text(), spec.tops[0]
+
+
+def renewed(seed, attempt):
+    return renewed_plant(100 * seed + attempt), "T"
+
+
+def small_plant(write, seed):
     """Small enough for a dense solve, with all that bears on the prospects of a state."""
     for attempt in count():
-        family = ["everything", "order", "repair", "shared", "time"][attempt % 5 + seed % 5 - 5]
-        spec = random_model(family, 100 * seed + attempt, most=150)[0]
-        spec.events = {n: replace(e, repair=e.repair or 2.0 + attempt % 3) for n, e in spec.events.items()}
-        model = dft.loads(slowed(spec, [0.02, 0.005, 0.05][seed % 3]).text())
-        root = model.select(None)[spec.tops[0]]
+        text, name = write(seed, attempt)
+        model = dft.loads(text)
+        root = model.select(None)[name]
         part = Part(model.system, (root,), (root,), "all")
         explorer = Explorer(part, Reductions.chosen(False, ()), dft.Limits(), Wanted(flows=True))
         explorer.go_on(600)
@@ -81,9 +109,10 @@ def small_plant(seed):
 
 
 @pytest.mark.parametrize("seed", range(5 * len(SEEDS)))
-def test_prospects_of_every_state(seed):
+@pytest.mark.parametrize("write", [repaired, renewed])
+def test_prospects_of_every_state(write, seed):
     """Against the linear equations of the whole chain, which test_random_models.py checks."""
-    explorer, backlog, root = small_plant(seed)
+    explorer, backlog, root = small_plant(write, seed)
     space = explorer.space(np.arange(0))
     state = explorer.look_at(np.arange(space.chain.size))
     busy = np.array([work.busy[state[row]] for row, work in enumerate(backlog.works)]).any(axis=0)
@@ -111,7 +140,9 @@ def test_prospects_of_every_state(seed):
     }
     for name, (exact, bound) in at_most.items():
         assert (exact[busy] <= bound[busy] * (1 + 1e-9) + 1e-14).all(), name
-    homes = homes_of(explorer.layout, [work.busy for work in backlog.works], None, 5_000)
+    homes = homes_of(
+        explorer.layout, resting_states(explorer.layout, [work.busy for work in backlog.works]), None, 5_000
+    )
     if homes is not None:
         assert set(np.flatnonzero(~busy)) <= set(explorer.add_states(homes))
 
@@ -130,6 +161,62 @@ def test_every_measure_of_a_plant_with_a_crew():
     for measure in MEASURES[:-1]:
         holds(getattr(found, f"{measure}_bracket"), [plant.values(time)[measure] for time in times], 0.01)
     holds(found.mttf_bracket, plant.mttf, 0.01)
+
+
+def test_failures_of_a_plant_with_a_crew():
+    plant = Servers(units=12, down=2, fitters=1, fail=2e-5, repair=0.2)
+    found = top(plant.text, [0, 50, math.inf], COUNTS, tolerance=0.01)
+    count, _ = quad(lambda time: plant.values(time)["frequency"], 0, 50, epsabs=0)
+    assert found.tolerance_met and found.failures is None
+    holds(found.failures_bracket, [0, count, math.inf], 0.01)
+    holds(found.average_frequency_bracket, [0, count / 50, plant.values(math.inf)["frequency"]], 0.01)
+
+
+def test_failures_count_the_ticks_of_another_part():
+    """The site is in its long run at each of the three demands, which last too short to add anything."""
+    site = Site(10)
+    text = f"{site.text}mode Demand (off = fixed(1000), on = fixed(1e-6))\ntop Unmet = T and Demand"
+    found = top(text, 3500, "failures", top="Unmet", tolerance=0.01)
+    assert found.failures is None
+    holds(found.failures_bracket, 3 * site.chance("AB"), 0.01)
+
+
+def test_failures_of_what_fails_only_once():
+    text = f"{Site(8).text}event X (fail = 1e-3, probability = 0.25)\nlink X (load = 2) when T\ntop Once = X"
+    found = top(text, math.inf, "failures", top="Once", tolerance=0.01, limits=dft.Limits(states=20_000))
+    holds(found.failures_bracket, 0.75, 0.01)
+
+
+def test_a_calendar_that_renews_a_whole_plant():
+    """Every period goes as the first does."""
+    plant = Servers(units=10, down=2, fitters=1, fail=2e-5, repair=0.2)
+    text = f"{plant.text}renewal R (every = 100) for U"
+    found = top(text, [2010, math.inf], "probability", tolerance=0.01)
+    period, rest = plant.values(100), plant.values(10)
+    assert found.probability is None
+    holds(found.probability_bracket, [rest["probability"], period["average"]], 0.01)
+
+
+def test_renewing_a_plant_whenever_it_fails():
+    plant = Servers(units=16, down=4, fitters=1, fail=2e-5, repair=0.2)
+    found = top(
+        f"{plant.text}renewal R for U when T", math.inf, "average_frequency", tolerance=0.01, reduce=False
+    )
+    holds(found.average_frequency_bracket, 1 / plant.mttf, 0.01)
+
+
+def test_parts_that_are_renewed_when_worn_do_not_count_as_ways_to_rest():
+    site = Site(8)
+    lines = ["event W[1..12] (fail = erlang(2, index * 1e-6), worn = 1)", "link A0 (load = 2) when any(W)"]
+    lines += [f"renewal R{n} for W[{n}] when W[{n}].worn" for n in range(1, 13)]
+    found = top(site.text + "\n".join(lines), math.inf, tolerance=0.01)
+    holds(found.probability_bracket, site.chance("AB"), 0.01)
+
+
+@pytest.mark.parametrize("measure", ["downtime", "cost"])
+def test_other_measures_are_refused(measure):
+    with pytest.raises(dft.UsageError, match=r"gives intervals for .*failures"):
+        top("event A (fail = 1, repair = 2)\ntop T = A\ncost C (each = 1) for A", 1, measure, tolerance=0.1)
 
 
 def test_first_failure_over_many_mean_times():
@@ -200,6 +287,7 @@ def test_an_exact_answer_that_is_cheap_is_the_interval():
     [
         ("link A0 (repair = 0) when B0", "a link can stop the repair of 'A0'"),
         ("trigger A0 when not B0", "the repair of 'B0' can set off a trigger"),
+        ("event N (fail = 1e-6)\nrenewal R for N when B0\ntrigger A0 when not N", "a renewal can set off"),
         ("link A0 (load = 1e6) when B0", "times the work that one fitter could do"),
         ("event N[1..11] (fail = index * 1e-7)\nlink A0 (load = 2) when any(N)", "more than 1,024 ways"),
     ],

@@ -202,12 +202,13 @@ def _candidates(task: Task) -> list[type[TopMethod]]:
 
 def _step(task: Task) -> Step:
     candidates = _candidates(task)
-    interval = None if task.request.tolerance is None else candidates[-1](task)
+    intervals = [kind for kind in candidates if kind not in METHODS]
+    interval = intervals[0](task) if intervals else None
     rejected = []
     for position, kind in enumerate(candidates):
         method = kind(task)
         reason = _refusal(method)
-        if not reason and interval and kind is not type(interval):
+        if not reason and interval and kind not in intervals:
             reason = _why_interval_is_better(method, interval)
         if reason:
             rejected.append(Rejection(method, reason))

@@ -41,6 +41,8 @@ class Measures:
     average_frequency: Floats | None = None
     mean_down: float | None = None
     mean_up: float | None = None
+    failures_bracket: Floats | None = None
+    average_frequency_bracket: Floats | None = None
 
 
 @dataclass(frozen=True)

@@ -2,13 +2,14 @@
 
 A local state is busy if it must end in a repair or an inspection; all others are resting. While any
 component is busy, at least one is being repaired or awaits its inspection. So the plant is at rest no later
-than one worker who does all the jobs in turn. docs/mathematics.md has the proofs.
+than one worker who does all the jobs in turn. A renewal only takes work away.
+docs/mathematics.md has the proofs.
 """
 
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple, assert_never
 
@@ -21,7 +22,7 @@ from dft.compiler.machine.layout import Layout
 from dft.model.behaviour import Erlang, Fixed
 from dft.model.system import Crew, Inspection, Link, Renewal, Restriction, Trigger
 from dft.model.terms import plain
-from dft.outlook.reading import ignores_repairs, struck_through
+from dft.outlook.reading import ignores_renewals, ignores_repairs, struck_through
 from dft.outlook.speeds import speeds_of
 
 
@@ -58,6 +59,7 @@ class Backlog:
         self.load = sum(
             rate * work for rate, work in jobs
         )  # Work that comes with failures, in a unit of time.
+        self.leaving_rest = sum(map(self._leaving_rest, range(len(self.works))))  # The highest rate.
         self.largest_step = max([0.0, *(work for _, work in jobs), *(w.longest_stage for w in self.works)])
         alarms = [
             (self._false_alarm_work(check), _most_per_time(check)) for check in layout.system.inspections
@@ -74,14 +76,18 @@ class Backlog:
         return np.bincount(columns, left, state.shape[1]).astype(np.float64)
 
     def time_to_rest(self, work: Floats) -> Floats:
-        """A bound on the mean. With a timetable, until the plant is at rest as a period begins."""
-        spare_time = 1 - self.load - self.alarm_load
-        time = (work + self.burst) / spare_time
+        """A bound on the mean."""
+        return (work + self.burst) / (1 - self.load - self.alarm_load)
+
+    @cached_property
+    def wait_for_period(self) -> float:
+        """A bound on the mean time from rest until the plant is at rest as a period of its timetable begins."""
         if (table := self.schedule.timetable) is None:
-            return time
+            return 0.0
+        spare_time = 1 - self.load - self.alarm_load
         period = float(table.period or math.inf)
         attempt = period + (period * (1 - spare_time) + 2 * self.burst) / spare_time
-        return time + attempt / self._chance_of_rest(period)
+        return attempt / self._chance_of_rest(period)
 
     def _chance_of_rest(self, period: float) -> float:
         """As a period ends, if the plant has been at rest in it: nothing hides, and the worker is idle."""
@@ -96,6 +102,12 @@ class Backlog:
                 quiet = plain(1 - check.false_alarm)
                 exponent += rounds * len(check.items) * (math.log(quiet) if quiet else -math.inf)
         return max(1e-100, math.exp(exponent) * (1 - self.load)) if exponent > -200 else 0.0
+
+    def _leaving_rest(self, index: int) -> float:
+        rates = np.zeros(len(self.works[index].busy))
+        for edge in self.layout.components[index].edges:
+            rates[edge.source] += self.speeds[index].fastest(edge)
+        return float(rates[~self.works[index].busy].max(initial=0.0))
 
     def _jobs_of(self, index: int) -> list[tuple[float, float]]:
         """For each edge out of a resting state: its highest rate, and the work that it can bring."""
@@ -146,7 +158,8 @@ class Backlog:
                     if self.layout.slots:
                         return "a sequence or mutex can keep a failure waiting"
                 case Renewal():
-                    return f"the renewal '{tie.name}' acts on it"
+                    if busy := [item for item in items if self.works[item].busy[0]]:
+                        return f"the renewal '{tie.name}' leaves '{names[busy[0]]}' in need of repair"
                 case Crew() | Inspection():
                     pass
                 case _:
@@ -161,6 +174,9 @@ class Backlog:
         """Work may come only with the edges out of resting states, whose rates are counted."""
         system = self.layout.system
         is_plain = ignores_repairs(system, [trigger.condition])
+        brings_work = any(self._triggered[item] for item in system.items_below([trigger.condition]))
+        if brings_work and not ignores_renewals(self.layout, [trigger.condition]):
+            return f"a renewal can set off the trigger on '{system.describe(trigger.condition)}'"
         for item in sorted(system.items_below([trigger.condition])):
             name = self.layout.names[item]
             if self._triggered[item] and self.layout.components[item].timers:
@@ -204,6 +220,11 @@ def _work_of(component: Component, speed: float, wait: float) -> _Work:
         if all(edge.drive is Drive.REPAIR for edge in edges):
             stages[state] = 1 / (sum(plain(edge.rate) for edge in edges) * (speed or 1.0))
             targets[state] = {edge.target for edge in edges}
+    for timer in component.timers:
+        for state, law in timer.laws.items():
+            if timer.drive is Drive.REPAIR and isinstance(law, Fixed):
+                stages[state] = float(law.duration)  # On a timetable, where nothing holds it up.
+                targets[state] = {target for target, _ in timer.action[state]}
     longest_stage = max(stages.values(), default=0.0)
     if math.isfinite(wait):
         for state in component.truth["hidden"]:

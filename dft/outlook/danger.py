@@ -6,7 +6,7 @@ items of some set are.
 """
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Container, Iterator, Sequence
 from functools import cached_property
 from itertools import accumulate
 from typing import Any, NamedTuple, assert_never
@@ -40,12 +40,14 @@ class Danger:
     Items that only one `or` reads share a variable of the diagram, whose factor is the sum of theirs.
     """
 
-    def __init__(self, layout: Layout, sets: Compact, members: Sequence[Sequence[int]]) -> None:
+    def __init__(
+        self, layout: Layout, sets: Compact, members: Sequence[Sequence[int]], leaves: Container[int] | None
+    ) -> None:
         self._sets = sets
         self.items = np.array([item for group in members for item in group], dtype=np.intp)
         sizes = [len(group) for group in members]
         self._groups = [slice(end - size, end) for size, end in zip(sizes, accumulate(sizes), strict=True)]
-        tables = [seen_states(layout, item) for item in self.items if item < len(layout.system.items)]
+        tables = [seen_states(layout, item, leaves) for item in self.items if item < len(layout.system.items)]
         self._seen = np.concatenate([np.zeros(0, dtype=np.bool_), *tables])
         self._offsets = np.cumsum([0, *map(len, tables)])[:-1, None]
         self._first_seen = np.array([table.argmax() for table in tables], dtype=layout.dtype)[:, None]
@@ -58,10 +60,12 @@ class Danger:
         roots: Sequence[int],
         taken_as_true: Collection[int] = (),
         with_coins: bool = False,
+        leaves: Container[int] | None = None,
     ) -> "Danger | None":
         """For any of the roots. None if the cut sets are too tangled.
 
         `with_coins`, each trigger that may not fire is one more item, numbered on from the system's.
+        With `leaves`, only those can make an item count as true.
         """
         system = layout.system
         gates = _necessary_conditions(system, taken_as_true, with_coins)
@@ -81,7 +85,7 @@ class Danger:
         sets = compact(built.manager, list(dict.fromkeys([0, *families])))
         if len(sets.low) > _MOST_NODES:
             return None
-        return cls(layout, sets, [members[variable] for variable in built.order])
+        return cls(layout, sets, [members[variable] for variable in built.order], leaves)
 
     @cached_property
     def largest_order(self) -> int:

@@ -8,24 +8,26 @@ import numpy as np
 from dft.arrays import Bools, Ints
 from dft.compiler.explore.canonical import Sorter
 from dft.compiler.explore.store import Packer, Store
+from dft.compiler.machine.gates import Gates
 from dft.compiler.machine.layout import Layout
 from dft.model.system import NEGATING, Op
+from dft.outlook.resting import self_clearing
 
 _CELLS = 20_000_000  # Of the states that are tried in one go.
 
 
-def homes_of(layout: Layout, busy: Sequence[Bools], sorter: Sorter | None, most: int) -> Ints | None:
+def homes_of(layout: Layout, resting: Sequence[Bools], sorter: Sorter | None, most: int) -> Ints | None:
     """One column for each, before the gates settle. None if there are more than `most`.
 
     Each piece of a state that can differ at rest is changed in every way, until that gives nothing new.
     """
-    choices = _Choices(layout, busy)
+    choices = _Choices(layout, resting)
     if choices.count > most * 50 or (sorter is None and choices.count > most):
         return None
     store = Store(Packer(layout.sizes[: layout.stored], layout.dtype))
     state = layout.blank()
-    for component, states in enumerate(busy):
-        state[component] = states.argmin()
+    for component, states in enumerate(resting):
+        state[component] = states.argmax()
     done = 0
     for_numbering = [state]
     while True:
@@ -36,7 +38,7 @@ def homes_of(layout: Layout, busy: Sequence[Bools], sorter: Sorter | None, most:
         if store.count > most:
             return None
         if done == store.count:
-            return store.packer.unpack(store.keys, len(layout.sizes))
+            return _lasting(layout, store.packer.unpack(store.keys, len(layout.sizes)))
         last = min(
             store.count, done + 1 + _CELLS // (len(layout.sizes) * (1 + choices.count + choices.swaps))
         )
@@ -45,12 +47,21 @@ def homes_of(layout: Layout, busy: Sequence[Bools], sorter: Sorter | None, most:
         done = last
 
 
+def _lasting(layout: Layout, state: Ints) -> Ints:
+    """Without those that a renewal would have ended in the step that led to them."""
+    if not (clearing := self_clearing(layout)):
+        return state
+    settled = state.copy()
+    Gates(layout).settle(settled)
+    return state.compress(~settled[layout.renewal_values][clearing].any(axis=0), axis=1)
+
+
 class _Choices:
-    def __init__(self, layout: Layout, busy: Sequence[Bools]) -> None:
+    def __init__(self, layout: Layout, resting: Sequence[Bools]) -> None:
         self.layout = layout
         system = layout.system
-        may_be_true = _may_be_true(layout, busy)
-        self.values = {row: np.flatnonzero(~states).tolist() for row, states in enumerate(busy)}
+        may_be_true = _may_be_true(layout, resting)
+        self.values = {row: np.flatnonzero(states).tolist() for row, states in enumerate(resting)}
         flags = list(layout.dead.values())
         for gate, rows in layout.order_bits.items():
             if any(may_be_true[child] for child in system.nodes[gate].inputs):
@@ -95,14 +106,14 @@ class _Choices:
         return possible
 
 
-def _may_be_true(layout: Layout, busy: Sequence[Bools]) -> list[bool]:
+def _may_be_true(layout: Layout, resting: Sequence[Bools]) -> list[bool]:
     """For each node, False only if it and all below it are false whenever the plant is at rest."""
     system = layout.system
     found: list[bool] = []
     for node in system.nodes:
         if node.op is Op.LEAF:
             true = layout.components[node.item].truth[node.state]
-            found.append(not busy[node.item][list(true)].all())
+            found.append(bool(resting[node.item][list(true)].any()))
         else:
             shares = any(len(system.claimants[module]) > 1 for module in node.claims)
             is_odd = node.op in NEGATING or shares or not node.inputs or not 0 <= node.k <= len(node.inputs)

@@ -1,6 +1,6 @@
 """Combines the parts' intervals through the static gates above them."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import assert_never
@@ -12,6 +12,7 @@ from dft.analysis.curves.base import Curve, Scales
 from dft.analysis.decomposition import Decomposition, SystemCurves
 from dft.analysis.parts import PartPlan
 from dft.arrays import Bools, Floats
+from dft.compiler.explore.space import Mark
 from dft.compiler.reduce.part import Split
 from dft.markov.instants import Instants
 from dft.model.system import NEGATING, Node, Op
@@ -45,6 +46,30 @@ class _KnownCurve(Curve):
         return np.ones(len(times))
 
 
+class _TickingCurve(_KnownCurve):
+    """Given that the outcome just before an instant is known. Its marks then tell the outcome after it."""
+
+    def at(self, instants: Instants) -> Floats:
+        weights = super().at(instants.just_before()) / self.known(instants)
+        if not instants.before:
+            for mark, chances in zip(self.marks, self.jumps(instants), strict=True):
+                weights[mark.before] -= chances
+                weights[mark.after] += chances
+        return np.maximum(weights, 0.0)
+
+    def known(self, instants: Instants) -> Floats:
+        total: Floats = super().at(instants.just_before()).sum(axis=0)
+        return np.maximum(total, 1e-100)
+
+    @property
+    def marks_at_ticks(self) -> Sequence[Mark]:
+        ticks = self.part.truncation.mark_jumps
+        return [mark for column, mark in enumerate(self.marks) if any(t[:, column].any() for t in ticks)]
+
+    def jumps(self, instants: Instants) -> Floats:
+        return self.part.inner.jumps(instants)[:-1] / self.known(instants)
+
+
 class _EnclosedCurve(_KnownCurve):
     """With the unknown as a last outcome. A pattern says first what is surely true, and then what may be."""
 
@@ -66,7 +91,7 @@ class Combination:
         plans = decomposition.parts
         self.enclosures = {part: enclosures[plan] for part, plan in enumerate(plans) if plan in enclosures}
         self.curves = self._curves(_surely_and_possibly(decomposition.split, self.enclosures), _EnclosedCurve)
-        self.is_monotone = all(node.op not in NEGATING for node in decomposition.split.skeleton)
+        self.is_monotone = is_monotone(decomposition.split)
 
     def frequency(self, instants: Instants) -> Floats:
         """What is known of all parts gives the lower end. Any other change may turn the root true."""
@@ -99,6 +124,38 @@ class Combination:
         return np.array([np.where(np.isfinite(low), low, 0.0), np.where(np.isnan(high), np.inf, high)])
 
     @cached_property
+    def may_rise_at_ticks(self) -> bool:
+        unseen = (part.chain.changes(self.is_monotone).per_tick for part in self.enclosures.values())
+        return any(unseen) or self._ticking.may_rise_at_ticks
+
+    def rises_at(self, instants: Instants) -> Floats:
+        """As `frequency`, for the mean number at the very instants."""
+        ticking = self._ticking
+        all_known = np.ones(len(instants))
+        unknown = np.zeros((len(ticking.curves), len(instants)))
+        changing = np.zeros(unknown.shape)
+        unseen = np.zeros(len(instants))
+        for part, curve in enumerate(ticking.curves):
+            if isinstance(curve, _TickingCurve):
+                found = curve.part.jumps(instants, self.is_monotone)
+                changing[part] = found[:-1][self._counted(curve)].sum(axis=0)
+                unseen += found[-1]
+                unknown[part] = curve.part.outcomes(instants.just_before())[-1]
+                all_known *= curve.known(instants)
+            elif curve.marks_at_ticks:
+                changing[part] = curve.jumps(instants)[self._counted(curve)].sum(axis=0)
+        low = np.zeros(len(instants))
+        if ticking.may_rise_at_ticks:
+            low = all_known * ticking.rises_at(instants)[0]
+        for part in self.enclosures:
+            unseen += unknown[part] * np.delete(changing, part, axis=0).sum(axis=0)
+        return np.array([low, low + unseen])
+
+    @cached_property
+    def _ticking(self) -> SystemCurves:
+        return self._curves(self.decomposition.split, _TickingCurve)
+
+    @cached_property
     def _known(self) -> SystemCurves:
         return self._curves(self.decomposition.split, _KnownCurve)
 
@@ -112,6 +169,10 @@ class Combination:
         """The marks that can turn the root true."""
         rises = [(curve.patterns[mark.after] > curve.patterns[mark.before]).any() for mark in curve.marks]
         return np.array(rises, dtype=np.bool_) | (not self.is_monotone)
+
+
+def is_monotone(split: Split) -> bool:
+    return all(node.op not in NEGATING for node in split.skeleton)
 
 
 def _surely_and_possibly(split: Split, enclosed: Collection[int]) -> Split:

@@ -16,7 +16,7 @@ from dft.analysis.decomposition import at_times
 from dft.arrays import Bools, Floats
 from dft.markov.instants import Instants
 from dft.model.behaviour import stays_true
-from dft.outlook.prospects import Changes, changes_of
+from dft.outlook.prospects import Changes
 
 _LAST_DIGITS = 1e-14  # What a difference from 1 may have lost.
 
@@ -56,9 +56,11 @@ class Enclosure:
             return np.array([np.maximum(1 - high, 0.0), low, np.maximum(high - low, 0.0)])
         if instants.settled:
             return np.repeat(self._lasting_outcomes[:, None], len(instants), axis=1)
-        known, lost, _ = self._inside(instants)
+        known, risked, lost, _ = self._inside(instants)
         unknown = lost
-        if cycles := self._timeless_cycles:
+        if fading := self.truncation.fading:
+            unknown = np.minimum(lost, math.e * risked + fading.later * lost)
+        elif cycles := self._timeless_cycles:
             cycle = cycles.from_homes
             pace = cycles.leaving[cycles.homes]
             away = pace @ cycle.account[:, EXPOSURE] + cycles.from_start.account[0, RISKED]
@@ -76,11 +78,11 @@ class Enclosure:
 
     def flows(self, instants: Instants, counted: Bools, rises_only: bool) -> Floats:
         """A row for the rate of each mark that is counted, and one for that of the unknown changes."""
-        changes = changes_of(self.chain.backlog, self.chain.roots, rises_only)
+        changes = self.chain.changes(rises_only)
         if instants.settled:
             known, unknown = self._lasting_flows(counted, changes)
             return np.repeat(np.append(known, unknown)[:, None], len(instants), axis=1)
-        _, lost, rates = self._inside(instants)
+        _, _, lost, rates = self._inside(instants)
         away = changes.rate * lost
         if cycles := self._timeless_cycles:
             cycle = cycles.from_homes
@@ -92,6 +94,12 @@ class Enclosure:
         if math.isinf(changes.per_step):
             return np.array([*(rates[:-1] * counted[:, None]), np.where(steps + lost > 0, np.inf, 0.0)])
         return np.array([*(rates[:-1] * counted[:, None]), changes.per_step * steps])
+
+    def jumps(self, instants: Instants, rises_only: bool) -> Floats:
+        """As `flows`, for the mean numbers at the very instants, which are finite."""
+        counts = self.inner.jumps(instants)
+        per_tick = self.chain.changes(rises_only).per_tick
+        return np.array([*counts[:-1], np.where(counts[-1] > 0, per_tick, 0.0) * counts[-1]])
 
     @cached_property
     def mean_time(self) -> Range:
@@ -108,11 +116,11 @@ class Enclosure:
         """The chance that it leaves the explored states at some time."""
         return float(self._at_infinity[len(self.patterns) : len(self.patterns) + 2].sum())
 
-    def _inside(self, instants: Instants) -> tuple[Floats, Floats, Floats]:
-        """The outcomes without ever leaving the explored states, the chance of having left, and the marks."""
+    def _inside(self, instants: Instants) -> tuple[Floats, Floats, Floats, Floats]:
+        """The outcomes without ever leaving the explored states; what is risked, and all that is lost; the marks."""
         rows = self.inner.at(instants)
         count = len(self.patterns)
-        return rows[:count], rows[count] + rows[count + 1], rows[count + 2 :]
+        return rows[:count], rows[count], rows[count] + rows[count + 1], rows[count + 2 :]
 
     def _unreliability(self, instants: Instants) -> tuple[Floats, Floats]:
         times = instants.times
@@ -126,10 +134,17 @@ class Enclosure:
             can_gain = slack > 0.3 * np.maximum(self.tolerance * low, high - low - slack)
         if (loose := can_gain & (high > (1 + 0.9 * self.tolerance) * low)).any():
             _, failed, risked, spared = self.inner.at(instants.pick(loose))
-            again = np.minimum(1.0, times[loose] * regeneration.highest_hazard(cycles)) if cycles else 1.0
+            again = np.minimum(1.0, times[loose] * self._hazard) if math.isfinite(self._hazard) else 1.0
             low[loose] = np.maximum(low[loose], failed)
             high[loose] = np.minimum(high[loose], failed + risked + spared * again)
         return low, high
+
+    @cached_property
+    def _hazard(self) -> float:
+        """A bound on the rate at which a plant at rest sets out to fail."""
+        if cycles := self._timeless_cycles:
+            return regeneration.highest_hazard(cycles)
+        return self.chain.outlook.hazard if self.chain.outlook else math.inf
 
     def _starts_in_its_home(self, cycles: Cycles) -> bool:
         start = self.truncation.start

@@ -17,10 +17,12 @@ from dft.compiler.explore.rates import RateEntries
 from dft.compiler.machine.components import Drive
 from dft.errors import LimitError
 from dft.exact import TINY
+from dft.model.behaviour import Role, role_of
 from dft.notes import Code
 from dft.outlook.backlog import Backlog
 from dft.outlook.homes import homes_of
-from dft.outlook.prospects import Outlook, Prospects
+from dft.outlook.prospects import Changes, Outlook, Prospects, changes_of
+from dft.outlook.resting import as_a_period_begins, resting_states
 
 MOST_HOMES = 1_024
 CELLS_PER_STATE = 500  # The limit on work, for each state of the limit on states.
@@ -80,10 +82,15 @@ class PartialChain:
         self._states = _States()
         self._failing = 0.0  # A guess at the rate at which the nodes turn true.
         self._truncation: Truncation | None = None
+        self._changes: dict[bool, Changes] = {}
         beats = explorer.schedule.beats
         self._tick_rate = max((1 / float(beat.period or beat.first or 1) for beat in beats), default=0.0)
         wearing = sum(any(e.drive is Drive.WEAR for e in c.edges) for c in explorer.layout.components)
         self._wear_cost = max(1, wearing)
+        items = plan.part.system.items
+        delays = [index for index, item in enumerate(items) if role_of(item.behaviour) is Role.DELAY]
+        self._delay_lanes = [lane for index in delays for lane in explorer.step.clocks.lanes_of[index]]
+        self._most_work = self.backlog.most if explorer.lost_at_start else 0.0  # Of the states found.
 
     @cached_property
     def outlook(self) -> Outlook | None:
@@ -106,6 +113,11 @@ class PartialChain:
     def can_grow(self) -> bool:
         return not self.limit and not self._is_done
 
+    def changes(self, rises_only: bool) -> Changes:
+        if rises_only not in self._changes:
+            self._changes[rises_only] = changes_of(self.backlog, self.roots, rises_only)
+        return self._changes[rises_only]
+
     def truncation(self) -> Truncation:
         if self._truncation is None:
             states = self._states
@@ -114,6 +126,7 @@ class PartialChain:
                 states.wear,
                 Prospects(*states.prospects),
                 self.explorer.lost_at_start,
+                self._most_work + self.backlog.largest_step,
             )
             space = self.explorer.space(np.arange(0))
             self._truncation = Truncation(space, self.columns, unexplored, self.homes, self.outlook)
@@ -126,6 +139,9 @@ class PartialChain:
         """
         states = self._states
         patience = 1 / max(horizon or 1e3 * self.backlog.largest_step or 1e30, 1e-100)
+        table = self.explorer.schedule.timetable
+        if table and table.period and self.plan.part.system.renewals and self.outlook:
+            patience = min(patience, 1 / float(table.period))  # What wears within a period is not a home.
         if self.is_begun:
             self._guess_flows(patience)
         else:
@@ -159,8 +175,9 @@ class PartialChain:
         explorer = self.explorer
         if not self.why_no_rest:
             most = min(MOST_HOMES, self.plan.limits.states)
-            busy = [work.busy for work in self.backlog.works]
-            if (homes := homes_of(explorer.layout, busy, explorer.sorter, most)) is not None:
+            resting = resting_states(explorer.layout, [work.busy for work in self.backlog.works])
+            resting = as_a_period_begins(explorer.layout, explorer.schedule.timetable, resting)
+            if (homes := homes_of(explorer.layout, resting, explorer.sorter, most)) is not None:
                 return np.unique(explorer.add_states(homes))
             self.why_no_rest = f"it can be at rest in more than {most:,} ways"
         return np.arange(0)
@@ -200,7 +217,9 @@ class PartialChain:
         rates = explorer.rates_in(state)
         if explorer.obstacle and not isinstance(explorer.obstacle, LimitError):
             raise explorer.obstacle
-        wearing = explorer.step.clocks.wearing(state)[: len(rates)]
+        wearing = explorer.step.clocks.wearing(state)
+        wearing[self._delay_lanes] = False  # A delay is as quick as a repair.
+        wearing = wearing[: len(rates)]
         if status is _Status.FOUND:
             states.leaving[numbers] = rates.sum(axis=0) + self._tick_rate + patience
             self._hold_back(numbers, state, rates.sum(axis=0, where=wearing))
@@ -253,6 +272,8 @@ class PartialChain:
                 state = state.compress(going, axis=1)
             if self.outlook and numbers.size:
                 states.prospects[:, numbers] = self.outlook.of(state)
+                if explorer.schedule.timetable:
+                    self._most_work = max(self._most_work, float(self.backlog.of(state).max()))
 
     def _guess_flows(self, patience: float) -> None:
         """Follow the explored chain for some cycles, so that what comes back is counted too."""

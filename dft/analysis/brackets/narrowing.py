@@ -17,7 +17,7 @@ from dft.exact import RELIABLE
 from dft.model.system import Op, System
 from dft.notes import Code
 
-_ROUNDING = 1e-9  # The exact solvers' own relative error, which an interval must cover too.
+ROUNDING = 1e-9  # The exact solvers' own relative error, which an interval must cover too.
 _WORTH_A_DIAGRAM = 500_000_000  # Cells: some seconds of exploring.
 
 Enclosures = Mapping[PartPlan, Enclosure]
@@ -73,7 +73,7 @@ class PartialChains:
         chains = self.of(decomposition)
         copies = sum(plan in chains for plan in decomposition.parts)
         precision = goal.tolerance / (1_000 * max(1, copies))
-        margin = _ROUNDING + 2 * precision * copies
+        margin = ROUNDING + 2 * precision * copies
         share = goal.tolerance / 10
         growing = [chain for chain in chains.values() if not chain.is_begun]
         try:

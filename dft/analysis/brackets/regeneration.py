@@ -39,7 +39,9 @@ def least_shares(cycles: Cycles) -> Floats:
 
 def long_run_flows(cycles: Cycles, counted: Bools, changes: Changes) -> Shares:
     sums = cycles.until_lost
-    unseen = changes.after(sums.account[:, RISKED], sums.account[:, EXPOSURE])
+    outlook = cycles.truncation.outlook
+    assert outlook is not None
+    unseen = changes.after(outlook.strikes * sums.account[:, RISKED], sums.account[:, EXPOSURE])
     return _long_run(sums, sums.marks * counted, unseen)
 
 

@@ -27,6 +27,7 @@ class Unexplored(NamedTuple):
     wear: Floats  # Of the others, the total rate of the edges that are not followed.
     prospects: Prospects  # Of a closed state; of another, the mean over where those edges lead.
     at_start: float  # The chance of the starts that are too unlikely to list.
+    most_work: float  # With a timetable: the highest backlog with which the plant can be lost.
 
 
 class Truncation:
@@ -43,6 +44,7 @@ class Truncation:
         self.whole = whole
         self.outlook = outlook
         self.stops = whole.part.stops
+        self.fading = outlook.fading(unexplored.most_work) if outlook and not self.stops else None
         self.patterns, renamed = _merged_outcomes(whole.patterns, columns)
         self.marks = tuple(m._replace(before=renamed[m.before], after=renamed[m.after]) for m in whole.marks)
         self._has_stopped = whole.patterns[whole.outcomes, 0] & self.stops
@@ -88,12 +90,13 @@ class Truncation:
     def space(self) -> StateSpace:
         """A whole chain, with three more states that keep what leaves.
 
-        Those that are lost are two more outcomes. If it has flows, `unseen_risk` is one more mark.
+        Those that are lost are two more outcomes. If it has flows, one more mark has the rate `unseen_risk`,
+        and counts the ticks that come while it is lost. With `fading`, what is risked is in time spared.
         """
         sinks = np.arange(self.size, self.size + _SINKS)
         chain = Chain(
             np.concatenate([self.start, self.start_account[:_SINKS]]),
-            self._with_sinks(self.rates, self.account),
+            self._with_fading(self._with_sinks(self.rates, self.account)),
             tuple(
                 self._with_sinks(jumps, account).with_loops(sinks)
                 for jumps, account in zip(self.jumps, self.tick_accounts, strict=True)
@@ -109,7 +112,17 @@ class Truncation:
             outcomes=np.concatenate([self.outcomes, [count - 1, count, count + 1]]),
             marks=(*self.marks, Mark("flow")) if has_flows else (),
             mark_rates=Sparse.from_dense(marks if has_flows else marks[:, :0]),
-            mark_jumps=(),
+            mark_jumps=tuple(map(_with_lost_ticks, self.mark_jumps)) if has_flows else (),
+        )
+
+    def _with_fading(self, rates: Sparse) -> Sparse:
+        if self.fading is None:
+            return rates
+        return Sparse.of(
+            (rates.height, rates.width),
+            np.append(rates.rows, self.size + RISKED),
+            np.append(rates.columns, self.size + SPARED),
+            np.append(rates.values, 1 / self.fading.span),
         )
 
     def _accounts(self, states: Ints) -> Floats:
@@ -148,6 +161,12 @@ class Truncation:
             np.concatenate([inner.columns, self.size + sinks]),
             np.concatenate([inner.values, account[rows, sinks]]),
         )
+
+
+def _with_lost_ticks(marks: Floats) -> Sparse:
+    padded = np.pad(marks, ((0, _SINKS), (0, 1)))
+    padded[[len(marks) + RISKED, len(marks) + SPARED], -1] = 1.0
+    return Sparse.from_dense(padded)
 
 
 def _merged_outcomes(patterns: Bools, columns: list[int]) -> tuple[Bools, Ints]:

@@ -8,12 +8,13 @@ from typing import ClassVar
 import numpy as np
 
 from dft.analysis.answers import Answer, Kind
-from dft.analysis.brackets.combination import PARTIAL_CHAIN, Combination
+from dft.analysis.brackets.combination import PARTIAL_CHAIN, Combination, is_monotone
 from dft.analysis.brackets.enclosure import has_long_run
 from dft.analysis.brackets.growth import PartialChain
-from dft.analysis.brackets.narrowing import Enclosures, Ends, Goal, Narrowed, PartialChains, is_cut
+from dft.analysis.brackets.narrowing import ROUNDING, Enclosures, Ends, Goal, Narrowed, PartialChains, is_cut
 from dft.analysis.decomposition import Decomposition
 from dft.analysis.methods.base import Task, TopMethod
+from dft.analysis.methods.counts import Failures, FailuresInOneChain
 from dft.analysis.methods.first_failure import Unreliability
 from dft.analysis.methods.mean_time import MeanTimeByIntegral, MeanTimeOfOneChain, MeanTimeOfOnePart
 from dft.analysis.methods.momentary import (
@@ -26,13 +27,26 @@ from dft.analysis.methods.momentary import (
 )
 from dft.analysis.parts import Horizon, PartMethod, PartPlan
 from dft.analysis.results import TOGETHER, Method
-from dft.errors import DftError, LimitError
+from dft.arrays import Floats
+from dft.errors import DftError, LimitError, NoExactMethodError
 from dft.markov.instants import Instants
-from dft.measures import AVERAGE, FREQUENCY, MTTF, PROBABILITY, UNRELIABILITY, Measure
+from dft.measures import (
+    AVERAGE,
+    AVERAGE_FREQUENCY,
+    FAILURES,
+    FREQUENCY,
+    MTTF,
+    PROBABILITY,
+    UNRELIABILITY,
+    Measure,
+)
+from dft.model.beats import repair_ends
 from dft.model.behaviour import Mode
 from dft.model.values import ONE_POINT, Values
 from dft.notes import TOO_LARGE, WITHOUT_TICKS, Code, Note
-from dft.outlook.prospects import changes_of
+
+_START = Instants.of([0])
+_LONG_RUN = Instants.of([math.inf])
 
 
 def why_no_interval(decomposition: Decomposition, chains: PartialChains, horizon: Horizon) -> DftError | None:
@@ -99,6 +113,9 @@ class Bracket(TopMethod):
                     return method.answer(times, values)
             except LimitError as limit:
                 narrowed = narrowed._replace(limit=limit)
+            except NoExactMethodError:
+                if type(method) is self.exact[-1]:
+                    raise
         (top,) = self.task.subject.tops
         return Answer(
             measure,
@@ -178,20 +195,28 @@ class AverageBracket(Bracket):
         return Ends(ends, ~times.finite & bool(self.caveat))
 
 
-class FrequencyBracket(Bracket):
-    measures = (FREQUENCY,)
-    exact = (Frequency, FrequencyInOneChain)
+class _ChangesBracket(Bracket):
     most = math.inf
 
     @property
     def caveat(self) -> str:
-        if any(math.isinf(changes_of(c.backlog, c.roots, True).per_step) for c in self._chains.values()):
+        if self._is_unbounded:
             return "nothing bounds how often the top turns true in the states that are not explored"
         return super().caveat
 
     def _needs_one_chain(self, ticking: list[PartPlan]) -> bool:
         """Only one chain tells what ticks do."""
         return bool(ticking)
+
+    @property
+    def _is_unbounded(self) -> bool:
+        rises_only = is_monotone(self.decomposition.split)
+        return any(math.isinf(chain.changes(rises_only).per_step) for chain in self._chains.values())
+
+
+class FrequencyBracket(_ChangesBracket):
+    measures = (FREQUENCY,)
+    exact = (Frequency, FrequencyInOneChain)
 
     def _ends(self, enclosures: Enclosures, times: Instants) -> Ends:
         combination = Combination(self.decomposition, enclosures)
@@ -203,6 +228,88 @@ class FrequencyBracket(Bracket):
         if times.finite.any() and any(map(_has_timetable, self.decomposition.parts)):
             notes.append(WITHOUT_TICKS)
         return notes
+
+
+class AverageFrequencyBracket(_ChangesBracket):
+    measures: ClassVar[tuple[Measure, ...]] = (AVERAGE_FREQUENCY,)
+    exact = (Failures, FailuresInOneChain)
+
+    def _ends(self, enclosures: Enclosures, times: Instants) -> Ends:
+        combination = Combination(self.decomposition, enclosures)
+        spanned = times.finite & (times.times > 0)
+        ends = np.empty((2, len(times)))
+        if spanned.any():
+            ends[:, spanned] = self._up_to(combination, times.pick(spanned)) / times.times[spanned]
+        if not spanned.all():
+            rest = Instants.of(times.times[~spanned].tolist())
+            ends[:, ~spanned] = combination.curves.over(combination.frequency, rest)
+        return Ends(ends, (~times.finite | np.isinf(ends[1])) & bool(self.caveat))
+
+    def _up_to(self, combination: Combination, times: Instants) -> Floats:
+        """The mean number of failures."""
+        finite_ends = slice(1 if self._is_unbounded else 2)
+
+        def rates(at: Instants) -> Floats:
+            return combination.frequency(at)[finite_ends]
+
+        def after_start(at: Instants) -> Floats:
+            return np.where(at.times > 0, combination.rises_at(at)[finite_ends], 0.0)
+
+        jumps = after_start if combination.may_rise_at_ticks else None
+        counts = np.full((2, len(times)), math.inf)
+        counts[finite_ends] = combination.curves.integrator(rates, jumps, times.before).up_to(times)
+        return counts
+
+
+class FailuresBracket(AverageFrequencyBracket):
+    measures = (FAILURES,)
+
+    def _ends(self, enclosures: Enclosures, times: Instants) -> Ends:
+        combination = Combination(self.decomposition, enclosures)
+        spanned = times.finite & (times.times > 0)
+        ends = np.zeros((2, len(times)))
+        if spanned.any():
+            ends[:, spanned] = self._up_to(combination, times.pick(spanned))
+        is_final = np.isinf(ends[1]) & self._is_unbounded
+        if not times.finite.all():
+            ends[:, ~times.finite], is_final[~times.finite] = self._for_ever(combination)
+        return Ends(ends, is_final)
+
+    def _for_ever(self, combination: Combination) -> Ends:
+        """Endless if it goes on failing. Else at least the chance that it has turned true, and that if for good."""
+        curves = combination.curves
+        subject = self.task.subject
+        (root,) = subject.tops.values()
+        is_permanent = subject.system.permanent[root]
+        least, most = curves.over(combination.frequency, _LONG_RUN)[:, 0]
+        if least > 0 and not is_permanent:
+            return Ends(np.full((2, 1), math.inf))
+        precision = 2 * sum(part.precision for part in combination.enclosures.values()) + ROUNDING
+        error = np.array([[1 - precision], [1 + precision]])
+        first, last = (error * curves.probability_over(at) for at in (_START, _LONG_RUN))
+        ends = np.maximum(last - first[::-1], 0.0)
+        if is_permanent:
+            return Ends(ends, not all(map(has_long_run, self._chains.values())))
+        ends[1] = math.inf
+        return Ends(ends, bool(self.caveat) or not most)
+
+
+class _InOneChain(Bracket):
+    """For where the ticks of several parts change a top in opposite ways on one instant."""
+
+    name = "guaranteed interval from the most probable states of one chain for all parts"
+
+    @cached_property
+    def decomposition(self) -> Decomposition:
+        return self.task.decomposition(flows_if_any(self.task), in_one=True)
+
+
+class AverageFrequencyBracketInOneChain(_InOneChain, AverageFrequencyBracket):
+    pass
+
+
+class FailuresBracketInOneChain(_InOneChain, FailuresBracket):
+    pass
 
 
 class MeanTimeBracket(Bracket):
@@ -236,6 +343,10 @@ BRACKETS: tuple[type[Bracket], ...] = (
     UnreliabilityBracket,
     AverageBracket,
     FrequencyBracket,
+    AverageFrequencyBracket,
+    AverageFrequencyBracketInOneChain,
+    FailuresBracket,
+    FailuresBracketInOneChain,
     MeanTimeBracket,
 )
 
@@ -243,5 +354,6 @@ BRACKETS: tuple[type[Bracket], ...] = (
 def _has_timetable(plan: PartPlan) -> bool:
     system = plan.part.system
     has_beats = any(isinstance(item.behaviour, Mode) and item.behaviour.beats for item in system.items)
-    has_beats |= any(check.beat for check in system.inspections)
+    has_beats |= any(service.beat for service in system.services)
+    has_beats |= any(repair_ends(system, item) for item in range(len(system.items)))
     return has_beats and plan.method is not PartMethod.CLOSED_FORM
