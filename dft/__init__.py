@@ -32,12 +32,15 @@ from dft.api import (
     plot,
     plot_times,
     report,
+    sensitivity,
     simulate,
     simulate_sweep,
     solve,
     sweep,
+    uncertainty,
 )
 from dft.cheapest import Cheapest
+from dft.doubt.results import Sensitivity, Slope, Spread, Uncertainty
 from dft.errors import DftError, Diagnostic, LimitError, ModelError, NoExactMethodError, UsageError
 from dft.limits import Limits
 from dft.model.model import Model
@@ -67,12 +70,16 @@ __all__ = [
     "NoExactMethodError",
     "Note",
     "Picture",
+    "Sensitivity",
     "SimulatedSweep",
     "Simulation",
+    "Slope",
     "Solution",
+    "Spread",
     "StateProbabilities",
     "Sweep",
     "TopCutSets",
+    "Uncertainty",
     "UsageError",
     "__version__",
     "compile",
@@ -86,8 +93,10 @@ __all__ = [
     "plot",
     "plot_times",
     "report",
+    "sensitivity",
     "simulate",
     "simulate_sweep",
     "solve",
     "sweep",
+    "uncertainty",
 ]

@@ -23,11 +23,12 @@ from dft.analysis.times import Times, read_time, read_times, telling_times
 from dft.arrays import Floats
 from dft.compiler.reduce.reductions import Reductions
 from dft.compiler.reduce.simplify import relevant
+from dft.doubt.results import Sensitivity, Uncertainty
 from dft.errors import UsageError, unknown_choice
 from dft.files import PathLike, write_file
 from dft.limits import Limits
 from dft.markov.instants import Instants
-from dft.measures import MEASURES, SIMULATED, UNRELIABILITY, measures_named
+from dft.measures import MEASURES, PROBABILITY, SIMULATED, UNRELIABILITY, measures_named
 from dft.model.model import Model, Overrides
 from dft.model.values import ONE_POINT
 from dft.notes import Code, Note
@@ -208,6 +209,45 @@ def simulate_sweep(
     return simulate_points(model, partial(read, model.sources), points, _names(top), trial)
 
 
+def uncertainty(
+    model: Model,
+    times: Times | None = None,
+    measures: Names = None,
+    *,
+    samples: int | None = None,
+    seed: int | None = None,
+    top: Names = None,
+    limits: Limits = _DEFAULT_LIMITS,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    for_plot: bool = False,
+) -> Uncertainty:
+    """Solve exactly at samples of the uncertain parameters, and give each measure's spread over them."""
+    from dft.doubt.uncertainty import Sampling, uncertainty
+
+    request = _request(model, times, measures or PROBABILITY.name, top, None, False, None, True, None, limits)
+    dense = dense_times(model, request, swept=True) if for_plot else None
+    return uncertainty(
+        model, partial(read, model.sources), request, Sampling(samples, seed, jobs, scheduler), dense
+    )
+
+
+def sensitivity(
+    model: Model,
+    times: Times | None = None,
+    measures: Names = None,
+    *,
+    top: Names = None,
+    events: bool = False,
+    limits: Limits = _DEFAULT_LIMITS,
+) -> Sensitivity:
+    """Each measure's derivative and elasticity by each parameter; with `events`, or none, by each event's numbers."""
+    from dft.doubt.sensitivity import sensitivity
+
+    request = _request(model, times, measures or PROBABILITY.name, top, None, False, None, True, None, limits)
+    return sensitivity(model, partial(read, model.sources), request, events)
+
+
 def cutsets(
     model: Model,
     time: float | str | None = None,
@@ -319,7 +359,7 @@ def draw(
 
 
 def plot(
-    result: Solution | Sweep | Simulation | SimulatedSweep | Importance,
+    result: Solution | Sweep | Simulation | SimulatedSweep | Importance | Uncertainty | Sensitivity,
     path: PathLike,
     *,
     exact: Solution | None = None,

@@ -15,6 +15,7 @@ GATE_INPUTS = 20_000_000  # In all gates together, with arrays written out.
 LOCAL_STATES = 100_000  # Of one component: phases times repair counts.
 TIME_POINTS = 100_000
 SWEEP_POINTS = 10_000
+SAMPLED_VALUES = 25_000_000  # Samples of uncertain parameters, times the values asked of each.
 ERRORS_SHOWN = 100
 ZERO_TIME_ROUNDS = 1_000
 COIN_SETS = 5_000  # Tried at time 0, of coins that wait for each other.

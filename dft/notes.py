@@ -34,6 +34,7 @@ class Code(StrEnum):
     MEANING = auto()
     WARNING = auto()
     FONT = auto()
+    ON_EDGE = auto()
 
 
 TOO_LARGE = (Code.STATE_LIMIT, Code.MEMORY_LIMIT)

@@ -26,6 +26,7 @@ from dft.analysis.results import Solution
 from dft.errors import DftError, LimitError, NoExactMethodError
 from dft.markov.instants import Instants
 from dft.measures import BOUNDS, COST, MEASURES, STATES, Measure
+from dft.model.binding import Binder, keeping
 from dft.model.model import Model
 from dft.model.values import ONE_POINT, Values
 from dft.notes import Code, Note
@@ -100,7 +101,13 @@ class Plan:
             if measure in request.measures and measure is not COST
             for subject in (alone if _is_of_one_top(measure, request) and len(alone) > 1 else [together])
         ]
-        self.ledger = Ledger(system, model.costs if COST in request.measures else (), request, self.library)
+        binder = Binder(keeping(varied))
+        costs = [
+            cost._replace(amount=binder.amount(cost.amount))
+            for cost in model.costs
+            if COST in request.measures
+        ]
+        self.ledger = Ledger(system, costs, request, self.library)
         tasks += self.ledger.tasks
         # What must be solved is planned first, since what is optional may use its chains whatever their size.
         steps = {task: _step(task) for task in sorted(tasks, key=lambda task: task.is_optional)}

@@ -215,5 +215,5 @@ def _is_read_at(model: Model, point: Point) -> bool:
 
 
 def _structural(guards: Sequence[Guard]) -> set[str]:
-    terms = below(guard.term for guard in guards if guard.range is Range.STRUCTURE)
+    terms = below(guard.term for guard in guards if guard.range in (Range.STRUCTURE, Range.COUNT))
     return {term.name for term in terms if term.operation == PARAMETER}

@@ -53,6 +53,7 @@ EVENT_ATTRIBUTES: dict[str, Literal["rate", "duration", "number"]] = {
     "coverage": "number",
     "age": "duration",
     "worn": "number",
+    "error_factor": "number",
 }
 STAGE_ATTRIBUTES = ("fail", "repair", "mttf", "mttr", "coverage")  # These may depend on `repairs`.
 _MOST_HAZARD = Fraction(600)

@@ -88,6 +88,6 @@ def _factors(given: Given, method: Method, size: int, conditions: Conditions) ->
             place = conditions.reader.place(value.span)
             conditions.reader.findings.warn(Problem.AMBIGUOUS, place, message, "they are used as they stand")
         if isinstance(total, Term):  # A sweep must not leave the range unseen.
-            scope.guards.positive(apply("-", value_of(1 + _ROUNDED), total))
-            scope.guards.positive(apply("-", total, value_of(1 - _ROUNDED)))
+            scope.guards.order(apply("-", value_of(1 + _ROUNDED), total))
+            scope.guards.order(apply("-", total, value_of(1 - _ROUNDED)))
     return factors

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from dft.checker.advice import advise
+from dft.checker.draws import with_error_factors
 from dft.checker.guards import Guards
 from dft.checker.pieces import Piece, pieces_of, ties_over, without_coin
 from dft.checker.settling import settling_order
@@ -27,7 +28,7 @@ from dft.model.system import (
     Trigger,
     over_nodes,
 )
-from dft.model.terms import Share
+from dft.model.terms import Formula, Share
 from dft.syntax.problems import Problem
 from dft.syntax.source import Findings, Place, Source
 
@@ -42,6 +43,7 @@ class Draft:
         self.guards = Guards()
         self.groups: list[tuple[Group, Place]] = []
         self.coverage: dict[str, Share] = {}  # Of each inspection that cannot find every hidden failure.
+        self.error_factors: dict[int, tuple[Formula, Place]] = {}  # By item.
         self.costs: list[Cost] = []
         self.services: list[str] = []  # The names of inspections and renewals.
         self.listed = 0  # How many inputs the arrays in gates and ties have stood for.
@@ -118,6 +120,8 @@ class Draft:
         format: str,
         membership: Callable[[System, list[int]], Membership] = members_below,
     ) -> Model:
+        if self.error_factors:
+            with_error_factors(self.items, self.error_factors, self.groups, self.guards, self.findings)
         model, ties = self._assembled(sources, format, membership)
         groups = tuple(group for group, _ in self.groups)
         advise(model, ties, groups, self.findings)
@@ -160,7 +164,9 @@ class Draft:
             trigger_places=tuple(place for tie, place in ties if isinstance(tie, Trigger)),
         )
         if guards := tuple(self.guards):
-            model = replace(model, system=bound(system, ()), formulas=system, guards=guards)
+            model = replace(
+                model, system=bound(system, ()), formulas=system, guards=guards, draws=self.guards.draws
+            )
         return model, ties
 
     def _split(self, pieces: list[Piece]) -> None:

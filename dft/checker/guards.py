@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from fractions import Fraction
 
+from dft.model.draws import Draw, parameters_in
 from dft.model.terms import Amount, Formula, Guard, Range, Share, Term, as_amount, parameter
 from dft.model.values import LEAST, MOST
 
@@ -17,6 +18,7 @@ class Guards:
 
     def __init__(self) -> None:
         self._found: dict[Guard, None] = {}
+        self.draws: dict[str, Draw] = {}  # Each comes after those that its law depends on.
 
     def __iter__(self) -> Iterator[Guard]:
         return iter(self._found)
@@ -24,14 +26,26 @@ class Guards:
     def parameter(self, name: str, definition: Formula) -> Formula:
         return self.finite(parameter(name, definition))
 
+    def drawn(self, name: str, draw: Draw) -> Formula:
+        """An uncertain parameter, at its mean."""
+        self.draws[name] = draw
+        return self.parameter(name, draw.mean)
+
+    def draws_in(self, formula: Formula) -> list[str]:
+        return sorted(parameters_in(formula) & self.draws.keys()) if self.draws else []
+
+    def order(self, difference: Formula) -> None:
+        if isinstance(difference, Term):
+            self._kept(difference, Range.ORDER, difference.value >= LEAST)
+
     def finite(self, formula: Formula) -> Formula:
         return self._kept(formula, Range.FINITE, inside=True) if isinstance(formula, Term) else formula
 
-    def fixed(self, formula: Formula) -> Fraction:
+    def fixed(self, formula: Formula, range: Range = Range.STRUCTURE) -> Fraction:
         """For a count, an instant, a choice, or the operand of a function that terms lack."""
         if not isinstance(formula, Term):
             return formula
-        self._found[Guard(formula, Range.STRUCTURE)] = None
+        self._found[Guard(formula, range)] = None
         return formula.value
 
     def positive(self, formula: Formula) -> Formula:
@@ -46,7 +60,8 @@ class Guards:
     def factor(self, formula: Formula) -> Amount:
         if isinstance(formula, Term):
             value = float(formula)
-            formula = self._kept(formula, Range.FACTOR, LEAST <= value <= MOST and value != 1)
+            is_special = value == 1 and not self.draws_in(formula)  # A draw is hardly ever just that.
+            formula = self._kept(formula, Range.FACTOR, LEAST <= value <= MOST and not is_special)
         return as_amount(formula)
 
     def share(self, formula: Formula) -> Share:

@@ -12,6 +12,7 @@ from dft.checker.blocks import Block, Blocks
 from dft.checker.conditions import Conditions
 from dft.checker.copies import Copier, Frame, Passed
 from dft.checker.draft import Draft
+from dft.checker.draws import error_factor
 from dft.checker.names import Names, Run, Selection
 from dft.checker.numbers import Quantity
 from dft.checker.sizes import indices_of
@@ -106,6 +107,8 @@ class Members:
         read = Behaviours(reader).reading(statement)
         has_arrays = any(declared.range for declared in statement.declarations)
         varies = has_arrays and tree.mentions(statements.values_of(statement), "index")
+        keywords = statement.arguments.keywords if isinstance(statement, statements.Event) else []
+        uncertain = [keyword for keyword in keywords if keyword.name.text.lower() == "error_factor"]
         shared: Behaviour | None = None
         for declared in statement.declarations:
             origin = reader.origin(declared)
@@ -115,6 +118,12 @@ class Members:
                 if shared is None or (varies and findings.mistakes == mistakes):
                     shared = read(scope if index is None else scope.having(index=index))
                 run.members.append(self.draft.item(name, shared, origin))
+                for keyword in uncertain if findings.mistakes == mistakes else ():
+                    own = scope if index is None else scope.having(index=index)
+                    if factor := reader.attempt(
+                        partial(error_factor, keyword.value, "error_factor", own), None
+                    ):
+                        self.draft.error_factors[run.members[-1]] = factor, reader.place(keyword.value.span)
         if shared is None and not varies:
             read(scope)  # An empty array's mistakes are still mistakes.
 

@@ -11,7 +11,7 @@ from dft import exact
 from dft.checker.guards import Guards
 from dft.errors import suggestion
 from dft.model.behaviour import Law
-from dft.model.terms import Amount, Formula, Share, Term, apply
+from dft.model.terms import Amount, Formula, Range, Share, Term, apply
 from dft.syntax import tree
 from dft.syntax.name_hints import name_hint
 from dft.syntax.problems import Problem
@@ -107,7 +107,13 @@ class Scope:
         return result
 
     def whole(self, expression: tree.Expression, what: str, least: int | None = None) -> int:
-        value = float(self.guards.fixed(self._bare(expression, what).formula))
+        formula = self.bare(expression, what).formula
+        if draws := self.guards.draws_in(formula):
+            message = f"{what} cannot be uncertain, but depends on the draw '{draws[0]}'"
+            raise Mistake(
+                Problem.BAD_VALUE, expression.span, message, "compare whole numbers with solve --sweep"
+            )
+        value = float(self.guards.fixed(formula, Range.COUNT))
         if abs(value - round(value)) > 1e-12 * abs(value):
             raise Mistake(
                 Problem.BAD_VALUE, expression.span, f"{what} must be a whole number, but is {value:.15g}"
@@ -119,7 +125,7 @@ class Scope:
         return round(value)
 
     def fraction(self, expression: tree.Expression, what: str) -> Share:
-        quantity = self._bare(expression, what)
+        quantity = self.bare(expression, what)
         if not is_probability(quantity.value):
             value = exact.rounded(quantity.value)
             shown = f"{value:.15g}" if f"{value:.15g}" != "1" else "just above 1"
@@ -130,10 +136,10 @@ class Scope:
         return self.guards.share(quantity.formula)
 
     def logarithm(self, expression: tree.Expression, what: str) -> Amount:
-        return self.guards.logarithm(self._bare(expression, what).formula)
+        return self.guards.logarithm(self.bare(expression, what).formula)
 
     def factor(self, expression: tree.Expression, what: str) -> Amount:
-        return self.guards.factor(_not_negative(self._bare(expression, what), expression.span, what))
+        return self.guards.factor(_not_negative(self.bare(expression, what), expression.span, what))
 
     def rate(self, expression: tree.Expression, what: str) -> Amount:
         # Most rates are bare literals, and the float nearest to one needs no fraction.
@@ -164,7 +170,7 @@ class Scope:
         """A duration that only scales a random time."""
         return self.guards.amount(self._duration(expression, what))
 
-    def _bare(self, expression: tree.Expression, what: str) -> Quantity:
+    def bare(self, expression: tree.Expression, what: str) -> Quantity:
         quantity = self.evaluate(expression)
         if quantity.power:
             hint = "give a unit to every rate and duration in it, so that they cancel"
@@ -290,7 +296,7 @@ class Scope:
             if name == "exp" and power:
                 raise Mistake(Problem.UNITS, call.span, "exp takes a plain number, but this has a time unit")
             return Quantity(apply(name, formula), power / 2 if name == "sqrt" else 0)
-        return Quantity(apply(name, *(formula for formula, _ in values)), _common_power(values, call.span))
+        return Quantity(apply(name, *(formula for formula, _ in values)), common_power(values, call.span))
 
     def _combine(self, operator: str, left: Quantity, right: Quantity, span: Span) -> Quantity:
         if operator == "^":
@@ -300,7 +306,7 @@ class Scope:
         elif operator in "*/":
             power = left.power + (right.power if operator == "*" else -right.power)
         else:
-            power = _common_power([left, right], span)
+            power = common_power([left, right], span)
         return Quantity(apply(operator, left.formula, right.formula), power)
 
 
@@ -322,7 +328,7 @@ def _not_negative(quantity: Quantity, span: Span, what: str) -> Formula:
     return quantity.formula
 
 
-def _common_power(quantities: list[Quantity], span: Span) -> float:
+def common_power(quantities: list[Quantity], span: Span) -> float:
     powers = {power for _, power in quantities if power}
     if len(powers) > 1:
         raise Mistake(Problem.UNITS, span, "this mixes a rate and a duration")

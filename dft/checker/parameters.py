@@ -9,9 +9,11 @@ from graphlib import CycleError, TopologicalSorter
 from numbers import Real
 
 from dft.checker.attributes import Reader
+from dft.checker.draws import read_draw
 from dft.checker.numbers import SOFT_UNITS, UNITS, Quantity, Scope
 from dft.errors import UsageError, unknown_choice
 from dft.exact import exact, exact_text
+from dft.model.draws import Family
 from dft.model.model import Overrides
 from dft.syntax import statements, tree
 from dft.syntax.parser import parse_expression
@@ -48,8 +50,7 @@ def evaluate_parameters(
     for name in order:
         reader = declared[name][0]
         try:
-            formula, power = replace(scope, text=reader.source.text).evaluate(formulas[name])
-            values[name] = Quantity(scope.guards.parameter(prefix + name, formula), power)
+            values[name] = _value(prefix + name, formulas[name], replace(scope, text=reader.source.text))
         except Mistake as mistake:
             if name in replaced:
                 raise _bad_override(prefix + name, replaced[name], mistake.message) from None
@@ -57,6 +58,22 @@ def evaluate_parameters(
         except AlreadyReported:
             continue
     return scope if prefix else replace(scope, values=dict(scope.values))
+
+
+def _value(name: str, written: tree.Expression, scope: Scope) -> Quantity:
+    if isinstance(written, tree.Prefix) and written.operator == "~":
+        draw, mean = read_draw(written.operand, scope)
+        return Quantity(scope.guards.drawn(name, draw), mean.power)
+    if isinstance(written, tree.Call) and written.name.text.lower() in tuple(Family):
+        hint = f"for an uncertain value, write param {name.rpartition('.')[2]} ~ {written.name.text}(…)"
+        raise Mistake(
+            Problem.UNKNOWN_WORD,
+            written.name.span,
+            f"'{written.name.text}' is not a function of numbers",
+            hint,
+        )
+    formula, power = scope.evaluate(written)
+    return Quantity(scope.guards.parameter(name, formula), power)
 
 
 def check_overrides(overrides: Overrides, known: Collection[str]) -> None:

@@ -235,7 +235,9 @@ class _Splitter:
         first, *deeper = sorted({*tests, ONE}, key=value_of)
         yield piece._replace(event=self._with(event, event, ("hidden",), first))
         for before, depth in zip([first, *deeper], deeper, strict=False):
-            share = self.guards.share(apply("-", depth, before))  # The guard also keeps them in this order.
+            if depth != 1:
+                self.guards.order(apply("-", depth, before))
+            share = self.guards.share(apply("-", depth, before))
             if share:
                 repair = event.stages[0].repair if depth in tests else None
                 bare = Event((Stage(repair=repair),), dormancy=event.dormancy)

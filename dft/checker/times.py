@@ -5,9 +5,10 @@ from fractions import Fraction
 
 from dft.checker.numbers import FUNCTIONS, Scope
 from dft.errors import suggestion
-from dft.exact import ONE, ZERO, exact
+from dft.exact import ONE, ZERO
 from dft.model.behaviour import INSTANT, Erlang, Fixed, Law, Lognormal, Normal, Uniform, Weibull, exponential
-from dft.model.terms import Amount, Formula, Term, apply, value_of
+from dft.model.draws import spread_of
+from dft.model.terms import Amount, Formula, apply, as_formula, value_of
 from dft.syntax import tree
 from dft.syntax.problems import Problem
 from dft.syntax.source import Mistake, decimal_comma_hint
@@ -22,7 +23,6 @@ LAWS: dict[str, list[tuple[str, ...]]] = {
     "uniform": [("low", "high")],
     "fixed": [("duration",)],
 }
-Z_95 = Fraction("1.6448536269514727148638489079916321360831957442753")  # The normal's 95th percentile.
 Given = dict[str, tree.Expression]
 
 
@@ -91,8 +91,7 @@ def _lognormal(given: Given, scope: Scope) -> Lognormal:
     else:
         mean = as_formula(_positive(given, "mean", scope.time_scale))
         if "sd" in given:
-            ratio = apply("/", as_formula(_positive(given, "sd", scope.time_scale)), mean)
-            spread = apply("sqrt", apply("ln", apply("+", ONE, apply("*", ratio, ratio))))
+            spread = spread_for(mean, as_formula(_positive(given, "sd", scope.time_scale)))
         else:
             factor = as_formula(scope.factor(given["error_factor"], "the error factor"))
             if value_of(factor) <= 1:
@@ -100,7 +99,7 @@ def _lognormal(given: Given, scope: Scope) -> Lognormal:
                 raise Mistake(
                     Problem.BAD_VALUE, given["error_factor"].span, "the error factor must be above 1", hint
                 )
-            spread = apply("/", apply("ln", factor), Z_95)
+            spread = spread_of(factor)
         sigma = scope.guards.amount(spread)
         mu = scope.guards.logarithm(
             apply("-", apply("ln", mean), apply("/", apply("*", spread, spread), Fraction(2)))
@@ -112,8 +111,10 @@ def _lognormal(given: Given, scope: Scope) -> Lognormal:
     return Lognormal(mu, sigma)
 
 
-def as_formula(amount: Amount) -> Formula:
-    return amount if isinstance(amount, Term) else exact(amount)
+def spread_for(mean: Formula, sd: Formula) -> Formula:
+    """The deviation of the logarithm of a lognormal number."""
+    ratio = apply("/", sd, mean)
+    return apply("sqrt", apply("ln", apply("+", ONE, apply("*", ratio, ratio))))
 
 
 def mean_time(value: tree.Expression, what: str, scope: Scope) -> Law | None:

@@ -11,7 +11,7 @@ import click
 from click.shell_completion import get_completion_class
 
 import dft
-from dft.cli import console, models, results
+from dft.cli import console, doubts, models, results
 from dft.notes import Code
 from dft.render.documents import error_as_json
 
@@ -46,6 +46,8 @@ def completion(shell: str) -> None:
         models.check,
         results.solve,
         results.simulate,
+        doubts.uncertainty,
+        doubts.sensitivity,
         results.cutsets,
         results.importance,
         models.compile_,

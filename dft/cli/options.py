@@ -169,6 +169,14 @@ limits = several(
 )
 
 
+seed = click.option(
+    "--seed",
+    type=click.IntRange(0),
+    metavar="S",
+    help="The same seed gives the same result.  [default: a new one]",
+)
+
+
 def on_model(command: Command) -> Command:
     """Give a command the model's argument and options, and call it with a `Job` in their place."""
 

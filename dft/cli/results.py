@@ -98,12 +98,7 @@ def solve(
     metavar="N",
     help="How many runs; with --precision, at most.  [default: 100,000, or as the precision needs]",
 )
-@click.option(
-    "--seed",
-    type=click.IntRange(0),
-    metavar="S",
-    help="The same seed gives the same result.  [default: a new one]",
-)
+@options.seed
 @click.option(
     "--precision",
     type=float,

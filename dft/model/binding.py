@@ -26,7 +26,8 @@ from dft.model.terms import Amount, Substitution, Term, as_amount, parameter
 
 def keeping(varied: Collection[str]) -> Substitution:
     """Leaves terms over the varied parameters alone, and constants for all the rest."""
-    return Substitution(lambda term: parameter(term.name, term.value) if term.name in varied else None)
+    names = frozenset(varied)
+    return Substitution(lambda term: parameter(term.name, term.value) if term.name in names else None)
 
 
 def bound(system: System, varied: Collection[str]) -> System:

@@ -12,6 +12,7 @@ from dft.model.behaviour import Role, role_of
 from dft.model.binding import bound, keeping
 from dft.model.common_cause import Group
 from dft.model.costs import Cost
+from dft.model.draws import Draw
 from dft.model.relevance import influence
 from dft.model.system import Op, System
 from dft.model.terms import Guard, Share, Term
@@ -62,6 +63,9 @@ class Model(Displayable):
     aliases: Mapping[str, str] = field(default_factory=dict)  # For each copy of a block, the name of its top.
     unsplit: Unsplit | None = None
     costs: tuple[Cost, ...] = ()  # With terms.
+    draws: Mapping[str, Draw] = field(
+        default_factory=dict
+    )  # Uncertain parameters, and events' error factors.
 
     @property
     def tops(self) -> tuple[str, ...]:

@@ -7,7 +7,7 @@ Where one stands for a rate, a chance or a factor, a `Guard` keeps it away from 
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from enum import Enum, auto
 from fractions import Fraction
 from itertools import count
@@ -87,7 +87,9 @@ class Range(Enum):
     SHARE = auto()  # Between 0 and 1, and neither.
     LOGARITHM = auto()  # Of a number that a float can hold.
     SPECIAL = auto()  # As it is, since it is outside the range that its use has.
-    STRUCTURE = auto()  # As it is, since it is a count or an instant.
+    ORDER = auto()  # Positive, since it is a difference on whose sign the structure rests.
+    STRUCTURE = auto()  # As it is, since it is an instant or a choice.
+    COUNT = auto()  # As it is, since it is a whole number.
 
 
 class Guard(NamedTuple):
@@ -106,6 +108,11 @@ def plain(number: float | Formula) -> float:
 
 def as_amount(formula: Formula) -> Amount:
     return formula if isinstance(formula, Term) else exact.rounded(formula)
+
+
+def as_formula(number: float | Formula) -> Formula:
+    """A float is taken for the decimal that it was written as."""
+    return number if isinstance(number, Term) else exact.exact(number)
 
 
 def product(left: Amount, right: Amount) -> Amount:
@@ -132,7 +139,7 @@ def apply(operation: str, *operands: Formula) -> Formula:
     return exact.bounded(_EXACTLY[operation](*operands))
 
 
-def below(terms: Iterable[Term], known: Iterable[Term] | dict[Term, object] = ()) -> list[Term]:
+def below(terms: Iterable[Term], known: Container[Term] = ()) -> list[Term]:
     """The terms and all that they are made of, operands first. Those `known` are left out."""
     found, waiting = set(), list(terms)
     while waiting:

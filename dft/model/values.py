@@ -77,7 +77,7 @@ class Values:
         match guard.range:
             case Range.FINITE:
                 return np.isfinite(value)
-            case Range.POSITIVE:
+            case Range.POSITIVE | Range.ORDER:
                 return (value >= LEAST) & (value <= MOST)
             case Range.FACTOR:
                 return (value >= LEAST) & (value <= MOST) & np.not_equal(value, 1)
@@ -85,7 +85,7 @@ class Values:
                 return (value >= LEAST) & (self.of(1 - term) >= LEAST)
             case Range.LOGARITHM:
                 return np.abs(value) <= 599
-            case Range.SPECIAL | Range.STRUCTURE:
+            case Range.SPECIAL | Range.STRUCTURE | Range.COUNT:
                 same = np.abs(value - float(term)) <= 2 * _TRUSTED * np.abs(value)
                 for point in np.flatnonzero(same).tolist():
                     same[point] = self._exactly(term, point) == term.value

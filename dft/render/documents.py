@@ -11,15 +11,26 @@ import numpy as np
 
 from dft.analysis.markov_chains import Compilation, MarkovChain, true_in
 from dft.analysis.results import CutSets, Explanation, Importance, Solution, Sweep
+from dft.doubt.results import Sensitivity, Uncertainty
 from dft.errors import DftError, Diagnostic
 from dft.model.model import Model
+from dft.render.doubts import doubt_document
 from dft.render.equations import moves
 from dft.simulation.results import SimulatedSweep, Simulation
 
 FORMAT = 1
-Result = (
-    Model | Compilation | Explanation | Solution | Sweep | Simulation | SimulatedSweep | CutSets | Importance
+Tabular = (
+    Explanation
+    | Solution
+    | Sweep
+    | Simulation
+    | SimulatedSweep
+    | CutSets
+    | Importance
+    | Uncertainty
+    | Sensitivity
 )
+Result = Model | Compilation | Tabular
 
 
 def as_json(result: Result, with_states: bool = False) -> str:
@@ -68,6 +79,8 @@ def _content(result: Result, with_states: bool) -> dict[str, Any]:
                 for name, top in result.tops.items()
             }
             return {**_plain(CutSets({}, result.time, result.notes, result.unit)), "tops": tops}
+        case Uncertainty() | Sensitivity():
+            return doubt_document(_plain(result))
         case Explanation() | Solution() | Simulation() | Importance():
             return dict(_plain(result))
         case _:

@@ -7,7 +7,7 @@ from dft.model.model import Model
 from dft.render.figures import Figure, choose_figures
 from dft.render.picture import Picture
 from dft.render.tree import draw_tree
-from dft.render.views import moment
+from dft.render.units import moment
 
 
 class TreeDrawing:

@@ -1,20 +1,17 @@
 """What a notebook shows: models and chains as pictures, results as tables."""
 
 import html
-from typing import assert_never
 
 from dft.analysis.markov_chains import Compilation, MarkovChain
-from dft.analysis.results import CutSets, Explanation, Importance, Solution, Sweep
 from dft.display import Bundle
 from dft.model.model import Model
 from dft.render.chain import draw_chains
-from dft.render.documents import Result
+from dft.render.documents import Result, Tabular
 from dft.render.figures import choose_figures
 from dft.render.picture import Picture, inline_svg
 from dft.render.tables import Table
 from dft.render.tree import draw_tree
 from dft.render.views import tables
-from dft.simulation.results import SimulatedSweep, Simulation
 
 _MOST_ROWS = 200
 
@@ -31,17 +28,11 @@ def bundle(shown: Picture | MarkovChain | Result) -> Bundle:
             return bundle(draw_chains([shown], None, None, ())) | {"text/plain": repr(shown)}
         case Compilation():
             return bundle(draw_chains(shown.chains, None, None, ())) | {"text/plain": tables(shown)[0].text()}
-        case (
-            Explanation() | Solution() | Sweep() | Simulation() | SimulatedSweep() | CutSets() | Importance()
-        ):
-            return _as_tables(shown)
         case _:
-            assert_never(shown)
+            return _as_tables(shown)
 
 
-def _as_tables(
-    shown: Explanation | Solution | Sweep | Simulation | SimulatedSweep | CutSets | Importance,
-) -> Bundle:
+def _as_tables(shown: Tabular) -> Bundle:
     whole = tables(shown)
     short = [Table(table.header, table.rows[:_MOST_ROWS], table.title) for table in whole]
     notes: list[str] = list(shown.notes)

@@ -15,16 +15,18 @@ from matplotlib.text import Text
 
 from dft.analysis.results import Importance, Measures, Solution, Sweep
 from dft.arrays import Floats
+from dft.doubt.results import Sensitivity, Uncertainty
 from dft.errors import UsageError, printable
 from dft.measures import Shape, outputs_of
 from dft.notes import Note
 from dft.render import fonts
+from dft.render.doubt_plots import spread_figure, tornado_figure
 from dft.render.records import TOTAL, cost_columns
-from dft.render.views import moment, with_unit
+from dft.render.units import moment, with_unit
 from dft.simulation.results import Estimates, SimulatedSweep, Simulation
 
 FORMATS = ("svg", "png", "pdf")
-Plottable = Solution | Sweep | Simulation | SimulatedSweep | Importance
+Plottable = Solution | Sweep | Simulation | SimulatedSweep | Importance | Uncertainty | Sensitivity
 _COLOURS = ("#1f5fa8", "#c2410c", "#1a7f4b", "#8250df", "#9a6700", "#bf3989", "#0e7490", "#57606a")
 _DASHES = ("-", "--", ":", "-.")
 _STYLE: Any = {
@@ -89,12 +91,24 @@ def plotted(result: Plottable, format: str, exact: Solution | None = None) -> Pl
         warnings.filterwarnings(
             "ignore", "Glyph .* missing|Matplotlib currently does not support"
         )  # We give a note.
-        figure = _bars(result) if isinstance(result, Importance) else _curves(result, exact)
+        figure = _figure(result, exact)
         missing = _give_fonts(figure)
         stream = io.BytesIO()
         dates: Any = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(format)
         figure.savefig(stream, format=format, dpi=160, metadata=dates)
     return Plot(stream.getvalue(), fonts.notes(missing) if format in fonts.FIXED_IN else ())
+
+
+def _figure(result: Plottable, exact: Solution | None) -> Figure:
+    match result:
+        case Importance():
+            return _bars(result)
+        case Uncertainty():
+            return spread_figure(result, _text)
+        case Sensitivity():
+            return tornado_figure(result, _text)
+        case _:
+            return _curves(result, exact)
 
 
 def _give_fonts(figure: Figure) -> str:

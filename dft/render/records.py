@@ -17,9 +17,11 @@ from dft.analysis.results import (
     TopCutSets,
 )
 from dft.arrays import Floats
+from dft.doubt.results import Sensitivity, Uncertainty
 from dft.measures import MEASURES, SIMULATED, UNRELIABILITY, Shape
 from dft.model.model import Model
 from dft.render.documents import Result
+from dft.render.doubts import doubt_records
 from dft.render.explanation import explanation_records
 from dft.render.tables import Cell, Exact, Table
 from dft.simulation.results import Estimates, SimulatedSweep, Simulation
@@ -89,6 +91,8 @@ def records_of(result: Result) -> list[Record]:
             return [
                 {"chain": c.root, "states": c.states, "transitions": c.transitions} for c in result.chains
             ]
+        case Uncertainty() | Sensitivity():
+            return doubt_records(result)
         case Explanation():
             return list(explanation_records(result))
         case Sweep() | SimulatedSweep():

@@ -17,27 +17,16 @@ from dft.analysis.results import (
     TopCutSets,
 )
 from dft.compiler.explore.naming import with_ranges
+from dft.doubt.results import Sensitivity, Uncertainty
 from dft.errors import listing, plural
-from dft.measures import OUTPUTS, Dimension
 from dft.model.model import Model
 from dft.render.documents import Result
+from dft.render.doubts import doubt_tables
 from dft.render.explanation import explanation_tables
 from dft.render.records import Columns, columns_of, cost_columns, records_of, table_of
 from dft.render.tables import Cell, Exact, Table
+from dft.render.units import moment, with_unit
 from dft.simulation.results import Estimates, SimulatedSweep, Simulation
-
-
-def with_unit(name: str, unit: str | None) -> str:
-    dimension = (
-        Dimension.TIME if name == "t" else OUTPUTS[name].dimension if name in OUTPUTS else Dimension.NONE
-    )
-    if not unit or dimension is Dimension.NONE:
-        return name
-    return f"{name} ({unit})" if dimension is Dimension.TIME else f"{name} (1/{unit})"
-
-
-def moment(time: float, unit: str | None) -> str:
-    return f"t = {time:.12g} {unit}" if unit and time != float("inf") else f"t = {time:.12g}"
 
 
 def tables(result: Result, model: Model | None = None) -> list[Table]:
@@ -57,6 +46,8 @@ def tables(result: Result, model: Model | None = None) -> list[Table]:
             if isinstance(result, Solution):
                 return found + _solution_extras(result)
             return [*found, *_footer([result])]
+        case Uncertainty() | Sensitivity():
+            return list(doubt_tables(result, title))
         case Explanation():
             return list(explanation_tables(result))
         case Sweep() | SimulatedSweep():

@@ -76,6 +76,10 @@ class _TreeBuilder(Transformer[Token, Any]):
             return tree.Declared(_name(name), indices, "", None)
         return tree.Declared(_name(name), indices, _unquoted_text(label), _span(label))
 
+    def drawn(self, parts: Parts) -> tree.Prefix:
+        tilde, law = parts
+        return tree.Prefix(Span(tilde.start_pos, law.span.end), "~", law)
+
     def text(self, parts: Parts) -> tree.Text:
         return tree.Text(_span(parts[0]), _unquoted_text(parts[0]))
 

@@ -27,7 +27,7 @@ class Param(_Written):
     noun = "a parameter"
 
     declared: Declared
-    value: Expression
+    value: Expression  # For an uncertain one, the prefix "~" with its law.
 
 
 @dataclass(slots=True)
