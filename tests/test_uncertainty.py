@@ -168,10 +168,10 @@ def test_command(dftc, tmp_path):
     model = tmp_path / "m.dft"
     model.write_text("param lam ~ loguniform(1e-4, 1e-2); event A (fail = lam); top T = A")
     options = ["-t", "0,10", "--samples", "4096", "--seed", "1"]
-    top = json.loads(dftc("uncertainty", model, *options, "--measure", "causes,mttf", "--json").out)[
-        "tops"
-    ]["T"]
+    top = json.loads(dftc("uncertainty", model, *options, "--measure", "causes,mttf", "--json").out)["tops"][
+        "T"
+    ]
     assert_allclose(top["mttf"]["quantiles"]["0.5"], 1000, rtol=0.01)
     assert_allclose(top["causes"]["A"]["quantiles"]["0.5"], [0, -math.expm1(-0.01)], rtol=0.01)
+    assert "Shares of the variance" in dftc("uncertainty", model, *options, "--plot", "p.svg").out
     assert "5% to 95%" in (tmp_path / "p.svg").read_text()
-    assert "Shares of the variance" in dftc("uncertainty", model, *options).out

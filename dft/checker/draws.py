@@ -12,7 +12,7 @@ from dft.errors import suggestion
 from dft.exact import ONE
 from dft.model.behaviour import Erlang, Event, Law
 from dft.model.common_cause import Group
-from dft.model.draws import Draw, Family, spread_of
+from dft.model.draws import Draw, Family, mean_by_median, spread_of
 from dft.model.groups import Groups
 from dft.model.system import Item
 from dft.model.terms import Formula, apply, as_formula, value_of
@@ -104,8 +104,7 @@ def _lognormal(numbers: Mapping[str, Formula], call: tree.Call) -> Draw:
         hint = "write lognormal(mean = …, error_factor = …); or, if you mean the logarithm's, mu = … and sigma = …"
         raise Mistake(Problem.ARGUMENTS, call.span, "these look like a mean and an error factor", hint)
     median = numbers["median"] if "median" in numbers else apply("exp", numbers["mu"])
-    above = apply("exp", apply("/", apply("*", spread, spread), Fraction(2)))
-    return Draw(Family.LOGNORMAL, (apply("*", median, above), spread))
+    return Draw(Family.LOGNORMAL, (mean_by_median(median, spread), spread))
 
 
 def with_error_factors(

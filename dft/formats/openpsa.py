@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from graphlib import CycleError, TopologicalSorter
+from itertools import chain, count
 
 from dft.checker.draft import Draft
 from dft.checker.numbers import is_probability
@@ -115,9 +116,11 @@ class _Reader:
 
     def _value(self, definition: Definition) -> Value:
         assert definition.body is not None
-        return self._evaluate(definition.body, definition.scope)
+        return self._evaluate(definition.body, definition)
 
-    def _evaluate(self, expression: XmlElement, scope: tuple[str, ...]) -> Value:
+    def _evaluate(self, expression: XmlElement, owner: Definition) -> Value:
+        scope = owner.scope
+
         def parameter(reference: XmlElement) -> Value:
             found = self.names.find(reference, scope)
             if found is None:
@@ -126,7 +129,19 @@ class _Reader:
                 raise AlreadyReported
             return found.value
 
-        return Expressions(parameter, self.draft.guards).evaluate(expression)
+        return Expressions(parameter, partial(self._draw_name, owner), self.draft.guards).evaluate(expression)
+
+    def _draw_name(self, owner: Definition, deviate: XmlElement) -> str:
+        """A parameter that is just a deviate is that draw. Any other is called after what holds it."""
+        if owner.kind == "parameter" and deviate is owner.body:
+            return owner.name
+        name = owner.notes.get(NAME_ATTRIBUTE, owner.name)
+        numbered = chain([name], (f"{name} #{number}" for number in count(2)))
+        return next(
+            one
+            for one in numbered
+            if one not in self.draft.guards.draws and (True, one) not in self.names.known
+        )
 
     def _new_name(self, definition: Definition) -> tuple[str, Origin]:
         name = definition.notes.get(NAME_ATTRIBUTE, definition.name)
@@ -185,7 +200,7 @@ class _Reader:
 
     def _group(self, group: Definition) -> None:
         """Call this when all else has its name: the format lets a group share one with an event."""
-        evaluate = partial(self._evaluate, scope=group.scope)
+        evaluate = partial(self._evaluate, owner=group)
         factors = factors_of(group.element, len(group.members), evaluate, self.draft.guards)
         if not isinstance(group.value, Timed):
             raise AlreadyReported

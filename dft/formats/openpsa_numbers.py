@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from dft.checker.guards import Guards
 from dft.exact import ONE, ZERO, exact
+from dft.formats.openpsa_deviates import DEVIATES, draw_of
 from dft.formats.xml import XmlElement
 from dft.model.behaviour import INSTANT, Event, Fixed, Law, Stage, Weibull, exponential
 from dft.model.system import Inspection
@@ -100,6 +101,8 @@ _COUNTS = {  # Of arguments. The other operations take any number but none.
     **dict.fromkeys((*_FROM_MATH, "exp", "log", "sqrt", "neg", "abs", "not"), (1,)),
     **dict.fromkeys((*_COMPARISONS, "mod", "pow"), (2,)),
     **_MODELS,
+    **dict.fromkeys(DEVIATES, (2,)),
+    "lognormal-deviate": (2, 3),
 }
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
@@ -114,7 +117,10 @@ def truth(element: XmlElement) -> bool:
 class Expressions:
     """Each choice that depends on a number leaves a guard, so that the result holds wherever the guards do."""
 
-    def __init__(self, parameter: Callable[[XmlElement], Value], guards: Guards) -> None:
+    def __init__(
+        self, parameter: Callable[[XmlElement], Value], draw_name: Callable[[XmlElement], str], guards: Guards
+    ) -> None:
+        self.draw_name = draw_name
         self.parameter = parameter
         self.guards = guards
 
@@ -164,6 +170,10 @@ class Expressions:
 
     def _arithmetic(self, element: XmlElement, values: list[Value]) -> Value:
         tag = element.tag
+        if tag in DEVIATES:
+            return self.guards.drawn(
+                self.draw_name(element), draw_of(element, _numbers(element, values), self.guards)
+            )
         first = values[0]
         times = [value for value in values if isinstance(value, Time)]
         if len(times) == 1 and (tag in ("mul", "neg") or (tag == "div" and isinstance(first, Time))):
@@ -253,10 +263,10 @@ class Expressions:
 
 def _check_operation(element: XmlElement) -> None:
     tag = element.tag
-    if tag.endswith("-deviate") or tag == "histogram":
-        message = f"<{tag}> puts a distribution on a parameter, which is not supported"
-        raise element.mistake(Problem.UNSUPPORTED, message, "write its mean as a <float>")
-    if tag not in _OF_TERMS and tag not in _OF_CONSTANTS and tag not in _MODELS:
+    if tag == "histogram":
+        message = "<histogram> is refused, since the standard and SCRAM give it different meanings"
+        raise element.mistake(Problem.UNSUPPORTED, message, "write a deviate, or its mean as a <float>")
+    if tag not in _OF_TERMS and tag not in _OF_CONSTANTS and tag not in _COUNTS:
         raise element.mistake(Problem.UNSUPPORTED, f"<{tag}> is not supported in an expression")
     count = len(element.children)
     if not count or count not in _COUNTS.get(tag, (count,)):

@@ -50,6 +50,11 @@ def spread_of(error_factor: Formula, percentile: Formula = Z_95) -> Formula:
     return apply("/", apply("ln", error_factor), percentile)
 
 
+def mean_by_median(median: Formula, spread: Formula) -> Formula:
+    """Of a lognormal number."""
+    return apply("*", median, apply("exp", apply("/", apply("*", spread, spread), Fraction(2))))
+
+
 def parameters_in(*formulas: float | Formula) -> set[str]:
     """With those that they are defined by."""
     terms = below(formula for formula in formulas if isinstance(formula, Term))
