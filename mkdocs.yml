@@ -13,6 +13,7 @@ nav:
   - python.md
   - safety-functions.md
   - importance.md
+  - uncertainty.md
   - simulation.md
   - large-plants.md
   - formats.md

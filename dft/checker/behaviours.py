@@ -10,7 +10,7 @@ from dft import limits
 from dft.checker.attributes import Given, Reader, choice
 from dft.checker.guards import Guards
 from dft.checker.numbers import Scope
-from dft.checker.times import as_formula, is_law, is_passed, is_word, mean_time, time_law
+from dft.checker.times import is_law, is_passed, is_word, mean_time, time_law
 from dft.errors import ModelError
 from dft.exact import ONE, ZERO
 from dft.model.behaviour import (
@@ -31,7 +31,7 @@ from dft.model.behaviour import (
     plain_rate,
 )
 from dft.model.binding import Binder
-from dft.model.terms import Amount, Formula, apply, value_of
+from dft.model.terms import Amount, Formula, apply, as_formula, value_of
 from dft.syntax import statements, tree
 from dft.syntax.name_hints import name_hint
 from dft.syntax.problems import Problem
