@@ -14,6 +14,7 @@ class Shape(Enum):
     SINGLE = auto()  # For each top, one value.
     OF_EVENT = auto()  # Beside the tops: for each event, one value.
     OF_COST = auto()  # Beside the tops: for each cost, a value at each time; and their sum.
+    OF_OUTCOME = auto()  # Beside the tops: for each outcome of the event trees, a value at each time.
     OF_STATE = auto()  # Beside the tops: for each state of each chain, a value at each time.
 
 
@@ -140,6 +141,10 @@ CYCLE = Measure(
 )
 STATES = Measure("states", Shape.OF_STATE, (Output("probability"),))  # Asked for by a flag of its own.
 
+# These two follow from the probability, wherever an initiator has a frequency.
+SEQUENCES = Measure("sequences", Shape.CURVE, (Output("sequence_frequency", Dimension.RATE),))
+OUTCOMES = Measure("outcomes", Shape.OF_OUTCOME, (FREQUENCY.outputs[0], AVERAGE_FREQUENCY.outputs[0]))
+
 # In the order of their columns.
 MEASURES = (
     PROBABILITY,
@@ -157,7 +162,7 @@ MEASURES = (
     COST,
 )
 SIMULATED = tuple(measure for measure in MEASURES if measure.is_simulated)
-OUTPUTS = {output.key: output for measure in MEASURES for output in measure.outputs}
+OUTPUTS = {output.key: output for measure in (*MEASURES, SEQUENCES) for output in measure.outputs}
 
 
 def measures_named(

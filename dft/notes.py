@@ -35,6 +35,7 @@ class Code(StrEnum):
     WARNING = auto()
     FONT = auto()
     ON_EDGE = auto()
+    IMPOSSIBLE = auto()
 
 
 TOO_LARGE = (Code.STATE_LIMIT, Code.MEMORY_LIMIT)

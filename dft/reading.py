@@ -1,4 +1,4 @@
-"""Reads a model and warns of its races, which takes the compiler as well as the checker."""
+"""Reads a model and looks for races and overlapping paths, which takes the compiler as well as the checker."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,10 +6,18 @@ from dataclasses import replace
 from dft.compiler.races.warnings import warnings_at
 from dft.formats.read import read_model
 from dft.model.model import Model, Overrides
-from dft.syntax.source import Source
+from dft.syntax.source import Findings, Source
 
 
 def read(sources: Sequence[Source], overrides: Overrides) -> Model:
     """The warnings hold at the model's own values: parts that are equal there count as interchangeable."""
     model = read_model(sources, overrides)
+    if model.initiators and model.format == "dft":  # Open-PSA's paths may overlap.
+        from dft.overlaps import check_paths
+
+        findings = Findings()
+        findings.warnings += model.warnings
+        check_paths(model, findings)
+        findings.raise_errors()
+        model = replace(model, warnings=findings.sorted_warnings())
     return replace(model, warnings=warnings_at(model, model.system))

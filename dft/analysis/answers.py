@@ -14,6 +14,7 @@ from dft.analysis.results import (
     Cycle,
     Measures,
     Method,
+    Outcome,
     Solution,
     StateProbabilities,
     merged_methods,
@@ -81,6 +82,7 @@ def solutions_of(
         events: dict[str, Cycle] = {}
         chains: list[StateProbabilities] = []
         costs: dict[str, Floats] = {}
+        outcomes: dict[str, Outcome] = {}
         for answer in answers:
             for owner, values in answer.values.items():
                 at_point = {key: array[point] for key, array in values.items()}
@@ -95,6 +97,8 @@ def solutions_of(
                         events[owner] = Cycle(**{key: float(value) for key, value in at_point.items()})
                     case Shape.OF_COST:
                         costs[owner] = at_point["costs"]
+                    case Shape.OF_OUTCOME:
+                        outcomes[owner] = Outcome(**at_point)
                     case Shape.OF_STATE:
                         chains.append(StateProbabilities(*answer.state_names[owner], **at_point))
                     case _:
@@ -106,5 +110,5 @@ def solutions_of(
         solution = Solution(times.times, results, events, tuple(chains), methods, notes, unit, request.given)
         if costs:
             solution = replace(solution, costs=costs, total_cost=np.sum(list(costs.values()), axis=0))
-        solutions.append(solution)
+        solutions.append(replace(solution, outcomes=outcomes) if outcomes else solution)
     return solutions

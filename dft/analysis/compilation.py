@@ -24,7 +24,7 @@ def compile_chains(
     if stop_at is not None:
         # A reduced chain that stops is about that terminal alone; the literal one shows the others too.
         others = {} if reductions.split else chosen
-        chosen = model.select(stop_at) | others
+        chosen = {stop_at: model.select_one(stop_at)} | others
     system, roots = prepare(model.system, list(chosen.values()), reductions)
     if not reductions.split:
         split = whole(system, roots, stop_at or listing(chosen, 3), stops=stop_at is not None)

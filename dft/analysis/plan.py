@@ -20,6 +20,7 @@ from dft.analysis.methods.first_failure import Density, Unreliability
 from dft.analysis.methods.mean_time import MeanTimeByIntegral, MeanTimeOfOneChain, MeanTimeOfOnePart
 from dft.analysis.methods.momentary import Average, Frequency, FrequencyInOneChain, Probability
 from dft.analysis.methods.states import States
+from dft.analysis.outcomes import Outcomes
 from dft.analysis.parts import CHEAP_STATES, PartLibrary
 from dft.analysis.request import Request
 from dft.analysis.results import Solution
@@ -94,7 +95,7 @@ class Plan:
         system = model.varying(varied)
         together = Subject(system, self.tops, self.library)
         alone = [Subject(system, {name: root}, self.library) for name, root in self.tops.items()]
-        given = next(iter(model.select(request.given).values())) if request.given is not None else None
+        given = model.select_one(request.given) if request.given is not None else None
         tasks = [
             Task(measure, subject, request, given)
             for measure in (*MEASURES, STATES)
@@ -109,6 +110,11 @@ class Plan:
         ]
         self.ledger = Ledger(system, costs, request, self.library)
         tasks += self.ledger.tasks
+        initiators = [
+            one if one.frequency is None else one._replace(frequency=binder.amount(one.frequency))
+            for one in model.initiators
+        ]
+        self.outcomes = Outcomes(initiators if request.given is None else (), self.tops)
         # What must be solved is planned first, since what is optional may use its chains whatever their size.
         steps = {task: _step(task) for task in sorted(tasks, key=lambda task: task.is_optional)}
         self.steps = [steps[task] for task in tasks]
@@ -140,6 +146,8 @@ class Plan:
             for step in self.steps
             if not step.task.part_of and step.task.measure in wanted
         ]
+        if self.outcomes.sequences:
+            answers += self.outcomes.answers(answers, values)
         if COST in wanted:
             terms = [self._answer(step, at, values) for step in self.steps if step.task.part_of is COST]
             answers.append(self.ledger.answer(terms, values, len(at)))

@@ -56,7 +56,12 @@ def completed(request: Request, model: Model, times: Times | None, states: bool 
     if request.given is not None and not set(asked) <= {PROBABILITY}:
         raise UsageError("--given applies to the probability only", "solve the other measures without it")
     check_costs(asked, model)
-    if not asked and tolerance is None and request.given is None:
+    has_sequences = bool(model.initiators) and not model.select(request.tops).keys().isdisjoint(
+        model.sequences
+    )
+    if (
+        not asked and tolerance is None and request.given is None and not has_sequences
+    ):  # Those have no bounds.
         request = replace(request, measures=(PROBABILITY, BOUNDS), optional={BOUNDS: _QUICK_STATES})
     elif not asked:
         request = replace(request, measures=(PROBABILITY,))

@@ -41,7 +41,18 @@ class Measures:
     average_frequency: Floats | None = None
     mean_down: float | None = None
     mean_up: float | None = None
+    sequence_frequency: Floats | None = None  # The probability times the frequency of its initiator.
     failures_bracket: Floats | None = None
+    average_frequency_bracket: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Summed over the initiators: from the sequences' `probability`, and from their `average`."""
+
+    frequency: Floats | None = None
+    average_frequency: Floats | None = None
+    frequency_bracket: Floats | None = None
     average_frequency_bracket: Floats | None = None
 
 
@@ -99,6 +110,7 @@ class Solution(Displayable):
     curves: "Solution | None" = field(default=None, repr=False, metadata={"json": False})
     costs: Mapping[str, Floats] | None = None  # Per unit of time, with a value for each time.
     total_cost: Floats | None = None
+    outcomes: Mapping[str, Outcome] | None = None
 
 
 @dataclass(frozen=True)

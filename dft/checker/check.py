@@ -9,6 +9,7 @@ from dft.checker.conditions import Conditions
 from dft.checker.copies import Copier
 from dft.checker.draft import Draft
 from dft.checker.includes import Program, gather
+from dft.checker.initiators import add_initiator
 from dft.checker.members import Members
 from dft.checker.names import Names, declare, declare_row_arrays
 from dft.checker.numbers import SECONDS, Scope, unit_named
@@ -52,11 +53,13 @@ def check_document(document: Document, overrides: Overrides, findings: Findings)
     members.pass_arguments()
     for frame, gate, condition in members.gates:
         Conditions(draft, *frame).define(gate, condition)
+    for frame, initiator, gates in members.initiators:
+        add_initiator(initiator, gates, Conditions(draft, *frame))
     ties = Ties(draft)
     for frame, statement in members.ties:
         ties.add(statement, Conditions(draft, *frame))
 
-    if not draft.terminals and not program.unreadable:
+    if not draft.terminals and not members.initiators and not program.unreadable:
         end = len(source.text.rstrip())
         hint = "add a terminal, like: top T = A or B"
         findings.error(Problem.NO_TOP, Place(source, Span(end, end)), "the model has no top", hint)

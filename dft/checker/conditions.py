@@ -259,7 +259,7 @@ class Conditions:
                 return self.draft.leaves(members, self._state(members[0], state) if state and members else "")
             case statements.Gate() | statements.Top() | None:
                 return members
-            case statements.Inspection() | statements.Renewal():
+            case statements.Inspection() | statements.Renewal() | statements.Initiator():
                 message = f"a condition belongs here, but '{self._shown(reference)}' is {statement.noun}"
                 raise Mistake(Problem.NOT_A_CONDITION, reference.span, message)
             case statements.Use():

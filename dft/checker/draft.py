@@ -12,6 +12,7 @@ from dft.model.behaviour import Behaviour, Event, Fixed, Law, Role, Stage
 from dft.model.binding import bound
 from dft.model.common_cause import Group
 from dft.model.costs import Cost
+from dft.model.event_trees import Initiator
 from dft.model.model import Model, Origin, Unsplit
 from dft.model.modules import Membership, assign_modules, members_below
 from dft.model.system import (
@@ -44,6 +45,7 @@ class Draft:
         self.groups: list[tuple[Group, Place]] = []
         self.coverage: dict[str, Share] = {}  # Of each inspection that cannot find every hidden failure.
         self.error_factors: dict[int, tuple[Formula, Place]] = {}  # By item.
+        self.initiators: list[Initiator] = []
         self.costs: list[Cost] = []
         self.services: list[str] = []  # The names of inspections and renewals.
         self.listed = 0  # How many inputs the arrays in gates and ties have stood for.
@@ -126,7 +128,9 @@ class Draft:
         groups = tuple(group for group, _ in self.groups)
         advise(model, ties, groups, self.findings)
         if groups or self.coverage:
-            unsplit = Unsplit(model.system, model.terminals, groups, self.coverage, model.costs)
+            unsplit = Unsplit(
+                model.system, model.terminals, groups, self.coverage, model.costs, model.initiators
+            )
             self._split(
                 pieces_of(self.items, self.groups, self._ties, self.coverage, self.guards, self.findings)
             )
@@ -161,6 +165,7 @@ class Draft:
             costs=tuple(
                 cost._replace(nodes=tuple(number[node] for node in cost.nodes)) for cost in self.costs
             ),
+            initiators=tuple(initiator.over_nodes(number) for initiator in self.initiators),
             trigger_places=tuple(place for tie, place in ties if isinstance(tie, Trigger)),
         )
         if guards := tuple(self.guards):

@@ -32,6 +32,7 @@ class Members:
         self.copier = copier
         self.gates: list[tuple[Frame, int, tree.Expression]] = []  # Reserved, and still to be defined.
         self.ties: list[tuple[Frame, TieStatement]] = []
+        self.initiators: list[tuple[Frame, statements.Initiator, dict[str, int]]] = []  # With their tops.
         self.params: dict[str, Quantity | None] = {}  # Those of copies, by their full names.
         self.aliases: dict[str, str] = {}  # For each copy that has one top, its name.
         self.used: set[Block] = set()
@@ -77,6 +78,8 @@ class Members:
                 self._components(frame, statement)
             case statements.Gate() | statements.Top():
                 self._gates(frame, statement)
+            case statements.Initiator():
+                self._outcomes(frame, statement)
             case statements.Use():
                 self._copies(frame, statement)
             case statements.Param() | statements.Unit() | statements.Include() | statements.Block():
@@ -144,6 +147,23 @@ class Members:
                 names.tops.append(gate)
                 if names.outer is None:
                     self.draft.terminals[name] = gate
+
+    def _outcomes(self, frame: Frame, statement: statements.Initiator) -> None:
+        """Each is a top, which others name as they name what a copy holds."""
+        reader, _, names = frame
+        held = names.inner({}, self._full_name(frame, statement.declared, None) + ".")
+        names.selections.setdefault(
+            statement.declared.name.text, Selection([Run(statement, [len(names.copies)])])
+        )
+        names.copies.append(held)
+        gates: dict[str, int] = {}
+        for outcome in (path.outcome for path in statement.paths):
+            if outcome.name.text not in gates:
+                name = self._full_name(frame._replace(names=held), outcome, None)
+                gate = gates[outcome.name.text] = self.draft.reserve(name, reader.origin(outcome))
+                held.selections[outcome.name.text] = Selection([Run(None, [gate])])
+                self.draft.terminals[name] = gate
+        self.initiators.append((frame, statement, gates))
 
     def _copies(self, frame: Frame, statement: statements.Use) -> None:
         reader, scope, names = frame

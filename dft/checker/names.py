@@ -17,7 +17,7 @@ from dft.syntax.statements import Statement
 ARGUMENT = "an argument"
 _ROW_OF_ARRAY = re.compile(r"(.*[^\]])\[(0|-?[1-9][0-9]{0,14})\]")
 _ARRAYS = statements.Component | statements.Gate | statements.Top | statements.Use
-Selectable = _ARRAYS | statements.Inspection | statements.Renewal
+Selectable = _ARRAYS | statements.Inspection | statements.Renewal | statements.Initiator
 
 
 class Declaration(NamedTuple):
@@ -105,7 +105,7 @@ class Names:
         runs: list[Run] = []
         inner = Selection([])
         for run in found.runs:
-            if isinstance(run.statement, statements.Use):
+            if isinstance(run.statement, statements.Use | statements.Initiator):
                 for copy in run.members:
                     inner = self.copies[copy]._held(name, step.name)
                     if step.index:

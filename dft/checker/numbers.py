@@ -155,11 +155,11 @@ class Scope:
             raise Mistake(Problem.UNITS, expression.span, f"{what} takes a rate, but this is {kind}", hint)
         return self.guards.amount(_not_negative(quantity, expression.span, what))
 
-    def money_rate(self, expression: tree.Expression, what: str) -> Amount:
+    def frequency(self, expression: tree.Expression, what: str) -> Amount:
         quantity = self.evaluate(expression)
         if quantity.power not in (0, -1):
-            message = f"{what} takes a cost per unit of time, but this is not one"
-            raise Mistake(Problem.UNITS, expression.span, message, "write for example 500 / h")
+            message = f"{what} takes a number per unit of time, but this is not one"
+            raise Mistake(Problem.UNITS, expression.span, message, "divide it by a time, as in 2 / year")
         return self.guards.amount(_not_negative(quantity, expression.span, what))
 
     def duration(self, expression: tree.Expression, what: str) -> Fraction:

@@ -169,7 +169,7 @@ class Ties:
                 conditions.node(statement.condition) if statement.condition else self.draft.gate(TRUE, place)
             )
             self.draft.costs.append(
-                Cost(name, reader.optional(given, "rate", scope.money_rate, 0.0), True, (node,))
+                Cost(name, reader.optional(given, "rate", scope.frequency, 0.0), True, (node,))
             )
         elif len(given) == len(statement.arguments.values):  # Else its mistake is on record.
             message = "a cost has either 'each' and what it is for, or a 'rate' and when it runs"

@@ -33,6 +33,8 @@ def by_key(answers: Iterable[Answer]) -> dict[Key, Floats]:
                         found[Key("events", owner, output)] = values
                     case Shape.OF_COST:
                         found[Key("costs", owner, output)] = values
+                    case Shape.OF_OUTCOME:
+                        found[Key("outcomes", owner, output)] = values
                     case Shape.OF_STATE:
                         raise AssertionError("states are asked of `solve` alone")
                     case _:

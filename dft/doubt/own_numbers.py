@@ -29,6 +29,10 @@ def with_own_numbers(model: Model) -> tuple[Model, list[str]]:
     namer = _Namer()
     items = tuple(item._replace(behaviour=namer.behaviour(item)) for item in model.system.items)
     costs = tuple(cost._replace(amount=plain(cost.amount)) for cost in model.costs)
+    initiators = tuple(
+        one._replace(frequency=one.frequency and namer.amount(f"{one.name}.frequency", plain(one.frequency)))
+        for one in model.initiators
+    )
     named = replace(
         model,
         formulas=replace(model.system, items=items),
@@ -36,6 +40,7 @@ def with_own_numbers(model: Model) -> tuple[Model, list[str]]:
         params=namer.values,
         time_powers=dict.fromkeys(namer.values, 0),
         costs=costs,
+        initiators=initiators,
     )
     return named, namer.left_out
 
@@ -69,7 +74,7 @@ class _Namer:
                     stages=stages,
                     hidden=self._law(f"{name}.hidden", behaviour.hidden),
                     probability=self._share(f"{name}.probability", behaviour.probability),
-                    dormancy=self._amount(f"{name}.dormancy", behaviour.dormancy)
+                    dormancy=self.amount(f"{name}.dormancy", behaviour.dormancy)
                     if rests
                     else behaviour.dormancy,
                 )
@@ -83,9 +88,9 @@ class _Namer:
                 edges = []
                 for edge in behaviour.edges:
                     way = f"{name}.{behaviour.states[edge.source]}->{behaviour.states[edge.target]}"
-                    fail_rate = self._amount(f"{way}.fail", edge.fail)
+                    fail_rate = self.amount(f"{way}.fail", edge.fail)
                     edges.append(
-                        edge._replace(fail=fail_rate, repair=self._amount(f"{way}.repair", edge.repair))
+                        edge._replace(fail=fail_rate, repair=self.amount(f"{way}.repair", edge.repair))
                     )
                 return replace(behaviour, edges=tuple(edges))
             case _:
@@ -94,18 +99,18 @@ class _Namer:
     def _law(self, name: str, law: Law | None) -> Law | None:
         match law:
             case Erlang():
-                return Erlang(law.phases, self._amount(name, law.rate))
+                return Erlang(law.phases, self.amount(name, law.rate))
             case Weibull():
                 return Weibull(
-                    self._amount(f"{name}.shape", law.shape),
-                    self._amount(f"{name}.scale", law.scale),
+                    self.amount(f"{name}.shape", law.shape),
+                    self.amount(f"{name}.scale", law.scale),
                     law.shift,
                 )
             case Lognormal():
                 mu = self.guards.logarithm(self._parameter(f"{name}.mu", law.mu)) if law.mu else law.mu
-                return Lognormal(mu, self._amount(f"{name}.sigma", law.sigma))
+                return Lognormal(mu, self.amount(f"{name}.sigma", law.sigma))
             case Normal():
-                return Normal(self._amount(f"{name}.mean", law.mean), self._amount(f"{name}.sd", law.sd))
+                return Normal(self.amount(f"{name}.mean", law.mean), self.amount(f"{name}.sd", law.sd))
             case Fixed() | Uniform() | None:
                 if law not in (None, INSTANT):
                     self.left_out.append(name)
@@ -113,7 +118,7 @@ class _Namer:
             case _:
                 assert_never(law)
 
-    def _amount(self, name: str, amount: Amount) -> Amount:
+    def amount(self, name: str, amount: Amount) -> Amount:
         return self.guards.amount(self._parameter(name, amount)) if amount else amount
 
     def _share(self, name: str, share: Share) -> Share:

@@ -16,8 +16,8 @@ QUANTILES = ("0.05", "0.5", "0.95")
 class Key(NamedTuple):
     """One output of one measure."""
 
-    section: Literal["tops", "causes", "events", "costs", "total_cost"]
-    owner: str  # A top, an event or a cost.
+    section: Literal["tops", "causes", "events", "costs", "total_cost", "outcomes"]
+    owner: str  # A top, an event, a cost or an outcome.
     output: str  # For a cause, the event.
 
 
@@ -48,6 +48,7 @@ class ByOutput(Generic[T]):
     events: Mapping[str, Mapping[str, T]] | None = None
     costs: Mapping[str, T] | None = None
     total_cost: T | None = None
+    outcomes: Mapping[str, Mapping[str, T]] | None = None
     notes: tuple[Note, ...] = ()
     unit: str | None = None
 
@@ -56,6 +57,8 @@ class ByOutput(Generic[T]):
             yield from ((Key("tops", top, output), found) for output, found in outputs.items())
         for top, causes in (self.causes or {}).items():
             yield from ((Key("causes", top, event), found) for event, found in causes.items())
+        for outcome, outputs in (self.outcomes or {}).items():
+            yield from ((Key("outcomes", outcome, output), found) for output, found in outputs.items())
         for event, outputs in (self.events or {}).items():
             yield from ((Key("events", event, output), found) for output, found in outputs.items())
         yield from ((Key("costs", cost, "costs"), found) for cost, found in (self.costs or {}).items())

@@ -167,6 +167,7 @@ def _draws_that_matter(model: Model, request: Request) -> dict[str, Draw]:
     names = parameters_of_system(system) | guarded_by(
         model.guards, Range.STRUCTURE, Range.SPECIAL, Range.ORDER
     )
+    names |= parameters_in(*(initiator.frequency or 0 for initiator in model.initiators))
     if COST in request.measures:
         names |= parameters_in(*(cost.amount for cost in model.costs))
     for name, draw in reversed(list(model.draws.items())):

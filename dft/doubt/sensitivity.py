@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from dft import progress
+from dft.analysis.outcomes import OUTCOME_KEYS, Outcomes
 from dft.analysis.plan import Plan
 from dft.analysis.request import Request
 from dft.arrays import Bools, Floats
@@ -21,13 +22,13 @@ from dft.doubt.sampling import Reader
 from dft.doubt.through_parts import ThroughParts, can_go_through_parts, disjoint_groups
 from dft.errors import DftError, LimitError, NoExactMethodError, listing
 from dft.exact import exact_text
-from dft.measures import Measure
+from dft.measures import PROBABILITY, SEQUENCES, Measure
 from dft.model.behaviour import Event
 from dft.model.draws import parameters_in
 from dft.model.model import Model
 from dft.model.relevance import influence
 from dft.model.system import DYNAMIC, Inspection
-from dft.model.terms import PARAMETER, Guard, Range
+from dft.model.terms import PARAMETER, Amount, Guard, Range, plain
 from dft.model.values import Values
 from dft.notes import Code, Note
 
@@ -88,13 +89,17 @@ class _Study:
         self.found = Derivative.unknown((len(names), columns.count))
         self.refusals: dict[str, str] = {}
         system = model.formulas or model.system
-        self.touched: dict[str, set[int]] = {name: set() for name in names}  # Items; below 0, costs.
+        self.touched: dict[str, set[int]] = {
+            name: set() for name in names
+        }  # Items; below 0, costs and initiators.
         for index, item in enumerate(system.items):
             self._touch(parameters_of([item.behaviour]), [index])
         for tie, items in system.ties:
             self._touch(parameters_of(ties=[tie]), items)
         for index, cost in enumerate(model.costs):
             self._touch(parameters_in(cost.amount), [~index])
+        for index, initiator in enumerate(model.initiators, len(model.costs)):
+            self._touch(parameters_in(initiator.frequency or 0), [~index])
         self.fixing = guarded_by(model.guards, Range.STRUCTURE, Range.SPECIAL)
 
     def work(self) -> None:
@@ -105,6 +110,34 @@ class _Study:
             done += len(names)
         is_idle = ~self._bears() & np.isfinite(self.columns.point)
         self.found = Derivative(*(np.where(is_idle, 0.0, array) for array in self.found))
+        self._weigh_sequences()
+
+    def _weigh_sequences(self) -> None:
+        """A frequency is a sum of products, so its derivative follows from those of the factors."""
+        outcomes = Outcomes(self.model.initiators, self.model.select(self.request.tops))
+        slices = self.columns.slices
+        rows = [row for name, row in self.row_of.items() if name not in self.fixing]
+        for measure, output in OUTCOME_KEYS.items():
+            sums = {Key("outcomes", outcome, output): tops for outcome, tops in outcomes.tops_of.items()}
+            if measure is PROBABILITY:
+                sums |= {Key("tops", top, SEQUENCES.outputs[0].key): [top] for top in outcomes.frequencies}
+            for key in sums.keys() & slices.keys():
+                terms = [
+                    self._weighted(outcomes.frequencies[top], slices[Key("tops", top, measure.name)])
+                    for top in sums[key]
+                ]
+                for array, total in zip(self.found, np.sum(terms, axis=0), strict=True):
+                    array[rows, slices[key]] = total[rows]
+
+    def _weighted(self, frequency: Amount, columns: slice) -> Derivative:
+        found = Derivative(*(array[:, columns] for array in self.found)).times(plain(frequency))
+        for name in (parameters_in(frequency) & self.row_of.keys()) - self.fixing:
+            step = (abs(self.values[name]) or 1) * _STEPS[2]
+            ladder = Values({name: self._ladder(name, step)}).of(frequency)
+            own = differentiated(ladder[:, None]).times(self.columns.point[columns] / float(step))
+            for array, more in zip(found, own, strict=True):
+                array[self.row_of[name]] += more
+        return found
 
     def slopes(self, key: Key) -> dict[str, Slope]:
         numbers = partial(self.columns.numbers, key)
@@ -174,7 +207,11 @@ class _Study:
             items = influence(self.model.system, [root])[1]
             own = [name in self.fixing or not items.isdisjoint(self.touched[name]) for name in self.names]
             for key, columns in self.columns.slices.items():
-                if key.section in ("tops", "causes") and key.owner == top:
+                if (
+                    key.section in ("tops", "causes")
+                    and key.owner == top
+                    and key.output != SEQUENCES.outputs[0].key
+                ):
                     bears[:, columns] = np.array(own, dtype=np.bool_)[:, None]
         return bears
 
@@ -225,7 +262,7 @@ class _Study:
         return [
             column
             for key, own in self.columns.slices.items()
-            if (key.section if key.section == "causes" else key.output) in outputs
+            if (key.section if key.section in ("causes", "outcomes") else key.output) in outputs
             and (tops is None or key.owner in tops)
             for column in range(own.start, own.stop)
         ]

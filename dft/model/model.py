@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 from dft import limits
 from dft.display import Displayable
-from dft.errors import Diagnostic, ModelError, unknown_choice
+from dft.errors import Diagnostic, ModelError, UsageError, listing, unknown_choice
 from dft.model.behaviour import Role, role_of
 from dft.model.binding import bound, keeping
 from dft.model.common_cause import Group
 from dft.model.costs import Cost
 from dft.model.draws import Draw
+from dft.model.event_trees import Initiator, outcomes_of
 from dft.model.relevance import influence
 from dft.model.system import Op, System
 from dft.model.terms import Guard, Share, Term
@@ -34,6 +35,7 @@ class Unsplit(NamedTuple):
     groups: tuple[Group, ...]
     coverage: Mapping[str, Share]  # Of each inspection that has less than 1.
     costs: tuple[Cost, ...] = ()
+    initiators: tuple[Initiator, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,6 +65,7 @@ class Model(Displayable):
     aliases: Mapping[str, str] = field(default_factory=dict)  # For each copy of a block, the name of its top.
     unsplit: Unsplit | None = None
     costs: tuple[Cost, ...] = ()  # With terms.
+    initiators: tuple[Initiator, ...] = ()
     draws: Mapping[str, Draw] = field(
         default_factory=dict
     )  # Uncertain parameters, and events' error factors.
@@ -89,6 +92,7 @@ class Model(Displayable):
             system=self.unsplit.system,
             terminals=self.unsplit.terminals,
             costs=self.unsplit.costs,
+            initiators=self.unsplit.initiators,
             formulas=None,
         )
 
@@ -106,7 +110,7 @@ class Model(Displayable):
         return self.origins[name].label if name in self.origins else ""
 
     def select(self, names: str | Iterable[str] | None) -> dict[str, int]:
-        """The nodes of the gates or events named; all terminals if none is."""
+        """The nodes of the gates or events named; all terminals if none is. An initiator or an outcome stands for its tops."""
         wanted = [names] if isinstance(names, str) else list(names or ())
         if not wanted:
             return dict(self.terminals)
@@ -117,10 +121,23 @@ class Model(Displayable):
             if node.name or node.op is Op.LEAF
         } | dict(self.terminals)  # An event that is split comes after its own piece, and so wins.
         known |= {copy: known[top] for copy, top in self.aliases.items()}
+        groups = {name: list(tops) for name, tops in outcomes_of(self.initiators).items()}
+        groups |= {initiator.name: list(initiator.tops.values()) for initiator in self.initiators}
         for name in wanted:
-            if name not in known:
-                raise unknown_choice("top, gate or event", name, known)
-        return {name: known[name] for name in wanted}
+            if name not in known and name not in groups:
+                raise unknown_choice("top, gate or event", name, [*known, *groups])
+        return {top: known[top] for name in wanted for top in ([name] if name in known else groups[name])}
+
+    def select_one(self, name: str) -> int:
+        found = self.select(name)
+        if len(found) != 1:
+            raise UsageError(f"'{name}' stands for several tops", f"name one of {listing(found)}")
+        return next(iter(found.values()))
+
+    @property
+    def sequences(self) -> list[str]:
+        """The tops that are outcomes of initiators."""
+        return [top for initiator in self.initiators for top in initiator.tops.values()]
 
     def require_numbers(self, tops: str | Iterable[str] | None) -> None:
         if self.unquantified:

@@ -20,7 +20,7 @@ def title_of(key: Key, unit: str | None, of_top: Callable[[str], str] = str) -> 
             return f"{of_top(key.owner)}: {with_unit(key.output, unit)}"
         case "causes":
             return f"{of_top(key.owner)}: unreliability caused by {key.output}"
-        case "events":
+        case "events" | "outcomes":
             return f"{key.owner}: {with_unit(key.output, unit)}"
         case "costs" | "total_cost":
             return f"{key.owner or 'Total'}: {with_unit(key.output, unit)}"
@@ -44,7 +44,9 @@ def by_size(values: Mapping[str, Numbers]) -> list[str]:
 def doubt_records(result: Uncertainty | Sensitivity) -> list[Record]:
     records: list[Record] = []
     for key, found in result.each():
-        owner = {"tops": "top", "causes": "top", "events": "event"}.get(key.section, "cost")
+        owner = {"tops": "top", "causes": "top", "events": "event", "outcomes": "outcome"}.get(
+            key.section, "cost"
+        )
         head: Record = {owner: key.owner or "(total)", "measure": key.output}
         if key.section == "causes":
             head |= {"measure": "causes", "event": key.output}

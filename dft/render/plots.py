@@ -44,6 +44,7 @@ _STYLE: Any = {
     "legend.frameon": False,
 }
 _COSTS = "Costs"
+_OUTCOMES = "Outcomes"
 _LEADING_CAUSES = 8
 _LEADING_EVENTS = 20
 _MOST_PANELS = 24
@@ -173,6 +174,11 @@ def _lines(result: Solution | Simulation, label: str) -> Iterator[tuple[str, str
             "costs",
             _Line(f"{name} {label}".strip(), times, curve, band, _Band.INTERVAL if sides else ""),
         )
+    for name, outcome in (
+        (result.outcomes or {}).items() if isinstance(result, Solution) and order.size else ()
+    ):
+        if outcome.frequency is not None:
+            yield _OUTCOMES, "frequency", _Line(f"{name} {label}".strip(), times, outcome.frequency[order])
     for chain in result.chains if isinstance(result, Solution) and order.size else ():
         for state in sorted(np.argsort(-chain.probability.max(axis=1))[:_LEADING_CAUSES]):
             yield (
@@ -231,13 +237,21 @@ def _add_sweep(
                     )
         for name, columns in cost_columns(solution) if not over_time else ():
             for time, value in zip(times, np.array(columns[""], dtype=np.float64), strict=True):
-                label = _cost_label(name, rest, time if len(times) > 1 else None)
+                label = _line_label(name, rest, time if len(times) > 1 else None)
                 points.setdefault((_COSTS, "costs", label), []).append((params[first], value))
+        for name, outcome in (
+            (solution.outcomes or {}).items() if isinstance(solution, Solution) and not over_time else ()
+        ):
+            for time, value in (
+                zip(times, outcome.frequency, strict=True) if outcome.frequency is not None else ()
+            ):
+                label = _line_label(name, rest, time if len(times) > 1 else None)
+                points.setdefault((_OUTCOMES, "frequency", label), []).append((params[first], value))
         for event, found in solution.events.items() if isinstance(solution, Solution) else ():
             key = outputs_of(Shape.OF_EVENT)[0].key
             points.setdefault((event, key, rest), []).append((params[first], getattr(found, key)))
     marks = {
-        _cost_label(
+        _line_label(
             TOTAL, _named({name: best.params[name] for name in others}), best.time if len(times) > 1 else None
         ): (best.params[first], best.total_cost)
         for best in sweep.cheapest
@@ -249,7 +263,7 @@ def _add_sweep(
     return {measure: first for _, measure, _ in points}
 
 
-def _cost_label(name: str, rest: str, time: float | None) -> str:
+def _line_label(name: str, rest: str, time: float | None) -> str:
     return ", ".join(filter(None, (name, rest, "" if time is None else f"t = {time:g}")))
 
 

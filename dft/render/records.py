@@ -12,13 +12,14 @@ from dft.analysis.results import (
     Explanation,
     Importance,
     Measures,
+    Outcome,
     Solution,
     Sweep,
     TopCutSets,
 )
 from dft.arrays import Floats
 from dft.doubt.results import Sensitivity, Uncertainty
-from dft.measures import MEASURES, SIMULATED, UNRELIABILITY, Shape
+from dft.measures import MEASURES, OUTCOMES, SEQUENCES, SIMULATED, UNRELIABILITY, Shape
 from dft.model.model import Model
 from dft.render.documents import Result
 from dft.render.doubts import doubt_records
@@ -44,7 +45,7 @@ def columns_of(values: Measures | Estimates) -> TopColumns:
     scalars: Columns = {}
     causes: dict[tuple[str, str], list[Cell]] = {}
     # An estimate leads with what a simulation is mostly run for.
-    for measure in MEASURES if isinstance(values, Measures) else (UNRELIABILITY, *SIMULATED):
+    for measure in (*MEASURES, SEQUENCES) if isinstance(values, Measures) else (UNRELIABILITY, *SIMULATED):
         for key in (
             output.key for output in measure.outputs if measure.shape not in (Shape.OF_EVENT, Shape.OF_COST)
         ):
@@ -66,7 +67,17 @@ def cost_columns(result: Solution | Simulation) -> list[tuple[str, Columns]]:
     return found
 
 
-def _sides(values: Measures | Estimates | Solution | Simulation, key: str) -> Iterator[tuple[str, Any]]:
+def outcome_columns(result: Solution) -> dict[str, Columns]:
+    keys = [output.key for output in OUTCOMES.outputs]
+    return {
+        name: {key + end: held.tolist() for key in keys for end, held in _sides(outcome, key)}
+        for name, outcome in (result.outcomes or {}).items()
+    }
+
+
+def _sides(
+    values: Outcome | Measures | Estimates | Solution | Simulation, key: str
+) -> Iterator[tuple[str, Any]]:
     """An output's value and the ends of its interval, each with the ending of its column's name."""
     if (held := getattr(values, key, None)) is not None:
         yield "", held
@@ -127,6 +138,11 @@ def _value_records(result: Solution | Simulation) -> list[Record]:
         for at, time in enumerate(result.times.tolist())
     ]
     if isinstance(result, Solution):
+        found += [
+            {"outcome": name, "t": Exact(time), **{key: column[at] for key, column in columns.items()}}
+            for name, columns in outcome_columns(result).items()
+            for at, time in enumerate(result.times.tolist())
+        ]
         found += [{"event": name, **vars(cycle)} for name, cycle in result.events.items()]
         found += [
             {"chain": chain.root, "state": name, "t": Exact(time), "probability": value}

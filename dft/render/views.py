@@ -23,6 +23,7 @@ from dft.model.model import Model
 from dft.render.documents import Result
 from dft.render.doubts import doubt_tables
 from dft.render.explanation import explanation_tables
+from dft.render.rankings import is_ranked, outcome_tables, ranked_tables
 from dft.render.records import Columns, columns_of, cost_columns, records_of, table_of
 from dft.render.tables import Cell, Exact, Table
 from dft.render.units import moment, with_unit
@@ -37,11 +38,11 @@ def tables(result: Result, model: Model | None = None) -> list[Table]:
 
     match result:
         case Solution() | Simulation():
-            found = [
-                table
-                for top, values in result.tops.items()
-                for table in top_tables(title(top), values, result)
-            ]
+            if isinstance(result, Solution) and is_ranked(result, model.sequences if model else ()):
+                found = list(ranked_tables(result, model.label if model else lambda _: ""))
+            else:
+                by_top = (top_tables(title(top), values, result) for top, values in result.tops.items())
+                found = [table for own in by_top for table in own]
             found += cost_tables(result)
             if isinstance(result, Solution):
                 return found + _solution_extras(result)
@@ -185,7 +186,7 @@ def method_table(methods: Iterable[Method]) -> Table:
 
 
 def _solution_extras(solution: Solution) -> list[Table]:
-    found = []
+    found = list(outcome_tables(solution))
     if solution.events:
         rows: list[list[Cell]] = [
             [name, cycle.cycle, cycle.false_share] for name, cycle in solution.events.items()
@@ -223,7 +224,7 @@ def _sweep_tables(sweep: Sweep | SimulatedSweep, titles: Mapping[str, str]) -> I
     records = records_of(sweep)
     unit = sweep.solutions[0].unit
     groups = {title: [r for r in records if r.get("top") == top] for top, title in titles.items()}
-    for title, key in (("Restorations", "event"), ("States", "state")):
+    for title, key in (("Outcomes", "outcome"), ("Restorations", "event"), ("States", "state")):
         groups[title + " "] = [record for record in records if key in record and "top" not in record]
     for title, group in groups.items():
         if group:

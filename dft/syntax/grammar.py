@@ -65,7 +65,7 @@ class _TreeBuilder(Transformer[Token, Any]):
     def start(self, parts: Parts) -> Parts:
         return parts
 
-    declarations = references = expressions = edges = argument = start
+    declarations = references = expressions = edges = paths = argument = start
 
     def name(self, parts: Parts) -> tree.Name:
         return _name(parts[0])
@@ -93,6 +93,13 @@ class _TreeBuilder(Transformer[Token, Any]):
     def position(self, parts: Parts) -> tree.Position:
         opening, value, closing = parts
         return tree.Position(value.span, _between(opening, closing), value)
+
+    def outcome(self, parts: Parts) -> tree.Declared:
+        return self.declared([parts[0], None, parts[1]])
+
+    def path(self, parts: Parts) -> tree.Path:
+        conditions, outcome = parts
+        return tree.Path(Span(conditions[0].span.start, outcome.name.span.end), conditions, outcome)
 
     def edge(self, parts: Parts) -> tree.Edge:
         source, target, arguments = parts

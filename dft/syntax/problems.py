@@ -30,6 +30,7 @@ class Problem(StrEnum):
     UNSUPPORTED = auto()
     INCLUDE = auto()
     CANNOT_SPLIT = auto()
+    OVERLAP = auto()
     NOT_CONVERTIBLE = auto()
     ZERO_TIME_LOOP = Code.ZERO_TIME_LOOP.value
     # Either.
@@ -46,3 +47,4 @@ class Problem(StrEnum):
     DIALECT = auto()
     IGNORED = auto()
     RACE = auto()
+    NO_PATH = auto()

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import ClassVar, assert_never, get_args
 
 from dft.syntax.source import Span
-from dft.syntax.tree import Arguments, Declared, Edge, Expression, Name, Reference, Text
+from dft.syntax.tree import Arguments, Declared, Edge, Expression, Name, Path, Reference, Text
 
 
 @dataclass(slots=True)
@@ -188,6 +188,17 @@ class Cost(_Written):
 
 
 @dataclass(slots=True)
+class Initiator(_Written):
+    keyword = "initiator"
+    form = "initiator Leak (frequency = 0.01) { not Isolation -> Contained; Isolation -> Release }"
+    noun = "an initiator"
+
+    declared: Declared
+    arguments: Arguments
+    paths: list[Path]
+
+
+@dataclass(slots=True)
 class Include(_Written):
     keyword = "include"
     form = 'include "parts.csv"'
@@ -229,7 +240,9 @@ class Broken:
 
 Component = Event | Mode | Chain
 # A new name follows the keyword.
-Declaring = Param | Component | Gate | Top | Crew | Inspection | Common | Renewal | Cost | Block | Use
+Declaring = (
+    Param | Component | Gate | Top | Crew | Inspection | Common | Renewal | Cost | Initiator | Block | Use
+)
 Statement = Declaring | Unit | Link | Trigger | Sequence | Mutex | Include
 
 KINDS: dict[str, type[Statement]] = {kind.keyword: kind for kind in get_args(Statement)}
@@ -241,7 +254,18 @@ def declared_by(statement: Statement) -> list[Declared]:
     match statement:
         case Event() | Mode() | Chain() | Use():
             return statement.declarations
-        case Gate() | Top() | Param() | Crew() | Inspection() | Common() | Renewal() | Cost() | Block():
+        case (
+            Gate()
+            | Top()
+            | Param()
+            | Crew()
+            | Inspection()
+            | Common()
+            | Renewal()
+            | Cost()
+            | Initiator()
+            | Block()
+        ):
             return [statement.declared]
         case Unit() | Link() | Trigger() | Sequence() | Mutex() | Include():
             return []
@@ -258,6 +282,8 @@ def inputs_of(statement: Statement) -> list[Expression]:
             return [statement.condition]
         case Link() | Trigger():
             return [*statement.targets, statement.condition]
+        case Initiator():
+            return [condition for path in statement.paths for condition in path.conditions]
         case Renewal() | Cost():
             return [*(statement.targets or ()), *([statement.condition] if statement.condition else ())]
         case Crew() | Inspection() | Common():
@@ -281,6 +307,7 @@ def values_of(statement: Statement) -> list[Expression]:
             | Common()
             | Renewal()
             | Cost()
+            | Initiator()
             | Block()
             | Use()
         ):

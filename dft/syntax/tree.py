@@ -146,6 +146,13 @@ class Edge:
     arguments: Arguments
 
 
+@dataclass(slots=True)
+class Path:
+    span: Span
+    conditions: list[Expression]
+    outcome: Declared
+
+
 def ends_of(index: Position | Range) -> list[Expression]:
     """What is written between the square brackets: the first index, and the last if it is another."""
     return [index.first, index.last] if isinstance(index, Range) else [index.value]

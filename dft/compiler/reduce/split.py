@@ -9,6 +9,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import assert_never
 
+from dft.compiler.reduce.fold import constant_events, folded
 from dft.compiler.reduce.part import Part, Split
 from dft.compiler.reduce.reductions import Reductions
 from dft.compiler.reduce.rewrite import or_for_triggers, vote_for_hot_spares
@@ -25,6 +26,8 @@ _MANY_OUTPUTS = 5
 def prepare(system: System, roots: Sequence[int], reductions: Reductions) -> tuple[System, list[int]]:
     """Simplify, and apply the reductions that work on the whole system."""
     if reductions.rewrite:
+        if reductions.split:  # That drops the events.
+            system = folded(system, constant_events(system))
         system, roots = or_for_triggers(vote_for_hot_spares(system), roots)
     system, roots = simplify(system, roots)
     if reductions.split:
