@@ -26,6 +26,7 @@ from dft.compiler.reduce.simplify import relevant
 from dft.doubt.results import Sensitivity, Uncertainty
 from dft.errors import UsageError, unknown_choice
 from dft.files import PathLike, write_file
+from dft.formats.read import in_dialect
 from dft.limits import Limits
 from dft.markov.instants import Instants
 from dft.measures import MEASURES, PROBABILITY, SIMULATED, UNRELIABILITY, measures_named
@@ -46,11 +47,18 @@ _EXPLORED_FOR_A_PICTURE = 100_000
 
 
 def load(
-    path: PathLike | Sequence[PathLike], params: Overrides | None = None, *, encoding: str | None = None
+    path: PathLike | Sequence[PathLike],
+    params: Overrides | None = None,
+    *,
+    encoding: str | None = None,
+    dialect: str | None = None,
 ) -> Model:
-    """Read and check a model in any format that dftc knows. Only Open-PSA may come in several files."""
+    """Read and check a model in any format that dftc knows. Only Open-PSA may come in several files.
+
+    `dialect="dftcalc"` reads a Galileo file as DFTCalc does.
+    """
     paths = [path] if isinstance(path, str | os.PathLike) else list(path)
-    return read([decoding.read_file(Path(one), encoding) for one in paths], params or {})
+    return read([in_dialect(decoding.read_file(Path(one), encoding), dialect) for one in paths], params or {})
 
 
 def loads(
@@ -60,6 +68,7 @@ def loads(
     name: str = "<text>",
     encoding: str | None = None,
     folder: PathLike | None = None,
+    dialect: str | None = None,
 ) -> Model:
     """The same for a model's text. Diagnostics call it `name`. With a `folder`, it may include files."""
     source = (
@@ -67,7 +76,7 @@ def loads(
     )
     if folder is not None:
         source = decoding.in_folder(source, Path(folder), encoding)
-    return read([source], params or {})
+    return read([in_dialect(source, dialect)], params or {})
 
 
 def compile(

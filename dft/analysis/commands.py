@@ -55,6 +55,8 @@ def _command(name: str, model: Model, request: Request, measures: list[Measure])
     words = ["dftc", name, *(str(source.path or "-") for source in model.sources)]
     if (first := model.sources[0]).folder and not first.path:
         words += ["--folder", str(first.folder.path)]
+    if first.dialect:
+        words += ["--dialect", first.dialect]
     words += [word for setting, value in model.overrides.items() for word in ("--set", f"{setting}={value}")]
     words += [word for top in request.tops for word in ("--top", top)]
     if len(request.times):

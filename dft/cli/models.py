@@ -184,6 +184,10 @@ def convert(job: Job, to: str) -> None:
         from dft.formats.write_openpsa import unit_notes
 
         console.note(unit_notes(job.model))
+    if to in ("galileo", "openpsa"):
+        from dft.formats.writing import costs_left_out
+
+        console.note(costs_left_out(job.model))
 
 
 @click.command(epilog="Example: dftc example plant > plant.dft")

@@ -15,6 +15,7 @@ import dft
 from dft.analysis.settings import first_value
 from dft.cli import console
 from dft.files import check_destination, write_file
+from dft.formats.description import DIALECTS
 from dft.limits import FILE_BYTES
 from dft.render.documents import Result, as_json
 from dft.render.picture import format_of
@@ -146,7 +147,7 @@ reductions = several(
         "--without",
         multiple=True,
         metavar="A,B",
-        help="Switch off reductions: split, rewrite, symmetry, forget, reuse, integrate.",
+        help="Switch off reductions: split, rewrite, symmetry, forget, reuse, integrate, anew.",
     ),
 )
 workers = several(
@@ -189,6 +190,11 @@ def on_model(command: Command) -> Command:
     )
     @click.option("--encoding", metavar="NAME", help="The model's encoding, if it is guessed wrongly.")
     @click.option(
+        "--dialect",
+        type=click.Choice(DIALECTS, case_sensitive=False),
+        help="Whose meaning a Galileo file has. Storm's, unless it has an inspection.",
+    )
+    @click.option(
         "--folder",
         type=click.Path(exists=True, file_okay=False, path_type=Path),
         metavar="FOLDER",
@@ -216,7 +222,7 @@ def on_model(command: Command) -> Command:
         }
         if both := params.keys() & swept.keys():
             raise dft.UsageError(f"'{min(both)}' is given by both --set and --sweep")
-        model = _load(files, params | swept, given.pop("encoding"), given.pop("folder"))
+        model = _load(files, params | swept, given.pop("encoding"), given.pop("folder"), given.pop("dialect"))
         console.diagnose(model.warnings)
         model.select(top)
         output = given.pop("output")
@@ -231,15 +237,19 @@ def on_model(command: Command) -> Command:
 
 
 def _load(
-    files: tuple[str, ...], params: dict[str, str], encoding: str | None, folder: Path | None
+    files: tuple[str, ...],
+    params: dict[str, str],
+    encoding: str | None,
+    folder: Path | None,
+    dialect: str | None,
 ) -> dft.Model:
     if files == ("-",):
         text = sys.stdin.buffer.read(FILE_BYTES + 1)
-        return dft.loads(text, params, name="<stdin>", encoding=encoding, folder=folder)
+        return dft.loads(text, params, name="<stdin>", encoding=encoding, folder=folder, dialect=dialect)
     if folder is not None:
         raise dft.UsageError(
             "--folder is for a model on standard input", "a file includes from its own folder"
         )
     if "-" in files:
         raise dft.UsageError("standard input cannot be mixed with files")
-    return dft.load(files, params, encoding=encoding)
+    return dft.load(files, params, encoding=encoding, dialect=dialect)

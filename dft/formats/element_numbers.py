@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from dft.checker.guards import Guards
 from dft.checker.numbers import Quantity, Scope
 from dft.errors import suggestion
-from dft.exact import ZERO, exact
+from dft.exact import ONE, ZERO, exact
 from dft.formats.description import ATTRIBUTES, Element, Word
-from dft.model.behaviour import Erlang, Event, Law, Lognormal, Stage, Weibull, exponential
+from dft.model.behaviour import Erlang, Event, Fixed, Law, Lognormal, Stage, Weibull, exponential
 from dft.model.terms import Amount, Formula, Share, plain, value_of
 from dft.syntax.parser import parse_expression
 from dft.syntax.problems import Problem
@@ -17,27 +17,44 @@ from dft.syntax.source import Mistake, Span, decimal_comma_hint
 # Attributes that we accept only at the value that changes nothing, and what to write instead.
 _NEUTRAL = {
     "cov": (1, "in dftc's language, use 'coverage' and the state .unsafe"),
-    "res": (0, "in dftc's language, lower the failure rate by the share that is restored"),
+    "res": (0, "--dialect dftcalc reads it, on an event of one phase"),
     "repl": (1, "write each copy as an event of its own, or use an array in dftc's language"),
 }
-_RANGES = {"prob": (0.0, 1.0), "pdep": (0.0, 1.0), "mean": (-600.0, 600.0)}
+_RANGES = {"prob": (0.0, 1.0), "pdep": (0.0, 1.0), "res": (0.0, 1.0), "mean": (-600.0, 600.0)}
 _LAW_KEYS = ("lambda", "phases", "shape", "rate", "mean", "stddev")
 
 _Number = float | Formula  # A literal stays a float, since most need no fraction.
 
 
 class Numbers:
-    def __init__(self, params: Mapping[str, Quantity | None], guards: Guards) -> None:
+    def __init__(self, params: Mapping[str, Quantity | None], guards: Guards, is_dftcalc: bool) -> None:
+        self.is_dftcalc = is_dftcalc
         self.guards = guards
         self._scope = Scope("", params, guards=guards, declaration="param {name};")
 
     def probability(self, word: Word, what: str) -> Share:
         return self.guards.share(_formula(self._number(word, what)))
 
-    def event(self, element: Element) -> Event:
+    def period(self, phases: int, word: Word) -> Law:
+        """An inspection's number is the rate of each phase, or with no phases the fixed period."""
+        number = self._evaluated(word)
+        if not value_of(number) > 0:
+            what = "rate" if phases else "period"
+            raise Mistake(Problem.BAD_VALUE, word.span, f"an inspection's {what} must be above 0")
+        return Erlang(phases, self._amount(number)) if phases else Fixed(value_of(number))
+
+    def immunity(self, element: Element) -> Share:
+        """The chance that an event of DFTCalc's can never fail."""
+        if "lambda" not in element.values or "prob" not in element.values:
+            return ZERO
+        return self.guards.share(ONE - _formula(self._number(element.values["prob"], "prob")))
+
+    def event(self, element: Element, is_inspected: bool) -> Event:
         values = element.values
         for key, word in values.items():
             span = element.keys.get(key, word.span)
+            if key == "res" and self.is_dftcalc:
+                continue
             if key in _NEUTRAL and self.guards.fixed(_formula(self._number(word, key))) != _NEUTRAL[key][0]:
                 message = (
                     f"'{key}' other than {_NEUTRAL[key][0]} is not supported, and would change the result"
@@ -47,14 +64,41 @@ class Numbers:
                 hint = suggestion(key, ATTRIBUTES) or f"the attributes are {', '.join(ATTRIBUTES)}"
                 raise Mistake(Problem.UNKNOWN_WORD, span, f"an event has no attribute '{key}'", hint)
         numbers = {key: self._number(word, key) for key, word in values.items()}
-        if "interval" in numbers:
-            self.guards.fixed(_formula(numbers["interval"]))
+        interval = self.guards.fixed(_formula(numbers.get("interval", ZERO)))
+        if self.is_dftcalc:
+            numbers = self._as_dftcalc(element, numbers)
         repair = exponential(self._amount(numbers.get("repair", 0.0)))
+        fail = self._law(element, numbers)
+        if is_inspected and interval.denominator > 1:
+            message = f"interval must be a whole number of phases, but is {float(interval):g}"
+            raise Mistake(Problem.BAD_VALUE, values["interval"].span, message)
+        is_early = is_inspected and isinstance(fail, Erlang) and 0 < interval < fail.phases
         return Event(
-            (Stage(self._law(element, numbers), repair),),
+            (Stage(fail, repair),),
             probability=self.guards.share(_formula(numbers.get("prob", ZERO))),
-            dormancy=self._factor(numbers.get("dorm", 1.0)),
+            dormancy=self._factor(numbers.get("dorm", 0.0 if self.is_dftcalc else 1.0)),
+            worn=int(interval) if is_early else None,
         )
+
+    def _as_dftcalc(self, element: Element, given: Mapping[str, _Number]) -> dict[str, _Number]:
+        """With `res` worked into the rate, and without a `prob` that is no coin at time 0."""
+        numbers = dict(given)
+        if "lambda" in numbers:
+            numbers.pop("prob", None)
+        elif "prob" in numbers and (numbers.keys() & _LAW_KEYS or plain(numbers.get("repair", 0.0))):
+            message = "in DFTCalc's dialect, 'prob' beside a time or a repair needs 'lambda'"
+            hint = "give lambda, or write the model in dftc's language"
+            raise Mistake(Problem.UNSUPPORTED, element.keys["prob"], message, hint)
+        restored = _formula(numbers.get("res", ZERO))
+        if "lambda" in numbers and self.guards.fixed(_formula(numbers.get("phases", ONE))) == 1:
+            if "res" in numbers:
+                numbers["lambda"] = _formula(numbers["lambda"]) * (ONE - self.guards.share(restored))
+        elif self.guards.fixed(restored):
+            message = "'res' is supported only on an event with 'lambda' and one phase"
+            raise Mistake(
+                Problem.UNSUPPORTED, element.keys["res"], message, "write a chain in dftc's language"
+            )
+        return numbers
 
     def _law(self, element: Element, numbers: Mapping[str, _Number]) -> Law | None:
         given = [key for key in _LAW_KEYS if key in numbers]

@@ -8,7 +8,8 @@ from dft.checker.numbers import Quantity
 from dft.checker.parameters import override_value
 from dft.errors import listing, unknown_choice
 from dft.exact import ONE, rounded
-from dft.formats.description import SPARES, TIES, Description, Element, Word
+from dft.formats.description import SPARES, TIES, UPKEEP, Description, Element, Word
+from dft.formats.dftcalc import Maintenance
 from dft.formats.element_numbers import Numbers
 from dft.formats.storm_modules import membership
 from dft.model.behaviour import Event
@@ -20,8 +21,9 @@ from dft.syntax.problems import Problem
 from dft.syntax.source import AlreadyReported, Attempt, Findings, Mistake, Place, Source, Span
 
 _OPS = {"and": Op.AND, "or": Op.OR, "vot": Op.VOTE, "pand": Op.PAND, "por": Op.POR} | dict.fromkeys(
-    SPARES, Op.SPARE
+    (*SPARES, "sand"), Op.SPARE
 )
+_NO_OUTPUT = (*TIES, *UPKEEP)
 
 
 def build(
@@ -43,16 +45,23 @@ class _Builder:
         self.elements: dict[str, Element] = {}
         self.nodes: dict[str, int] = {}
         self.params = self._parameters()
-        self.numbers = Numbers(self.params, self.draft.guards)
-        self.events: dict[tuple[tuple[str, str], ...], Event] = {}
+        self.numbers = Numbers(self.params, self.draft.guards, described.is_dftcalc)
+        self.events: dict[tuple[object, ...], Event] = {}
+        self.maintenance = Maintenance(self.elements, self.draft, self.numbers)
+        self.inspected = {word.text for e in described.elements if e.kind == "insp" for word in e.inputs}
+        self.read = {word.text for e in described.elements for word in e.inputs}
+        self.read.update([described.top.text] if described.top else [])
 
     def model(self, format: str) -> Model:
         for element in self.described.elements:
             self._declare(element)
         for element in self.elements.values():
             if element.kind != "event":
-                self._attempt(self._tie if element.kind in TIES else self._gate, element)
-        self._warn_of_two_distributions()
+                self._attempt(self._tie if element.kind in _NO_OUTPUT else self._gate, element)
+            elif self.described.is_dftcalc and not self.findings.errors:
+                self._attempt(self._spare_by_chance, element)
+        if not self.described.is_dftcalc:
+            self._warn_of_two_distributions()
         top = self.described.top
         if top is None and not self.findings.errors:
             self.findings.error(
@@ -60,7 +69,9 @@ class _Builder:
             )
         elif top is not None and (node := self._attempt(self._node, top)) is not None:
             self.draft.terminals[top.text] = node
-        model = self.draft.finish((self.source,), format, partial(membership, self.elements, self.draft))
+        as_in_storm = partial(membership, self.elements, self.draft)
+        modules = self.maintenance.membership if self.described.is_dftcalc else as_in_storm
+        model = self.draft.finish((self.source,), format, modules)
         values = {name: rounded(known.value) for name, known in self.params.items() if known}
         return replace(
             model, params=values, overrides=dict(self.overrides), time_powers=dict.fromkeys(values, 0)
@@ -97,13 +108,25 @@ class _Builder:
             return
         self.elements[name] = element
         if element.kind == "event":
-            key = tuple([(attribute, word.text) for attribute, word in element.values.items()])
+            is_inspected = name in self.inspected
+            key = (is_inspected, *[(attribute, word.text) for attribute, word in element.values.items()])
             if key not in self.events:
-                self._attempt(lambda element: self.events.update({key: self.numbers.event(element)}), element)
+                self._attempt(
+                    lambda element: self.events.update({key: self.numbers.event(element, is_inspected)}),
+                    element,
+                )
             item = self.draft.item(name, self.events.get(key) or Event(), Origin(self._place(span)))
             self.nodes[name] = self.draft.leaf(item)
-        elif element.kind not in TIES:
+        elif element.kind not in _NO_OUTPUT or self._is_read_sequence(element):
             self.nodes[name] = self.draft.reserve(name, Origin(self._place(span)))
+
+    def _is_read_sequence(self, element: Element) -> bool:
+        """DFTCalc gives a `seq` an output."""
+        return self.described.is_dftcalc and element.kind == "seq" and element.name.text in self.read
+
+    def _spare_by_chance(self, element: Element) -> None:
+        item = self.draft.nodes[self.nodes[element.name.text]].item
+        self.maintenance.spare_by_chance(element, item, self._place(element.name.span))
 
     def _warn_of_two_distributions(self) -> None:
         for key in ("lambda", "shape", "mean"):
@@ -111,7 +134,7 @@ class _Builder:
             if both:
                 names = listing((element.name.text for element in both), 3)
                 message = f"{names}: 'prob' beside '{key}' is read as the chance of being failed at time 0"
-                hint = "Storm refuses the pair, and in DFTCalc 'prob' is the chance that the event can fail at all"
+                hint = "Storm refuses the pair; with --dialect dftcalc, 'prob' is the chance that the event can fail at all"
                 self.findings.warn(Problem.DIALECT, self._place(both[0].values["prob"].span), message, hint)
 
     def _node(self, word: Word) -> int:
@@ -142,15 +165,15 @@ class _Builder:
         kept = []
         for word in element.inputs:
             kind = self.elements[word.text].kind if word.text in self.elements else ""
-            if kind == "seq":
+            if kind == "seq" and word.text not in self.nodes:
                 message = f"the seq '{word.text}' has no output, and is dropped from the inputs of '{element.name.text}'"
                 self.findings.warn(
                     Problem.DIALECT,
                     self._place(word.span),
                     message,
-                    "DFTCalc reads it as an 'and' of its inputs",
+                    "--dialect dftcalc reads it as an 'and' of its inputs",
                 )
-            if kind not in TIES:
+            if kind not in _NO_OUTPUT or word.text in self.nodes:
                 kept.append(word)
         inputs = self._inputs(kept)
         op = _OPS[element.kind]
@@ -176,6 +199,12 @@ class _Builder:
     def _tie(self, element: Element) -> None:
         name, span = element.name
         inputs = self._inputs(element.inputs)
+        if element.kind in UPKEEP:
+            add = self.maintenance.inspection if element.kind == "insp" else self.maintenance.repair_unit
+            add(element, inputs, self._place(span))
+            return
+        if self._is_read_sequence(element):
+            self.draft.define(self.nodes[name], Node(Op.AND, inputs))
         if element.kind in ("seq", "mutex"):
             if len(set(inputs)) < len(inputs):
                 raise Mistake(Problem.LISTED_TWICE, span, f"this {element.kind} lists a member twice")

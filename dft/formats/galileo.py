@@ -18,17 +18,21 @@ from dft.syntax.source import Findings, Mistake, Source, Span
 _GATES = ("and", "or", "pand", "por", *SPARES, *TIES)
 _PRIORITY = re.compile(r"(pand|por)(?:(-excl|<)|-incl|<=)")
 _VOTE = re.compile(r"([0-9]{1,9})of([0-9]{1,9})|vot([0-9]{1,9})")
+_INSPECTION = re.compile(r"([0-9]{0,9})insp([0-9.][0-9.e+-]*)")
+_OF_DFTCALC = ("ru_f", "sand")
 _REFUSED = {
-    r"[0-9]*insp[0-9.e-]*": "inspection I (every = …) for A, B",
+    r"[0-9]*insp.*": "renewal R (every = …) for A, B when A or B",
+    r"[0-9]*rep[0-9.e+-]*": "renewal R (every = …) for A, B",
     r"ru\w*": "crew K (size = 1) for A, B",
-    "sand": "sequence A, B (and a gate: A and B)",
     "rdep": "link A (load = …) when B",
 }
 
 
 def read_galileo(source: Source, overrides: Overrides, findings: Findings) -> Model:
-    described = Description()
-    for tokens in _statements(source, findings):
+    statements = _statements(source, findings)
+    is_dftcalc = source.dialect == "dftcalc" if source.dialect else any(map(_is_inspection, statements))
+    described = Description(is_dftcalc=is_dftcalc)
+    for tokens in statements:
         try:
             _add(described, tokens, source)
         except Mistake as mistake:
@@ -75,6 +79,10 @@ def _statements(source: Source, findings: Findings) -> list[list[Token]]:
             )
         findings.raise_errors()
         raise
+
+
+def _is_inspection(tokens: list[Token]) -> bool:
+    return len(tokens) > 2 and tokens[1].type == "WORD" and bool(_INSPECTION.fullmatch(tokens[1].lower()))
 
 
 def _word(token: Token) -> Word:
@@ -131,7 +139,7 @@ def _add(described: Description, tokens: list[Token], source: Source) -> None:
             element.keys[key.text] = key.span
         described.elements.append(element)
     else:
-        _check_kind(tokens[1])
+        _check_kind(tokens[1], described.is_dftcalc)
         if stray := next((at for at, token in enumerate(tokens[2:], 2) if token.type == "ATTRIBUTE"), 0):
             _no_more(tokens, max(2, stray - 1), source)
         described.elements.append(_gate(name, tokens[1], [_word(token) for token in tokens[2:]]))
@@ -166,12 +174,17 @@ def _kind(token: Token) -> tuple[Word, Word | None]:
     return _attribute(token) if token.type == "ATTRIBUTE" else (_word(token), None)
 
 
-def _check_kind(token: Token) -> None:
+def _check_kind(token: Token, is_dftcalc: bool) -> None:
     kind, value = _kind(token)
     word = kind.text.lower()
     known = word in _GATES or _PRIORITY.fullmatch(word) or _VOTE.fullmatch(word)
     if known and (value is None or word == "pdep"):
         return
+    if token.type == "WORD" and (word in _OF_DFTCALC or _INSPECTION.fullmatch(word)):
+        if is_dftcalc:
+            return
+        message = f"the gate '{kind.text[:40]}' is not supported in Storm's dialect"
+        raise Mistake(Problem.UNSUPPORTED, kind.span, message, "read the file with --dialect dftcalc")
     if word in ATTRIBUTES:
         raise Mistake(Problem.MISSING, kind.span, f"'{kind.text}' has no value", f"write {word}=…")
     choices = f"the gates are {', '.join(_GATES)}, KofN and votK"
@@ -191,6 +204,9 @@ def _gate(name: Word, token: Token, inputs: list[Word]) -> Element:
         if value is None:
             raise Mistake(Problem.MISSING, kind.span, "a pdep needs its probability", "write pdep=0.3")
         return Element(name, word, inputs, {"pdep": value})
+    if inspection := _INSPECTION.fullmatch(word):
+        period = Word(inspection[2], Span(kind.span.start + inspection.start(2), kind.span.end))
+        return Element(name, "insp", inputs, {"insp": period}, k=int(inspection[1] or 0))
     if priority := _PRIORITY.fullmatch(word):
         return Element(name, priority[1], inputs, strict=bool(priority[2]))
     if vote := _VOTE.fullmatch(word):

@@ -2,13 +2,24 @@
 
 import gc
 from collections.abc import Sequence
+from dataclasses import replace
 
-from dft.errors import LimitError, ModelError, UsageError
+from dft.errors import LimitError, ModelError, UsageError, unknown_choice
+from dft.formats.description import DIALECTS
 from dft.model.model import Model, Overrides
 from dft.syntax.decoding import warn_of_guess
 from dft.syntax.foreign import format_of, refuse_foreign
 from dft.syntax.name_hints import with_tag_hint
 from dft.syntax.source import Findings, Source
+
+
+def in_dialect(source: Source, dialect: str | None) -> Source:
+    """The source keeps it, so that it holds whenever the model is read again."""
+    if dialect is None:
+        return source
+    if dialect not in DIALECTS:
+        raise unknown_choice("dialect", dialect, DIALECTS)
+    return replace(source, dialect=dialect)
 
 
 def read_model(sources: Sequence[Source], overrides: Overrides) -> Model:
@@ -43,6 +54,8 @@ def _read(sources: Sequence[Source], overrides: Overrides) -> Model:
     findings = Findings()
     if len(sources) != 1 and set(formats) != {"openpsa"}:
         raise UsageError("give one model file", "only an Open-PSA model can be spread over several")
+    if sources[0].dialect and formats[0] != "galileo":
+        raise UsageError(f"a dialect is for Galileo files, and {sources[0].name} is not one", "leave it out")
     for source in sources:
         warn_of_guess(source, findings)
     # Each reader is imported only when it is needed, which keeps the start quick.

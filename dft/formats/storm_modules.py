@@ -47,7 +47,7 @@ def membership(
             Problem.DIALECT,
             draft.origins[assumed[0]].place,
             message,
-            "DFTCalc takes 0 (cold); write it out",
+            "DFTCalc takes 0 (cold): give --dialect dftcalc, or write it out",
         )
     if changed:
         message = (
@@ -55,11 +55,11 @@ def membership(
         )
         hint = "as in Storm, gates join a spare module upwards too, and one that touches the top is never dormant"
         draft.findings.warn(Problem.DIALECT, draft.origins[changed[0]].place, message, hint)
-    _warn_of_warm_inputs(elements, draft, system, wide)
+    warn_of_warm_inputs(elements, draft, system, wide)
     return wide
 
 
-def _warn_of_warm_inputs(
+def warn_of_warm_inputs(
     elements: Mapping[str, Element], draft: Draft, system: System, modules: Membership
 ) -> None:
     for node in system.nodes:

@@ -4,6 +4,7 @@ import csv
 import io
 from collections.abc import Mapping
 from fractions import Fraction
+from functools import partial
 from typing import assert_never
 
 from dft.errors import listing
@@ -18,10 +19,12 @@ from dft.model.behaviour import (
     Lognormal,
     Mode,
     Normal,
+    Role,
     Uniform,
     UserChain,
     Weibull,
     plain_rate,
+    role_of,
 )
 from dft.model.model import Model
 from dft.model.terms import Share, value_of
@@ -45,6 +48,8 @@ def write_csv(model: Model, tops: Mapping[str, int], whole: bool) -> str:
         "dormancy": ["" if event.dormancy == 1 else number_text(event.dormancy) for event in events.values()],
         "restorations": ["" if e.restorations is None else str(e.restorations) for e in events.values()],
         "coverage": [_exactly(event.stages[0].coverage, default=1) for event in events.values()],
+        "age": [_duration(_exactly(e.age), model.unit) if e.age else "" for e in events.values()],
+        "worn": [str(event.worn or "") for event in events.values()],
     }
     filled = {heading: cells for heading, cells in columns.items() if heading == "name" or any(cells)}
     text = io.StringIO()
@@ -60,17 +65,21 @@ def write_csv(model: Model, tops: Mapping[str, int], whole: bool) -> str:
 def left_out(model: Model) -> Note:
     """What the model has besides its events."""
     system = model.as_written.system
+    delays = {index for index, item in enumerate(system.items) if role_of(item.behaviour) is Role.DELAY}
     present = {
         "gates and tops": True,
         "parameters (their values are written out)": bool(model.params),
         "common-cause groups": bool(model.unsplit and model.unsplit.groups),
-        "links": bool(system.links),
+        "delays": bool(delays),
+        "links": any(delays.isdisjoint(link.items) for link in system.links),
         "triggers": bool(system.triggers),
         "crews": bool(system.crews),
         "inspections": bool(system.inspections),
+        "renewals": any(delays.isdisjoint(renewal.items) for renewal in system.renewals),
+        "costs": bool(model.costs),
         "sequences and mutexes": bool(system.restrictions),
     }
-    missing = listing(what for what, is_present in present.items() if is_present)
+    missing = listing((what for what, is_present in present.items() if is_present), len(present))
     return Note(Code.LEFT_OUT, f"a table holds events only, so these are left out: {missing}")
 
 
@@ -79,6 +88,8 @@ def _events(excerpt: Excerpt) -> dict[str, Event]:
     for item in excerpt.items:
         name, event, _ = excerpt.system.items[item]
         match event:
+            case Event(role=Role.DELAY):
+                continue  # It belongs to a gate.
             case Event():
                 events[name] = event
                 if len(event.stages) > 1 or event.endless_ageing:
@@ -103,14 +114,15 @@ def _times(attribute: str, laws: list[Law | None], unit: str | None) -> dict[str
     return {attribute: [_law(law, unit) for law in laws]}
 
 
+def _duration(amount: str, unit: str | None) -> str:
+    if not unit:
+        return amount
+    return f"{amount} * {unit}" if amount.endswith(")") else f"{amount} {unit}"
+
+
 def _law(law: Law | None, unit: str | None) -> str:
     per = f" / {unit}" if unit else ""
-
-    def duration(amount: str) -> str:
-        if not unit:
-            return amount
-        return f"{amount} * {unit}" if amount.endswith(")") else f"{amount} {unit}"
-
+    duration = partial(_duration, unit=unit)
     match law:
         case None:
             return ""

@@ -46,6 +46,8 @@ def write_dft(model: Model, tops: Mapping[str, int], whole: bool) -> str:
 
     def condition(index: int, inside: bool = True) -> str:
         node = system.nodes[index]
+        if node.state:
+            return f"{_quoted(names[system.leaves[node.item][0]])}.{node.state}"
         if inside and (node.name or node.op is Op.LEAF):
             return _quoted(names[index])
         return _gate(node, [condition(child) for child in node.inputs], inside)
@@ -93,8 +95,18 @@ def write_dft(model: Model, tops: Mapping[str, int], whole: bool) -> str:
                 line = f"trigger {targets(tie.items)}{chance} when {condition(tie.condition)}"
             case Inspection():
                 line = f"inspection {_quoted(fresh(tie.name))} ({_schedule(tie)}) for {targets(tie.items)}"
-            case Link() | Crew() | Renewal():
-                raise AssertionError("no other format has these")
+            case Link():
+                line = f"link {targets(tie.items)} (load = {number_text(tie.load)}) when {condition(tie.condition)}"
+            case Crew():
+                line = f"crew {_quoted(fresh(tie.name))} (size = {tie.size}) for {targets(tie.items)}"
+            case Renewal():
+                every = (
+                    _exactly(tie.every.duration)
+                    if isinstance(tie.every, Fixed)
+                    else law_text(tie.every, named=True)
+                )
+                head = f"renewal {_quoted(fresh(tie.name))} (every = {every}) for {targets(tie.items)} when "
+                line = _wrapped(head, condition(tie.condition, inside=False))
             case _:
                 assert_never(tie)
         if isinstance(tie, Restriction | Trigger) and not _PLAIN_TIE_NAME.fullmatch(tie.name):
@@ -178,6 +190,8 @@ def _attributes(model: Model, item: int) -> str:
     given = [f"{word} = {law_text(law)}" for word, law in laws.items() if law]
     if event.probability:
         given.append(f"probability = {number_text(event.probability)}")
+    if event.worn:
+        given.append(f"worn = {event.worn}")
     if module != NONE:
         given.append(f"dormancy = {number_text(event.dormancy)}")
     return ", ".join(given) or "fail = 0"

@@ -4,12 +4,13 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import assert_never
 
-from dft.errors import ModelError
+from dft.errors import ModelError, listing
 from dft.formats.regrouping import Restate, regrouped
 from dft.model.behaviour import Event, Mode, Role, UserChain, role_of
 from dft.model.model import Model
 from dft.model.relevance import has_queue, influence
 from dft.model.system import Crew, Inspection, Link, Op, Renewal, Restriction, Tie, Trigger
+from dft.notes import Code, Note
 from dft.syntax.problems import Problem
 from dft.syntax.source import Findings, Place, Span
 
@@ -131,6 +132,7 @@ class Excerpt:
                 "hidden": event.hidden is not None,
                 "restorations": event.restorations is not None,
                 "age": event.age != 0,
+                "worn": event.worn is not None and "worn" not in states,
                 "coverage": event.stages[0].coverage != 1,
                 "ageing by 'repairs'": event.endless_ageing is not None,
                 **{f"the state .{state}": True for state in states if state},
@@ -184,6 +186,12 @@ class Excerpt:
                 hint = "Galileo joins a spare module upwards through gates, and dftc's language does not"
                 self.refuse(name, f"when '{name}' is dormant", hint)
         self.raise_refusals()
+
+
+def costs_left_out(model: Model) -> list[Note]:
+    """For the formats that hold a whole tree but no costs."""
+    names = listing((f"'{cost.name}'" for cost in model.costs), 3)
+    return [Note(Code.LEFT_OUT, f"costs change no probability, and are left out: {names}")] if names else []
 
 
 def _activation(model: Model, names: Mapping[int, str] | None) -> dict[str, frozenset[str]]:

@@ -50,6 +50,7 @@ class Source:
     path: Path | None = None
     guessed_encoding: str = ""
     folder: Folder | None = None
+    dialect: str = ""  # Of Galileo, if the user has named one.
     is_table: ClassVar[bool] = False
 
     @cached_property
