@@ -43,6 +43,12 @@ class PartMethod(StrEnum):
     RATES = "Markov chain"
     TIMETABLE = "Markov chain with a timetable"
     RESTARTING = "Markov regenerative process"
+    RENEWED_BY_CALENDAR = "one period between calendar renewals"
+    RENEWED_AT_RANDOM = "one period between random renewals"
+
+
+RENEWED = (PartMethod.RENEWED_BY_CALENDAR, PartMethod.RENEWED_AT_RANDOM)
+PERIODIC = (PartMethod.TIMETABLE, PartMethod.RENEWED_BY_CALENDAR)
 
 
 class Horizon(NamedTuple):
@@ -94,6 +100,8 @@ class PartPlan:
                 return no_common_period() if horizon.long_run and schedule.timetable.period is None else None
             case PartMethod.RESTARTING:
                 return only_long_run(schedule) if horizon.finite else None
+            case PartMethod.RENEWED_BY_CALENDAR | PartMethod.RENEWED_AT_RANDOM:
+                raise AssertionError("such a part has a plan of its own")
             case _:
                 assert_never(method)
 
@@ -215,6 +223,7 @@ class PartLibrary:
         self.limits = limits
         self.patience: int | None = None  # The most states worth waiting for, if fewer than the limit.
         self._plans: dict[Hashable, PartPlan] = {}
+        self._instead: dict[PartPlan, PartPlan] = {}
 
     @cached_property
     def partial_chains(self) -> "PartialChains":
@@ -237,6 +246,16 @@ class PartLibrary:
         if not reductions.split and not isinstance(plan.formula, str):
             plan.formula = "the reduction 'split' is off"
         names_events = as_chain or wanted.causes or wanted.repairs
-        if not isinstance(plan.formula, str) or names_events or not reductions.reuse:
-            return plan
-        return self._plans.setdefault((signature(part), wanted, reductions.forget, reductions.symmetry), plan)
+        if isinstance(plan.formula, str) and not names_events and reductions.reuse:
+            key = signature(part), wanted, reductions.forget, reductions.symmetry
+            plan = self._plans.setdefault(key, plan)
+        if part.system.renewals and reductions.anew and reductions.split and not as_chain:
+            return self._renewed(plan)
+        return plan
+
+    def _renewed(self, plain: PartPlan) -> PartPlan:
+        from dft.analysis.anew.plan import from_one_period
+
+        if plain not in self._instead:
+            self._instead[plain] = from_one_period(plain, self)
+        return self._instead[plain]

@@ -29,6 +29,7 @@ from dft.markov.instants import Instants
 from dft.measures import BOUNDS, COST, MEASURES, STATES, Measure
 from dft.model.binding import Binder, keeping
 from dft.model.model import Model
+from dft.model.system import System
 from dft.model.values import ONE_POINT, Values
 from dft.notes import Code, Note
 
@@ -96,11 +97,16 @@ class Plan:
         together = Subject(system, self.tops, self.library)
         alone = [Subject(system, {name: root}, self.library) for name, root in self.tops.items()]
         given = model.select_one(request.given) if request.given is not None else None
+        apart = _is_renewed_together(system, request)
         tasks = [
             Task(measure, subject, request, given)
             for measure in (*MEASURES, STATES)
             if measure in request.measures and measure is not COST
-            for subject in (alone if _is_of_one_top(measure, request) and len(alone) > 1 else [together])
+            for subject in (
+                alone
+                if ((apart and measure is not STATES) or _is_of_one_top(measure, request)) and len(alone) > 1
+                else [together]
+            )
         ]
         binder = Binder(keeping(varied))
         costs = [
@@ -205,6 +211,12 @@ def left_out(task: Task, reason: DftError) -> Note:
 def _is_of_one_top(measure: Measure, request: Request) -> bool:
     """Tops share their chains, unless these stop at one of them, serve its cut sets, or are explored for it."""
     return measure.preserved.first_failure or measure is BOUNDS or request.tolerance is not None
+
+
+def _is_renewed_together(system: System, request: Request) -> bool:
+    """Then the period of a part falls into independent parts for each top, where it may not for all at once."""
+    joining = (one for one in system.renewals if not (one.keeps_calendar and system.is_unconditional(one)))
+    return request.reductions.anew and any(one.every and len(one.items) > 1 for one in joining)
 
 
 def _candidates(task: Task) -> list[type[TopMethod]]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dft.analysis.decomposition import Decomposition
-from dft.analysis.parts import CHEAP_STATES, Horizon, PartLibrary, PartMethod
+from dft.analysis.parts import CHEAP_STATES, PERIODIC, Horizon, PartLibrary
 from dft.analysis.request import check_tolerance
 from dft.arrays import Bools
 from dft.boolean.diagram import Bit
@@ -61,7 +61,7 @@ class Snapshot:
         system, roots = prepare(vote_for_hot_spares(system), [root, *leaves], reductions)
         split = split_for_states(system, roots, [name], reductions)
         decomposition = Decomposition.of(replace(split, roots=split.roots[:1]), library)
-        if not time.finite[0] and any(part.method is PartMethod.TIMETABLE for part in decomposition.parts):
+        if not time.finite[0] and any(part.method in PERIODIC for part in decomposition.parts):
             message = "this model follows a timetable, so it has no one long-run state"
             raise NoExactMethodError(message, "give a finite time")
         self.likely: Likely | None = None

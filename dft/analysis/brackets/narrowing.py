@@ -10,7 +10,7 @@ from dft.analysis.brackets.enclosure import Enclosure
 from dft.analysis.brackets.growth import PartialChain
 from dft.analysis.brackets.independent import highest_steady_hazard
 from dft.analysis.decomposition import Decomposition
-from dft.analysis.parts import PartMethod, PartPlan
+from dft.analysis.parts import RENEWED, PartMethod, PartPlan
 from dft.arrays import Bools, Floats
 from dft.errors import LimitError
 from dft.exact import RELIABLE
@@ -127,6 +127,6 @@ class PartialChains:
 
 
 def is_cut(plan: PartPlan) -> bool:
-    if plan.method in (PartMethod.CLOSED_FORM, PartMethod.RESTARTING):
+    if plan.method in (PartMethod.CLOSED_FORM, PartMethod.RESTARTING, *RENEWED):
         return False
     return plan.obstacle is not None or plan.states is None

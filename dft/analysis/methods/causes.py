@@ -12,7 +12,7 @@ from dft.analysis.curves.formulas import OneFailure
 from dft.analysis.decomposition import Decomposition, SystemCurves, rows_over
 from dft.analysis.integrals import check_mass
 from dft.analysis.methods.base import TopMethod
-from dft.analysis.parts import PartMethod
+from dft.analysis.parts import RENEWED, PartMethod
 from dft.analysis.tails import Tail
 from dft.arrays import Floats
 from dft.compiler.explore.schedule import SIMULATE
@@ -69,8 +69,11 @@ class CausesByIntegral(_Causes):
     name = "integral of each event's share of the density"
 
     def refusal(self) -> DftError | None:
-        parts = self.decomposition.split.parts
-        if not self.task.reductions.split or (len(parts) == 1 and len(parts[0].system.items) > 1):
+        parts = self.decomposition.parts
+        is_one_chain = (
+            len(parts) == 1 and len(parts[0].part.system.items) > 1 and parts[0].method not in RENEWED
+        )
+        if not self.task.reductions.split or is_one_chain:
             return NoExactMethodError("there is only one part, whose chain tells the causes")
         if refusal := self.decomposition.refusal(self.horizon._replace(finite=True)):
             return refusal

@@ -14,6 +14,7 @@ class Reductions:
     forget: bool = True  # Merge states that differ in what can no longer matter.
     reuse: bool = True  # Solve equal parts once.
     integrate: bool = True  # Take mean times from the combined curve, not from a product chain.
+    anew: bool = True  # Solve a part that a renewal starts anew from one period of it.
 
     @classmethod
     def names(cls) -> list[str]:

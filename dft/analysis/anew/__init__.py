@@ -1,0 +1,1 @@
+"""Parts that a renewal starts anew, solved from one period of the part without it."""
