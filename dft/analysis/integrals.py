@@ -1,22 +1,18 @@
 """Integrals over time of curves that are smooth between known instants, to a relative 1e-11."""
 
-import math
-from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from functools import cache, cached_property
-from itertools import pairwise
-from typing import NamedTuple
+from functools import cache
 
 import numpy as np
 
 from dft import limits
 from dft.analysis.curves.base import Scales
+from dft.analysis.stretches import Cycles, Span, add_block, batches, cut, graded, sampled, whole_period
 from dft.arrays import Floats, Ints
 from dft.errors import LimitError
 from dft.exact import RELIABLE, ZERO
-from dft.markov.calendar import no_common_period
 from dft.markov.instants import Instants
 from dft.markov.timetable import Timetable
 
@@ -24,19 +20,11 @@ Integrand = Callable[[Instants], Floats]  # One row for each quantity, one colum
 Remainder = Callable[[float], Floats | float]  # A bound on the integral from a time to infinity.
 
 _POINTS = 20
-_CYCLES_SAMPLED = 16
 _TOLERANCE = 1e-11
 _LEFT_OUT = 1e-12  # The share of an endless integral that may lie past its last panel.
 _MOST_PANELS = 400_000
+_MOST_SPANS = 5_000_000  # In all the cycles that one integral samples.
 _PANELS_AT_ONCE = 1_000  # Over all points. With more, a sweep of a large tree waits for fresh memory.
-
-
-class _Span(NamedTuple):
-    """A stretch with no tick or corner inside it."""
-
-    owner: int  # The result that it adds to.
-    start: Fraction
-    end: Fraction
 
 
 def not_converged() -> LimitError:
@@ -63,6 +51,8 @@ def combined(scales: Sequence[Scales]) -> Scales:
         tuple(sorted({corner for scale in scales for corner in scale.corners})),
         tuple(dict.fromkeys(beat for scale in scales for beat in scale.beats)),
         max((scale.phases for scale in scales), default=1),
+        max((scale.counted for scale in scales), default=0),
+        sum(scale.after_ticks for scale in scales),
     )
 
 
@@ -85,6 +75,7 @@ class Integrator:
         self.before = before
         self.panels_at_once = max(1, _PANELS_AT_ONCE // points)
         self.timetable = Timetable.of(scales.beats) if scales.beats else None
+        self._spans_left = _MOST_SPANS
 
     def up_to(self, instants: Instants) -> Floats:
         """From 0 to each of the times."""
@@ -98,10 +89,9 @@ class Integrator:
         table = self.timetable
         if table is None:
             return self.integrand(Instants.long_run())[:, 0]
-        if table.period is None:
-            raise no_common_period()
-        spans = [_Span(0, table.lead + start, table.lead + end) for start, end in pairwise(self._cycle_edges)]
-        mean: Floats = self._over(spans, 1, settled=True)[:, 0] / float(table.period)
+        spans, runs = whole_period(table)
+        assert table.period is not None
+        mean: Floats = self._total(spans, runs, 1, 0.0, settled=True)[:, 0] / float(table.period)
         return mean
 
     def for_ever(self, remainder: Remainder, costly: bool, mostly_done: float = 0.0) -> Floats:
@@ -122,18 +112,32 @@ class Integrator:
 
     def _between(self, ends: list[Fraction], known: Floats | float = 0.0) -> Floats:
         """From each end to the next. Errors are measured against each piece plus what is `known`."""
-        corners = self.scales.corners
-        spans: list[_Span] = []
-        for owner, (start, end) in enumerate(pairwise(ends)):
-            inside = corners[bisect_right(corners, start) : bisect_left(corners, end)]
-            spans += [_Span(owner, *edges) for edges in pairwise([start, *inside, end])]
-        if self.timetable is None:
-            return self._over(spans, len(ends) - 1, known)
-        return self._on_calendar(spans, len(ends) - 1, known)
+        spans, runs = cut(ends, self.scales.corners, self.timetable)
+        if not self.before or self.jumps is None or len(ends) == 1:
+            return self._total(spans, runs, len(ends) - 1, known)
+        totals = self._total(spans, runs, len(ends) - 1, known, open_at=frozenset(ends))
+        return totals + self.jumps(Instants.of(ends[:-1]))
 
-    def _over(
-        self, spans: list[_Span], count: int, known: Floats | float = 0.0, settled: bool = False
+    def _total(
+        self,
+        spans: list[Span],
+        runs: list[Cycles],
+        count: int,
+        known: Floats | float,
+        settled: bool = False,
+        open_at: frozenset[Fraction] = frozenset(),
     ) -> Floats:
+        """For each of `count` owners. It leaves out the jumps at `open_at`, which lie in no run."""
+        totals = self._over(spans, count, known, settled)
+        closed = [span for span in spans if span.end not in open_at] if open_at else spans
+        if self.jumps is not None and closed:
+            ends = replace(Instants.of([span.end for span in closed]), settled=settled)
+            np.add.at(totals.T, [span.owner for span in closed], self.jumps(ends).T)
+        while runs:
+            runs = self._add_cycles(totals, runs, known, settled)
+        return totals
+
+    def _over(self, spans: list[Span], count: int, known: Floats | float, settled: bool) -> Floats:
         if self.timetable and len(spans) > limits.CALENDAR_TICKS:
             raise not_converged()
         if not spans:
@@ -146,96 +150,52 @@ class Integrator:
                 Instants.after(tuple(spans[i].start for i in used), which, offsets, settled)
             )
 
-        panels = [(index, *panel) for index, span in enumerate(spans) for panel in self._graded(span)]
-        totals = _refined(panels, owners, count, values, known, self.panels_at_once)
-        if self.jumps is not None:
-            ends = Instants.of([span.start if self.before else span.end for span in spans])
-            np.add.at(totals.T, owners, self.jumps(replace(ends, settled=settled)).T)
-        return totals
+        panels = [(at, *panel) for at, span in enumerate(spans) for panel in graded(span, self.scales)]
+        return _refined(panels, owners, count, values, known, self.panels_at_once)
 
-    def _graded(self, span: _Span) -> Iterator[tuple[float, float]]:
-        """Offsets from its start. Fast changes have died down by the time that panels grow."""
-        shortest = 4 / self.scales.fastest if self.scales.fastest else math.inf
-        growth = min(3.0, 30 / math.sqrt(self.scales.phases))
-        elapsed = 0.0 if self.timetable else float(span.start)  # A tick sets off fast changes anew.
-        done = 0.0
-        length = float(span.end - span.start)
-        while done < length:
-            following = min(length, done + max(growth * (elapsed + done), shortest))
-            yield done, following
-            done = following
+    def _add_cycles(
+        self, totals: Floats, runs: list[Cycles], known: Floats | float, settled: bool
+    ) -> list[Cycles]:
+        """A cycle's integral is a smooth function of the cycle's number, so a polynomial can stand in.
 
-    @cached_property
-    def _cycle_edges(self) -> list[Fraction]:
-        assert self.timetable is not None and self.timetable.period is not None
-        return sorted({ZERO, *(time for time, _ in self.timetable.cycle), self.timetable.period})
-
-    def _on_calendar(self, stretches: list[_Span], count: int, known: Floats | float) -> Floats:
-        """Whole periods are summed from a sample of them, and the rest span by span."""
-        table = self.timetable
-        assert table is not None
-        if table.period is None and stretches and stretches[-1].end >= table.lead:
-            raise no_common_period()
-        opening = [*(time for time, _ in table.opening), table.lead]
-        spans: list[_Span] = []
-        ranges: list[tuple[int, int, int]] = []
-        for owner, start, end in stretches:
-            edges = {start, end, *opening[bisect_right(opening, start) : bisect_left(opening, end)]}
-            first = last = 0
-            whole = None
-            if table.period is not None and end > table.lead:
-                first = max(0, math.ceil((start - table.lead) / table.period))
-                last = (end - table.lead) // table.period
-                for cycle in {max(first - 1, 0), last} - ({first} if first < last else set()):
-                    ticks = (table.lead + cycle * table.period + time for time in self._cycle_edges)
-                    edges.update(time for time in ticks if start < time < end)
-                if first < last:
-                    whole = table.lead + first * table.period
-                    edges.update((whole, table.lead + last * table.period))
-            spans += [_Span(owner, *span) for span in pairwise(sorted(edges)) if span[0] != whole]
-            while first < last:
-                ranges.append((owner, first, min(last, max(2 * first, first + _CYCLES_SAMPLED))))
-                first = ranges[-1][2]
-        totals = self._over(spans, count, known)
-        self._add_cycles(totals, ranges, known)
-        return totals
-
-    def _add_cycles(self, totals: Floats, ranges: list[tuple[int, int, int]], known: Floats | float) -> None:
-        """One period's integral is a smooth function of the period's number, so a polynomial can stand in."""
+        Returns the runs for which it could not, in smaller pieces.
+        """
         assert self.timetable is not None
-        lead = self.timetable.lead
-        period = self.timetable.period
-        while ranges:
-            assert period is not None
-            rules = [_sum_rule(last - first) for _, first, last in ranges]
-            starts = [
-                lead + (first + cycle) * period
-                for (_, first, _), (sample, _) in zip(ranges, rules, strict=True)
-                for cycle in sample
-            ]
-            spans = [
-                _Span(cycle, start + a, start + b)
-                for cycle, start in enumerate(starts)
-                for a, b in pairwise(self._cycle_edges)
-            ]
-            cycles = float(sum(last - first for _, first, last in ranges))
-            per_cycle = self._over(spans, len(starts), known / cycles)
-            cuts = np.cumsum([len(sample) for sample, _ in rules])[:-1]
-            sums = [
-                values @ rule
-                for values, (_, rule) in zip(np.split(per_cycle, cuts, axis=1), rules, strict=True)
-            ]
-            scale = np.abs(totals) + np.reshape(known, (-1, 1))
-            for (owner, _, _), found in zip(ranges, sums, strict=True):
-                scale[:, owner] += np.abs(found[:, 0])
-            unsure = []
-            for (owner, first, last), found in zip(ranges, sums, strict=True):
-                noise = RELIABLE * float((last - first) * period)
-                if (np.abs(found[:, 1:]).sum(axis=1) <= 5 * _TOLERANCE * scale[:, owner] + noise).all():
-                    totals[:, owner] += found[:, 0]
-                else:
-                    unsure += [(owner, first, (first + last) // 2), (owner, (first + last) // 2, last)]
-            ranges = unsure
+        steps = self.timetable.steps
+        samples = [sampled(run, self.scales, steps) for run in runs]
+        chosen = [(run, cycle) for run, sample in zip(runs, samples, strict=True) for cycle in sample.cycles]
+        cycles = float(sum(run.size for run in runs))
+        per_cycle = np.concatenate(
+            [self._each(batch, known / cycles, settled) for batch in batches(chosen)], axis=1
+        )
+        cuts = np.cumsum([len(sample.cycles) for sample in samples])[:-1]
+        sums = []
+        errors = []
+        scale = np.abs(totals) + np.reshape(known, (-1, 1))
+        for run, sample, values in zip(runs, samples, np.split(per_cycle, cuts, axis=1), strict=True):
+            sums.append(values @ sample.weights)
+            errors.append(np.abs(values @ sample.misfits) @ sample.stands_for)
+            scale[:, run.owner] += np.abs(sums[-1])
+        unsure = []
+        for run, sample, found, error in zip(runs, samples, sums, errors, strict=True):
+            noise = RELIABLE * (run.size * run.cycle.length / steps)
+            if (error <= 5 * _TOLERANCE * scale[:, run.owner] + noise).all():
+                totals[:, run.owner] += found
+            else:
+                unsure += run.refined(sample)
+        return unsure
+
+    def _each(self, cycles: list[tuple[Cycles, int]], known: Floats | float, settled: bool) -> Floats:
+        """Over each of some cycles of runs."""
+        assert self.timetable is not None
+        spans: list[Span] = []
+        inner: list[Cycles] = []
+        for owner, (run, cycle) in enumerate(cycles):
+            add_block(spans, inner, owner, run.start_of(cycle), run.cycle, self.timetable.steps)
+        self._spans_left -= len(spans)
+        if self._spans_left < 0:
+            raise not_converged()
+        return self._total(spans, inner, len(cycles), known, settled)
 
 
 def _refined(
@@ -282,22 +242,3 @@ def _refined(
         left = np.concatenate([left, middle])
         right = np.concatenate([middle, right])
     return totals
-
-
-def _sum_rule(count: int) -> tuple[list[int], Floats]:
-    """Which of `count` terms to sample, and columns that give their sum and the two highest coefficients."""
-    if count <= 2 * _CYCLES_SAMPLED:
-        return list(range(count)), np.eye(3)[[0] * count]
-    shares = (1 - np.cos(np.linspace(0, np.pi, _CYCLES_SAMPLED))) / 2
-    sample: list[int] = []
-    for position, share in enumerate(shares):
-        nearest = round(Fraction(share) * (count - 1))
-        sample.append(min(max(nearest, position), count - _CYCLES_SAMPLED + position))
-    x = np.array([(2 * term - (count - 1)) / count for term in sample])
-    # Polynomials orthonormal over all the terms (Gram's): only the first has a sum.
-    steps = np.arange(_CYCLES_SAMPLED)
-    couplings = np.sqrt(steps**2 * (1 - (steps / float(count)) ** 2) / np.abs(4 * steps**2 - 1))
-    basis = [np.zeros(len(x)), np.ones(len(x))]
-    for degree in range(1, _CYCLES_SAMPLED):
-        basis.append((x * basis[-1] - couplings[degree - 1] * basis[-2]) / couplings[degree])
-    return sample, np.linalg.inv(np.array(basis[1:]))[:, [0, -2, -1]] * float(count)

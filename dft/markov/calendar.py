@@ -1,27 +1,48 @@
-"""Solves a chain that also jumps at the ticks of a timetable: span by span, and by whole periods."""
+"""Solves a chain that also jumps at the ticks of a timetable: span by span, and runs of cycles by powers."""
 
+import math
 from abc import ABC, abstractmethod
-from bisect import bisect_left, bisect_right
+from bisect import bisect_right
 from collections.abc import Sequence
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache, reduce
+from typing import NamedTuple, assert_never
 
 import numpy as np
 
 from dft import limits, progress
-from dft.arrays import Floats
+from dft.arrays import Bools, Floats
 from dft.errors import LimitError
+from dft.markov.blocks import Block, Gap, Run, Series, Together
 from dft.markov.chain import Chain
 from dft.markov.evolve import Evolver, Spreader, normalised
 from dft.markov.instants import Instants
-from dft.markov.longrun import LongRun
+from dft.markov.longrun import LongRun, out_of_range
 from dft.markov.sparse import Sparse
 from dft.markov.stack import Stack
 from dft.markov.stacked import StackedChain, StackedLongRun, as_columns
-from dft.markov.timetable import Timetable
+from dft.markov.timetable import Timetable, too_many_ticks
 
-Ticks = tuple[tuple[Fraction, int], ...]
 _MATRIX_STATES = 400  # Up to here, a span's matrix is worth making even for a few uses.
+_KEPT_CELLS = 30_000_000
+
+
+class _Wanted(NamedTuple):
+    """A place in a block at which a row is asked for."""
+
+    anchor: int
+    row: int  # Of those at the block's start.
+    steps: int  # Since then. A tick at this very step has passed.
+
+
+class _Crossing(NamedTuple):
+    """Where a stretch of time leads from each state, and the mean time spent in some states on the way."""
+
+    matrix: Floats
+    time: Floats
+
+    def then(self, later: "_Crossing") -> "_Crossing":
+        return _Crossing(normalised(self.matrix @ later.matrix), self.time + self.matrix @ later.time)
 
 
 def no_common_period() -> LimitError:
@@ -39,8 +60,11 @@ class _Walk(ABC):
     """
 
     def __init__(self, chain: Chain | StackedChain, timetable: Timetable) -> None:
-        self.chain, self.timetable = chain, timetable
-        self.size, self.start = chain.rates.height, np.atleast_2d(chain.start)
+        self.chain = chain
+        self.timetable = timetable
+        self.size = chain.rates.height
+        self.start = np.atleast_2d(chain.start)
+        self._powers: dict[tuple[Block, int], Floats] = {}
 
     @abstractmethod
     def _drift(self, rows: Floats, length: Fraction) -> Floats: ...
@@ -59,7 +83,16 @@ class _Walk(ABC):
     def at(self, instants: Instants, rewards: Sparse | Stack) -> Floats:
         """One row for each reward, one column for each time."""
         rows, left = self._after_last_tick(instants.anchors, instants.settled, instants.before)
-        which, times = instants.which, left[instants.which] + instants.offsets
+        which = instants.which
+        times = left[which] + instants.offsets
+        lengths, place = np.unique(times, return_inverse=True)
+        # Equal spans are asked at the same few times, whose matrices then serve all of them.
+        is_shared = 2 * len(lengths) * self.size <= len(times) and self.size <= _MATRIX_STATES
+        if is_shared and len(lengths) * len(left) <= 10 * len(times) and rewards.width <= self.size:
+            starts = np.concatenate([self._identity] * len(lengths), axis=-2)
+            earned = rewards.after(self._advance(starts, np.repeat(lengths, self.size)))
+            earned = earned.reshape(*earned.shape[:-2], len(lengths), self.size, -1)
+            return as_columns((rows[..., None, :, :] @ earned)[..., place, which, :])
         pieces = np.array_split(
             np.arange(len(times)), min(len(times), 1 + len(times) * self.start.size // 2_000_000)
         )
@@ -77,85 +110,162 @@ class _Walk(ABC):
     ) -> tuple[Floats, Floats]:
         """For each anchor, the row at the last tick or start of a period, and the time since."""
         table = self.timetable
-        found, left = np.empty((*self.start.shape[:-2], len(anchors), self.size)), np.empty(len(anchors))
-        early, late = [], []
+        found = np.empty((*self.start.shape[:-2], len(anchors), self.size))
+        left = np.empty(len(anchors))
+        early = []
+        late = []
         for index, anchor in enumerate(anchors):
-            if not settled and (anchor <= table.lead if before else anchor < table.lead):
-                early.append((index, 0, anchor))
-                continue
-            count, phase = divmod(anchor - table.lead, self.period)
-            if before and not phase:
-                count, phase = count - 1, self.period
-            late.append((index, 0 if settled else count, phase))
+            steps, rest = divmod(anchor.numerator * table.steps, anchor.denominator)
+            if before and not rest:
+                steps -= 1
+                rest = anchor.denominator
+            left[index] = rest / (anchor.denominator * table.steps)
+            if settled or steps >= table.lead_steps:
+                count, phase = divmod(steps - table.lead_steps, table.period_steps)
+                late.append((index, 0 if settled else count, phase))
+            elif steps >= 0:
+                early.append(_Wanted(index, 0, steps))
+            else:
+                found[..., index, :] = self.start[..., 0, :]
+                left[index] = 0.0
         if early:
-            self._walk(self.start, table.opening, early, before, found, left)
+            self._descend(table.opening_block, self._begun, early, found, left)
         if late:
+            if table.period is None:
+                raise no_common_period()
             row_of = {count: row for row, count in enumerate(sorted({count for _, count, _ in late}))}
             starts = self._lasting() if settled else self._after_cycles(list(row_of))
-            late = [(index, row_of[count], phase) for index, count, phase in late]
-            self._walk(starts, table.cycle, late, before, found, left)
+            wanted = [_Wanted(index, row_of[count], phase) for index, count, phase in late]
+            self._descend(table.cycle_block, starts, wanted, found, left)
         return found, left
 
-    def _walk(
-        self,
-        rows: Floats,
-        ticks: Ticks,
-        wanted: list[tuple[int, int, Fraction]],
-        before: bool,
-        found: Floats,
-        left: Floats,
+    def _descend(
+        self, block: Block, rows: Floats, wanted: list[_Wanted], found: Floats, left: Floats
     ) -> None:
-        """Carry `rows` through the ticks, and note each wanted (anchor, row, time) on the way."""
-        times, ticks_passed = [time for time, _ in ticks], bisect_left if before else bisect_right
-        after: dict[int, list[tuple[int, int, Fraction]]] = {}
+        """From the rows at the block's start, note each wanted row, and add the time since its last tick."""
+        match block:
+            case Gap():
+                anchors, chosen, steps = (list(column) for column in zip(*wanted, strict=True))
+                found[..., anchors, :] = rows[..., chosen, :]
+                left[anchors] += [count / self.timetable.steps for count in steps]
+            case Run():
+                row_of: dict[tuple[int, int], int] = {}
+                inner = []
+                for anchor, row, since in wanted:
+                    count, phase = divmod(since, block.cycle.length)
+                    inner.append(_Wanted(anchor, row_of.setdefault((row, count), len(row_of)), phase))
+                starts = rows[..., [row for row, _ in row_of], :]
+                starts = self._repeated(starts, block.cycle, [count for _, count in row_of])
+                self._descend(block.cycle, starts, inner, found, left)
+            case Series():
+                for part, (entering, inner) in self._dealt(block, rows, wanted).items():
+                    self._descend(part, np.stack(entering, axis=-2), inner, found, left)
+            case _:
+                assert_never(block)
+
+    def _dealt(
+        self, series: Series, rows: Floats, wanted: list[_Wanted]
+    ) -> dict[Block, tuple[list[Floats], list[_Wanted]]]:
+        """For each of its blocks, wherever it comes: the rows that enter it, and what is wanted of them."""
+        by_place: dict[int, list[_Wanted]] = {}
         for entry in wanted:
-            after.setdefault(ticks_passed(times, entry[2]), []).append(entry)
-        now = Fraction(0)
-        for passed in range(max(after) + 1):
-            if passed:
-                time, kind = ticks[passed - 1]
-                rows = self._tick(self._drift(rows, time - now), kind)
-                now = time
-            for anchor, row, time in after.get(passed, ()):
-                found[..., anchor, :] = rows[..., row, :]
-                left[anchor] = float(time - now)
+            by_place.setdefault(bisect_right(series.edges, entry.steps) - 1, []).append(entry)
+        dealt: dict[Block, tuple[list[Floats], list[_Wanted]]] = {}
+        for place in range(max(by_place) + 1):
+            if place:
+                rows = self._through(rows, series.blocks[place - 1])
+            if place not in by_place:
+                continue
+            entering, inner = dealt.setdefault(series.blocks[place], ([], []))
+            used = list({entry.row for entry in by_place[place]})
+            row_of = {row: position for position, row in enumerate(used, len(entering))}
+            entering += list(np.moveaxis(rows[..., used, :], -2, 0))
+            edge = series.edges[place]
+            inner += [_Wanted(anchor, row_of[row], steps - edge) for anchor, row, steps in by_place[place]]
+        return dealt
 
-    def _tick(self, rows: Floats, kind: int) -> Floats:
-        return self.chain.jumps[kind].after(rows)
+    def _tick(self, rows: Floats, tick: Together) -> Floats:
+        return self.chain.jumps[self.timetable.kind_of[tick]].after(rows) if tick else rows
 
-    def _through(self, rows: Floats, ticks: Ticks, end: Fraction) -> Floats:
-        now = Fraction(0)
-        for time, kind in ticks:
-            rows = self._tick(self._drift(rows, time - now), kind)
-            now = time
-        return self._tidy(self._drift(rows, end - now).copy())
+    def _through(self, rows: Floats, block: Block) -> Floats:
+        match block:
+            case Gap():
+                return self._tick(self._drift(rows, Fraction(block.length, self.timetable.steps)), block.tick)
+            case Run():
+                return self._repeated(rows, block.cycle, [block.count] * rows.shape[-2])
+            case Series():
+                for inner in block.blocks:
+                    rows = self._through(rows, inner)
+                return self._tidy(rows.copy())
+            case _:
+                assert_never(block)
+
+    def _repeated(self, rows: Floats, cycle: Block, counts: list[int]) -> Floats:
+        """Each row after its own number of cycles."""
+        most = max(counts)
+        is_few = most <= self.size and (cycle, 0) not in self._powers
+        if self.size > _MATRIX_STATES and is_few and most * (cycle.gaps - 1) <= 10 * self.size:
+            return self._one_by_one(rows, cycle, counts)
+        rows = rows.copy()
+        power = np.empty(0)
+        for bit in range(most.bit_length()):
+            power = self._power(cycle, bit, power)
+            odd = [row for row, count in enumerate(counts) if count >> bit & 1]
+            rows[..., odd, :] = self._tidy(rows[..., odd, :] @ power)
+        return rows
+
+    def _one_by_one(self, rows: Floats, cycle: Block, counts: list[int]) -> Floats:
+        rows = rows.copy()
+        for done in range(max(counts)):
+            progress.report("periods", done, max(counts))
+            going = [row for row, count in enumerate(counts) if count > done]
+            distinct, copies = _distinct(rows[going])
+            rows[going] = self._through(distinct, cycle)[copies]
+        return rows
+
+    def _power(self, cycle: Block, bit: int, previous: Floats) -> Floats:
+        """The matrix of 2 ** `bit` cycles, given that of half as many."""
+        if (cycle, bit) in self._powers:
+            return self._powers[cycle, bit]
+        power = self._tidy(previous @ previous if bit else self._through(self._identity, cycle))
+        if not bit and len(self._powers) * power.size > _KEPT_CELLS:
+            self._powers.clear()
+        if not bit or len(self._powers) * power.size <= _KEPT_CELLS / 2:
+            self._powers[cycle, bit] = power
+        return power
+
+    @property
+    def _identity(self) -> Floats:
+        return np.eye(self.size) * np.ones_like(self.start)
+
+    @property
+    def _begun(self) -> Floats:
+        return self._tick(self.start, self.timetable.ticking(0))
 
     @cached_property
     def _first(self) -> Floats:
-        return self._through(self.start, self.timetable.opening, self.timetable.lead)
+        return self._tidy(self._through(self._begun, self.timetable.opening_block).copy())
 
-    @cached_property
+    @property
+    def _cycle(self) -> Block:
+        if self.timetable.period is None:
+            raise no_common_period()
+        return self.timetable.cycle_block
+
+    @property
     def _period_matrix(self) -> Floats:
-        identity = np.eye(self.size) * np.ones_like(self.start)
-        return self._through(identity, self.timetable.cycle, self.period)
+        return self._power(self._cycle, 0, np.empty(0))
 
     def _after_cycles(self, counts: list[int]) -> Floats:
         """The counts ascend."""
-        size = self.size
-        if size > _MATRIX_STATES and counts[-1] <= min(size, 2_000):
-            found, rows = [], self._first
-            for done, count in zip([0, *counts], counts, strict=False):
-                for cycle in range(done, count):
-                    progress.report("periods", cycle, counts[-1])
-                    rows = self._through(rows, self.timetable.cycle, self.period)
-                found.append(rows)
-            return np.concatenate(found)
-        rows, power = np.repeat(self._first, len(counts), axis=-2), np.empty(0)
-        for bit in range(counts[-1].bit_length()):
-            power = self._tidy(power @ power) if bit else self._period_matrix
-            odd = [row for row, count in enumerate(counts) if count >> bit & 1]
-            rows[..., odd, :] = rows[..., odd, :] @ power
-        return rows
+        return self._repeated(np.repeat(self._first, len(counts), axis=-2), self._cycle, counts)
+
+
+def _distinct(rows: Floats) -> tuple[Floats, list[int]]:
+    """Each row once, and where each of the given ones is among them."""
+    places: dict[bytes, int] = {}
+    copies = [places.setdefault(row.tobytes(), len(places)) for row in rows]
+    return np.array([np.frombuffer(row) for row in places]), copies
 
 
 class Support(_Walk):
@@ -187,7 +297,8 @@ class Calendar(_Walk):
 
     def __init__(self, chain: Chain | StackedChain, support: Support) -> None:
         super().__init__(chain, support.timetable)
-        self.evolver, self.support = Evolver(chain.rates), support
+        self.evolver = Evolver(chain.rates)
+        self.support = support
         self._span_matrices: dict[Fraction, Floats] = {}
 
     def earned_at(self, instants: Instants, rewards: Sequence[Sparse | Stack]) -> Floats:
@@ -202,14 +313,66 @@ class Calendar(_Walk):
 
     def jump_rewards(self, rewards: Sequence[Sparse | Stack]) -> Floats:
         """What the ticks earn per unit of time in the long run, given their rewards for each kind."""
-        mass, earned, now = self._lasting(), [], Fraction(0)
-        for time, kind in self.timetable.cycle:
-            mass = self._drift(mass, time - now)
-            earned.append(rewards[kind].after(mass))
-            mass = self._tick(mass, kind)
-            now = time
-        nothing = np.zeros((*mass.shape[:-1], rewards[0].width))
-        return as_columns(sum(earned, nothing)) / float(self.period)
+        earned = np.zeros((*self.start.shape[:-1], rewards[0].width))
+        earned += self._earned(self._lasting(), self._cycle, rewards)
+        return as_columns(earned) / float(self.period)
+
+    def _earned(self, rows: Floats, block: Block, rewards: Sequence[Sparse | Stack]) -> Floats | float:
+        """By the block's ticks, from the rows at its start."""
+        total: Floats | float = 0.0
+        if isinstance(block, Gap):
+            if block.tick:
+                rows = self._drift(rows, Fraction(block.length, self.timetable.steps))
+                total = rewards[self.timetable.kind_of[block.tick]].after(rows)
+        elif isinstance(block, Run) and self.size <= _MATRIX_STATES:
+            visits = np.zeros(rows.shape)  # The sum of the rows at the starts of its cycles.
+            power = np.empty(0)
+            sums = self._identity
+            for bit in range(block.count.bit_length()):
+                power = self._power(block.cycle, bit, power)
+                if block.count >> bit & 1:
+                    visits += rows @ sums
+                    rows = rows @ power
+                sums = sums + power @ sums
+            total = block.count * self._earned(visits / block.count, block.cycle, rewards)
+        else:
+            if self.size > _MATRIX_STATES and block.gaps > limits.CALENDAR_TICKS + 1:
+                raise too_many_ticks()
+            for inner in block.blocks if isinstance(block, Series) else [block.cycle] * block.count:
+                total = total + self._earned(rows, inner, rewards)
+                rows = self._through(rows, inner)
+        return total
+
+    def time_in(self, states: Bools) -> Floats | None:
+        """The mean time in states that are sure to be left for good. None if there are too many for matrices."""
+        table = self.timetable
+        if self.size > _MATRIX_STATES:
+            return None
+
+        @lru_cache(1 + _KEPT_CELLS // self._identity.size)
+        def crossing(block: Block) -> _Crossing:
+            if isinstance(block, Gap):
+                matrix, stays = self.evolver.over(block.length / table.steps, integrals=1)
+                return _Crossing(self._tick(matrix * np.ones_like(self.start), block.tick), stays @ inside)
+            found = _Crossing(self._identity, 0 * inside)
+            if isinstance(block, Series):
+                return reduce(_Crossing.then, map(crossing, block.blocks), found)
+            power = crossing(block.cycle)
+            for bit in range(block.count.bit_length()):
+                if block.count >> bit & 1:
+                    found = found.then(power)
+                power = power.then(power)
+            return found
+
+        inside = states.astype(np.float64)[:, None]
+        so_far = _Crossing(self._begun, np.zeros((1, 1))).then(crossing(table.opening_block))
+        periods = crossing(self._cycle)
+        for _ in range(int(math.log2(1e300) - math.log2(max(self.period, 1)))):
+            if not (so_far.matrix @ inside).any():
+                return so_far.time.ravel()
+            so_far = so_far.then(periods)
+            periods = periods.then(periods)
+        raise out_of_range()
 
     def unsettled(self, times: Floats) -> Floats:
         """A bound on the chance that it has not reached a closed class of the periods' chain by each time."""
@@ -223,7 +386,7 @@ class Calendar(_Walk):
         if self.size > _MATRIX_STATES and len(rows) < self.size:
             return self.evolver.advance(rows, np.full(len(rows), float(length)))
         if length not in self._span_matrices:
-            if len(self._span_matrices) * self.size * self.start.size > 30_000_000:
+            if len(self._span_matrices) * self.size * self.start.size > _KEPT_CELLS:
                 self._span_matrices.clear()
             self._span_matrices[length] = self.evolver.over(float(length))[0]
         return rows @ self._span_matrices[length]

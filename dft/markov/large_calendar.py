@@ -3,11 +3,13 @@
 import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
+from dft import limits
 from dft.arrays import Bools, Floats, Ints
+from dft.markov.blocks import Block, Gap, Run
 from dft.markov.calendar import Calendar, Support
 from dft.markov.chain import Chain
 from dft.markov.evolve import normalised
@@ -18,7 +20,7 @@ from dft.markov.periods import Cycle, PeriodStarts, lasting_shape
 from dft.markov.sparse import Sparse
 from dft.markov.stack import Stack
 from dft.markov.stiff import FEWEST_JUMPS, Jumps, LeapingRewards, largest_of
-from dft.markov.timetable import Timetable
+from dft.markov.timetable import Timetable, too_many_ticks
 
 _CELLS_AT_ONCE = 4_000_000
 _LEFT_ON_ITS_WAY = 1e-12  # Relative to the least likely closed class.
@@ -63,19 +65,28 @@ class LargeSupport(Support):
         return np.array([self._spread_of(row.tobytes()) if length else row for row, length in pairs], float)
 
     def _next(self, rows: Floats) -> Floats:
-        return self._through(rows, self.timetable.cycle, self.period)
+        return self._tidy(self._through(rows, self._cycle))
 
     def _lasting(self) -> Floats:
         return self.lasting.astype(np.float64)[None, :]
 
-    def _after_cycles(self, counts: list[int]) -> Floats:
+    def _repeated(self, rows: Floats, cycle: Block, counts: list[int]) -> Floats:
         """Sooner or later the same states are possible again, and from then on they go round."""
+        places: dict[bytes, list[int]] = {}
+        for place, row in enumerate(rows):
+            places.setdefault(np.packbits(row > 0).tobytes(), []).append(place)
+        found = np.empty(rows.shape)
+        for alike in places.values():
+            found[alike] = self._going_round(rows[alike[:1]], cycle, [counts[place] for place in alike])
+        return found
+
+    def _going_round(self, row: Floats, cycle: Block, counts: list[int]) -> Floats:
         seen: dict[bytes, int] = {}
-        rows = self._first
-        while len(seen) <= counts[-1] and (packed := np.packbits(rows > 0).tobytes()) not in seen:
+        while len(seen) <= max(counts) and (packed := np.packbits(row > 0).tobytes()) not in seen:
             seen[packed] = len(seen)
-            rows = self._next(rows)
-        listed, again = list(seen), seen[packed]
+            row = self._through(row, cycle)
+        listed = list(seen)
+        again = seen[packed]
         places = (c if c < len(seen) else again + (c - again) % (len(seen) - again) for c in counts)
         bits = (np.frombuffer(listed[place], dtype=np.uint8) for place in places)
         return np.array([np.unpackbits(row, count=self.size) for row in bits], float)
@@ -109,7 +120,7 @@ class LargeCalendar(Calendar):
     def jump_rewards(self, rewards: Sequence[Sparse | Stack]) -> Floats:
         earned = super().jump_rewards(rewards)
         largest = np.max([largest_of(reward) for reward in rewards if isinstance(reward, Sparse)], axis=0)
-        if self._budget.blurs(earned[:, 0] * float(self.period), largest * len(self.timetable.cycle)):
+        if self._budget.blurs(earned[:, 0] * float(self.period), largest * self._cycle.gaps):
             self._begin(self._budget.with_lowest_floor())
             return self.jump_rewards(rewards)
         return earned
@@ -161,19 +172,42 @@ class LargeCalendar(Calendar):
     def _long_spans(self) -> int:
         """How many spans at most are leapt over, on the way to the first period and within the last."""
         table = self.timetable
-        ticks = [*(time for time, _ in table.opening), table.lead]
-        if table.period is not None:
-            ticks += [*(table.lead + time for time, _ in table.cycle), table.lead + table.period]
-        lengths = np.diff([0.0, *map(float, ticks)])
-        return max(1, int(np.count_nonzero(lengths * self.evolver.pace > FEWEST_JUMPS)))
+
+        @cache
+        def long_in(block: Block) -> int:
+            if isinstance(block, Gap):
+                return int(block.length / table.steps * self.evolver.pace > FEWEST_JUMPS)
+            return (
+                block.count * long_in(block.cycle)
+                if isinstance(block, Run)
+                else sum(map(long_in, block.blocks))
+            )
+
+        return max(1, min(long_in(table.opening_block) + long_in(table.cycle_block), limits.CALENDAR_TICKS))
+
+    def _repeated(self, rows: Floats, cycle: Block, counts: list[int]) -> Floats:
+        return self._one_by_one(rows, cycle, counts)
+
+    def _after_last_tick(
+        self, anchors: Sequence[Fraction], settled: bool, before: bool
+    ) -> tuple[Floats, Floats]:
+        table = self.timetable
+        reach = table.lead_steps + table.cycle_block.length
+        if not settled:
+            reach = min(reach, math.floor(max(anchors) * table.steps))
+        is_long = table.opening_block.gaps + table.cycle_block.gaps > limits.CALENDAR_TICKS
+        if is_long and table.block(0, reach).gaps > limits.CALENDAR_TICKS:
+            raise too_many_ticks()
+        return super()._after_last_tick(anchors, settled, before)
 
     @cached_property
     def _starts(self) -> PeriodStarts:
         return PeriodStarts(self.support.cycle, self._first[0], self._budget)
 
     def _after_cycles(self, counts: list[int]) -> Floats:
-        if counts[-1]:
-            self._starts.after(counts[-1])  # The farthest first, so that leaps are not cut short.
+        if not counts[-1]:
+            return self._first
+        self._starts.after(counts[-1])  # The farthest first, so that leaps are not cut short.
         return np.array([self._starts.after(count) for count in counts])
 
     def _lasting(self) -> Floats:

@@ -15,9 +15,9 @@ from dft import progress
 from dft.analysis.brackets.truncation import EXPOSURE, FAILED, RISKED, SPARED, TIME, Truncation
 from dft.arrays import Floats
 from dft.errors import LimitError
-from dft.markov.calendar import Ticks
 from dft.markov.elimination import mean_times
 from dft.markov.evolve import Evolver
+from dft.markov.timetable import Ticks
 
 _LEFT_OVER = 1e-4  # Of what is risked in a cycle. Mass that is still on its way then counts as lost.
 _MOST_STEPS = 2_000

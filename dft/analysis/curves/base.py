@@ -23,6 +23,14 @@ class Scales:
     corners: tuple[Fraction, ...] = ()  # Times at which it jumps, bends, or changes quickly.
     beats: tuple[Beat, ...] = ()
     phases: int = 1  # Up to this many stages in a row can make a peak as narrow as t / sqrt(phases).
+    counted: int = 0  # Up to this many ticks may be counted, so that something happens at just one of them.
+    on_beats: float | None = None  # The part of `fastest` that ticks set off anew, if that is not all of it.
+
+    @property
+    def after_ticks(self) -> float:
+        if self.on_beats is not None:
+            return self.on_beats
+        return self.fastest if self.beats else 0.0
 
 
 class Curve(ABC):

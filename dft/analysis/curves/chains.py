@@ -12,6 +12,7 @@ from dft.compiler.explore.schedule import SIMULATE, Schedule
 from dft.compiler.explore.space import Mark, StateSpace
 from dft.compiler.machine.clocks import check_rates
 from dft.errors import LimitError, NoExactMethodError
+from dft.markov.blocks import pieces
 from dft.markov.calendar import Calendar, Support
 from dft.markov.chain import Chain
 from dft.markov.evolve import DENSE_STATES, PRECISION, Evolver
@@ -28,6 +29,8 @@ from dft.markov.transient import Transient
 from dft.model.values import ONE_POINT, Values
 
 _COSTLY_STATES = 500
+_TICK_COST = 3e6  # The matrices of a block cost about as much as size ** 3 / this many single ticks.
+_PLAIN_STATES = 4  # A component with no more counts nothing.
 
 
 def can_be_stacked(space: StateSpace) -> bool:
@@ -182,7 +185,21 @@ class CalendarCurve(ChainCurve):
 
     @property
     def scales(self) -> Scales:
-        return Scales(self._calendar.evolver.pace, beats=self.space.schedule.beats, phases=self.phases)
+        return Scales(self._calendar.evolver.pace, (), self.space.schedule.beats, self.phases, self._counted)
+
+    @cached_property
+    def _counted(self) -> int:
+        """Ticks can move one component through its states, or several if one tick leads to the next."""
+        for jump in self.space.chain.jumps:
+            moves = jump.rows != jump.columns
+            if np.isin(jump.columns[moves], jump.rows[moves]).any():
+                return self.phases
+        longest = max(len(component.names) for component in self.space.step.layout.components)
+        return longest if longest > _PLAIN_STATES else 0
+
+    def time_in(self, outcomes: Bools) -> Floats | None:
+        """For each point, the mean time in outcomes that are left for good. None if the chain is too large."""
+        return self._calendar.time_in(outcomes[self.space.outcomes])
 
     def possible(self, instants: Instants) -> Bools:
         return self._ask(lambda calendar: calendar.support.at(instants, self.indicator)) > 0
@@ -205,26 +222,29 @@ class CalendarCurve(ChainCurve):
 
 
 class LargeCalendarCurve(CalendarCurve):
-    """Where leaps reach a limit, it falls back on the matrix of a period if that fits."""
+    """It takes matrices, if they fit, where leaps reach a limit or a period has long runs of ticks."""
 
     def __init__(self, space: StateSpace, values: Values, precision: float) -> None:
         super().__init__(space, values)
         support = LargeSupport(space.chain, self._calendar.timetable)
         self._large = LargeCalendar(space.chain, support, precision)
-        self._has_given_up = False
+        cycle = self._calendar.timetable.cycle_block
+        blocks = sum(1 for _ in pieces(cycle, 0, longest=0))
+        size = space.chain.size
+        self._uses_matrices = size <= DENSE_STATES and cycle.gaps > blocks * max(100, size**3 / _TICK_COST)
 
     @property
     def method(self) -> str:
         return f"{METHOD}, {super().method}" if self._large.has_leapt else super().method
 
     def _ask(self, question: Callable[[Calendar], Floats]) -> Floats:
-        if not self._has_given_up:
+        if not self._uses_matrices:
             try:
                 return question(self._large)
             except LimitError:
                 if self.space.chain.size > DENSE_STATES:
                     raise
-                self._has_given_up = True
+                self._uses_matrices = True
         return super()._ask(question)
 
 

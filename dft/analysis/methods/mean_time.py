@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from dft.analysis.answers import Answer, methods_used
+from dft.analysis.curves.chains import CalendarCurve
 from dft.analysis.curves.formulas import TwoStates
 from dft.analysis.decomposition import Decomposition, SystemCurves
 from dft.analysis.integrals import check_mass
@@ -103,6 +104,11 @@ class MeanTimeByIntegral(_MeanTime):
             return Passage.uncertain(
                 ever, self._first_moment(ever, curves.values) if ever.max() >= RELIABLE else 0.0
             )
+        root = curves.split.skeleton[curves.split.roots[0]]
+        if root.op is Op.LEAF and isinstance(curve := curves.curves[root.item], CalendarCurve):
+            mean = curve.time_in(~curve.patterns[:, root.k])
+            if mean is not None:
+                return Passage.certain(mean)
         tail = Tail(curves.curves)
 
         def reliability(instants: Instants) -> Floats:
