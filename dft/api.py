@@ -108,12 +108,13 @@ def solve(
     without: Names = None,
     limits: Limits = _DEFAULT_LIMITS,
     for_plot: bool = False,
+    before: bool = False,
 ) -> Solution:
     """Compute measures exactly. The default is the probability and, where they are quick, its bounds.
 
     With `for_plot`, the result also holds dense curves from the same chains, which `plot` then draws.
     """
-    request = _request(model, times, measures, top, given, states, tolerance, reduce, without, limits)
+    request = _request(model, times, measures, top, given, states, tolerance, reduce, without, limits, before)
     dense = dense_times(model, request, swept=False) if for_plot else None
     return solutions(Plan(model, replace(request, keeps_best_on_interrupt=True)), ONE_POINT, dense)[0]
 
@@ -130,11 +131,12 @@ def explain(
     reduce: bool = True,
     without: Names = None,
     limits: Limits = _DEFAULT_LIMITS,
+    before: bool = False,
 ) -> Explanation:
     """What `solve` would do with the same arguments, and why. It solves nothing."""
     from dft.analysis.explain import explanation_of
 
-    request = _request(model, times, measures, top, given, states, tolerance, reduce, without, limits)
+    request = _request(model, times, measures, top, given, states, tolerance, reduce, without, limits, before)
     return explanation_of(Plan(model, request))
 
 
@@ -154,11 +156,12 @@ def sweep(
     jobs: int | None = None,
     scheduler: str | None = None,
     for_plot: bool = False,
+    before: bool = False,
 ) -> Sweep:
     """`solve` for every combination of the parameters' values; the last parameter changes fastest."""
     from dft.analysis.sweep import sweep
 
-    request = _request(model, times, measures, top, given, states, tolerance, reduce, without, limits)
+    request = _request(model, times, measures, top, given, states, tolerance, reduce, without, limits, before)
     dense = dense_times(model, request, swept=True) if for_plot else None
     return sweep(model, partial(read, model.sources), values, request, dense, jobs, scheduler)
 
@@ -267,18 +270,23 @@ def cutsets(
     count: bool = False,
     limits: Limits = _DEFAULT_LIMITS,
     tolerance: float | None = None,
+    before: bool = False,
+    average: bool = False,
 ) -> CutSets:
     """Count the minimal cut sets, and list them by order or, at a time, the most probable first.
 
     For a plant that has no exact answer, or with a `tolerance`, the probabilities are approximate and say so.
+    With `average` they are means from 0 to the time.
     """
     from dft.analysis.cutsets import DEFAULT_LIMIT, Listing, cut_sets
     from dft.analysis.snapshot import Leeway
 
     if time is not None:
         model.require_numbers(top)
-    at = None if time is None else read_time(time, model)
-    listing = Listing(at, max_order, DEFAULT_LIMIT if limit is None else limit, count, Leeway(tolerance))
+    at = _time(time, model, before)
+    listing = Listing(
+        at, max_order, DEFAULT_LIMIT if limit is None else limit, count, Leeway(tolerance), average
+    )
     return cut_sets(model, model.select(top), listing, PartLibrary(Reductions(), limits))
 
 
@@ -290,11 +298,14 @@ def importance(
     exact: bool = False,
     limits: Limits = _DEFAULT_LIMITS,
     tolerance: float | None = None,
+    before: bool = False,
+    average: bool = False,
 ) -> Importance:
     """Rank the events by how much they matter to each top at one time.
 
     Where Fussell-Vesely would take long it is an upper bound, and the result says so, unless `exact` is set.
     For a plant that has no exact answer, or with a `tolerance`, all values are approximate and say so.
+    With `average`, every probability in the definitions is the mean from 0 to the time.
     """
     from dft.analysis.importance import importance
     from dft.analysis.snapshot import Leeway
@@ -312,9 +323,8 @@ def importance(
                     "choose another with -t",
                 )
             )
-    found = importance(
-        model, tops, read_time(time, model), exact, PartLibrary(Reductions(), limits), Leeway(tolerance)
-    )
+    at = read_time(time, model).just_before() if before else read_time(time, model)
+    found = importance(model, tops, at, exact, PartLibrary(Reductions(), limits), Leeway(tolerance), average)
     return replace(found, notes=(*notes, *found.notes))
 
 
@@ -332,9 +342,10 @@ def draw(
     reduce: bool = True,
     without: Names = None,
     limits: Limits = _DEFAULT_LIMITS,
+    before: bool = False,
 ) -> Picture:
     """Draw the trees, or with `chain` the Markov chains. With a path, also save it in the format of its ending."""
-    from dft.analysis.annotations import highlight_of, probabilities_of
+    from dft.analysis.annotations import highlight_of, notes_on_jump, probabilities_of
     from dft.render.chain import draw_chains
     from dft.render.drawings import TreeDrawing
 
@@ -346,6 +357,7 @@ def draw(
         raise UsageError("--around, --stop-at, --no-reduce and --without are for chains", "add --chain")
     if chain or time is not None:
         model.require_numbers(top)
+    at = _time(time, model, before)
     library = PartLibrary(Reductions.chosen(reduce, without or ()), limits)
     if chain:
         # The states near the start can be drawn without building the rest.
@@ -354,13 +366,16 @@ def draw(
         picture = draw_chains(chains, around, depth, model.paths)
     else:
         tops = model.select(top)
-        at = None if time is None else read_time(time, model)
+        notes = []
         drawing = TreeDrawing(model, tops, depth)
         if at is not None:
-            drawing.add_probabilities(probabilities_of(model, drawing.nodes, at, library), float(at.times[0]))
+            found = probabilities_of(model, drawing.nodes, at, library)
+            drawing.add_probabilities(found, float(at.times[0]))
+            notes = notes_on_jump(model, found, at, library)
         if cutset is not None:
             drawing.add_highlight(highlight_of(model, tops, cutset, at, library))
         picture = drawing.picture()
+        picture = replace(picture, notes=(*picture.notes, *notes))
     if path is not None:
         picture.save(path)
         picture = replace(picture, notes=(*picture.notes, *picture.font_notes(format_of(path, FORMATS))))
@@ -413,13 +428,17 @@ def report(
     *,
     top: Names = None,
     limits: Limits = _DEFAULT_LIMITS,
+    before: bool = False,
 ) -> None:
     """Write one self-contained HTML file with the trees, results, methods and the model's text."""
     from dft.analysis.study import study_of
     from dft.render.drawings import TreeDrawing
     from dft.render.report import report_html
 
-    request = _request(model, times, None, top, None, False, None, True, None, limits)
+    request = _request(model, times, None, top, None, False, None, True, None, limits, before)
+    if before:
+        note = Note(Code.MEANING, "where a tick falls on a time, the values are those just before it")
+        request = replace(request, notes=(*request.notes, note))
     drawing = TreeDrawing(model, model.select(top))
     write_file(path, report_html(model, study_of(model, request, drawing.nodes), drawing), model.paths)
 
@@ -439,12 +458,23 @@ def _request(
     reduce: bool,
     without: Names,
     limits: Limits,
+    before: bool = False,
 ) -> Request:
     model.require_numbers(top)
     wanted = measures_named(measures, MEASURES, "measure")
     reductions = Reductions.chosen(reduce, without or ())
     request = Request(Instants.of([]), wanted, _names(top), given, tolerance, reductions, limits)
-    return completed(request, model, times, states)
+    request = completed(request, model, times, states)
+    return replace(request, times=request.times.just_before()) if before else request
+
+
+def _time(given: float | str | None, model: Model, before: bool) -> Instants | None:
+    if given is None:
+        if before:
+            raise UsageError("--before needs a time", "add -t")
+        return None
+    time = read_time(given, model)
+    return time.just_before() if before else time
 
 
 def _trial(

@@ -123,6 +123,7 @@ AVERAGE_FREQUENCY = Measure(
     is_simulated=True,
     is_bracketed=True,
 )
+PEAK = Measure("peak", Shape.CURVE, (Output("peak"),))
 DOWNTIME = Measure(
     "downtime",
     Shape.SINGLE,
@@ -152,6 +153,7 @@ MEASURES = (
     UNRELIABILITY,
     DENSITY,
     AVERAGE,
+    PEAK,
     FREQUENCY,
     FAILURES,
     AVERAGE_FREQUENCY,

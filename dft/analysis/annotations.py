@@ -2,8 +2,12 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
+import numpy as np
+
 from dft.analysis.cutsets import Listing, cut_sets
 from dft.analysis.decomposition import Decomposition
+from dft.analysis.grid import falls_on_tick
+from dft.analysis.jumps import differ, jump_note
 from dft.analysis.parts import Horizon, PartLibrary
 from dft.analysis.results import Highlight
 from dft.analysis.structure import true_under
@@ -13,6 +17,7 @@ from dft.markov.instants import Instants
 from dft.model.model import Model
 from dft.model.system import Op
 from dft.model.values import ONE_POINT
+from dft.notes import Note
 
 
 def probabilities_of(
@@ -24,6 +29,17 @@ def probabilities_of(
     decomposition.require(Horizon.of(time), library.patience)
     curves = decomposition.at(ONE_POINT)
     return dict(zip(nodes, curves.probability_over(time)[:, 0].tolist(), strict=True))
+
+
+def notes_on_jump(
+    model: Model, found: Mapping[int, float], time: Instants, library: PartLibrary
+) -> list[Note]:
+    """For the probabilities that were `found` at the time."""
+    if time.before or not falls_on_tick(model.system, time)[0]:
+        return []
+    earlier = probabilities_of(model, list(found), time.just_before(), library)
+    after, before = (np.array(list(side.values()))[:, None] for side in (found, earlier))
+    return [jump_note(time.times)] if differ(after, before)[0] else []
 
 
 def highlight_of(

@@ -4,6 +4,7 @@ The difference is the chance that A's failure turns the top true, less the chanc
 Each of those is a sum of positive terms.
 """
 
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
@@ -17,27 +18,35 @@ _TERM_ERROR = 3e-14  # Relative, of a probability from a chain.
 _MOST_CLASSES = 200
 
 
+def error_of(gain: float, loss: float) -> float:
+    """A bound on that of their difference."""
+    return 2 * _TERM_ERROR * min(gain, loss)
+
+
 class Birnbaum:
-    def __init__(self, snapshot: Snapshot) -> None:
+    def __init__(self, snapshot: Snapshot, weights: Sequence[Floats], times: int) -> None:
         self.snapshot = snapshot
+        self.times = times
         from_the_first = {
             part: (np.zeros(len(weight), dtype=np.intp), np.arange(len(weight)))
-            for part, weight in enumerate(snapshot.weights)
+            for part, weight in enumerate(weights)
         }
-        self._effects = snapshot.circuit.effects(snapshot.weights, 1, from_the_first)
+        self._effects = snapshot.circuit.effects(weights, times, from_the_first)
         self._rises = cache(self._between_classes)
 
-    def of(self, leaf: int, failed: Floats, working: Floats) -> tuple[float, float]:
-        """The value and a bound on its error, given its part's distribution when it is failed, and when not."""
+    def of(self, leaf: int, failed: Floats, working: Floats) -> tuple[Floats, Floats]:
+        """The two chances at each time, given its part's distribution when it is failed, and when not."""
         part = self.snapshot.bits[leaf].variable
         if part not in self._effects:
-            return 0.0, 0.0
-        rises, falls = self._effects[part][:, :, 0]
-        gain = float(failed @ rises + working @ falls)
-        loss = float(failed @ falls + working @ rises)
-        if _TERM_ERROR * min(gain, loss) > 1e-11 * abs(gain - loss) and len(failed) > 2:
-            gain, loss = self._in_pairs(leaf, failed, working) or (gain, loss)
-        return gain - loss, 2 * _TERM_ERROR * min(gain, loss)
+            return np.zeros(self.times), np.zeros(self.times)
+        rises, falls = self._effects[part]
+        gain = (failed * rises + working * falls).sum(axis=0)
+        loss = (failed * falls + working * rises).sum(axis=0)
+        if self.snapshot.is_mean or len(failed) <= 2:
+            return gain, loss
+        if error_of(gain[0], loss[0]) > 2e-11 * abs(gain[0] - loss[0]):
+            gain[0], loss[0] = self._in_pairs(leaf, failed[:, 0], working[:, 0]) or (gain[0], loss[0])
+        return gain, loss
 
     def _in_pairs(self, leaf: int, failed: Floats, working: Floats) -> tuple[float, float] | None:
         """Compare only outcomes that agree on all that is independent of the event."""

@@ -61,6 +61,8 @@ def _command(name: str, model: Model, request: Request, measures: list[Measure])
     words += [word for top in request.tops for word in ("--top", top)]
     if len(request.times):
         words += ["-t", _times(request.times)]
+    if request.times.before and not model.before_ticks:
+        words.append("--before")
     return shlex.join([*words, "--measure", names_of(measures, ",")])
 
 

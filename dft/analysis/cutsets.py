@@ -21,6 +21,7 @@ from dft.notes import Code, Note
 
 DEFAULT_LIMIT = 100_000
 _SORTED_WHOLE = 200_000  # Up to this many sets, listing all and sorting them is the quickest way.
+_SETS_AT_ONCE = 2_000
 _MOST_CANDIDATES = 2_000_000
 _MOST_CELLS = 4e9  # Candidates times the outcomes that each is looked for in.
 
@@ -32,10 +33,13 @@ class Listing:
     limit: int
     count_only: bool
     leeway: Leeway | None = None
+    average: bool = False
 
     def __post_init__(self) -> None:
         if self.limit < 0 or (self.max_order or 0) < 0:
             raise UsageError("the limit and the order of cut sets cannot be negative")
+        if self.average and self.time is None:
+            raise UsageError("--average needs the time up to which it averages", "add -t")
 
 
 class _Ranked(NamedTuple):
@@ -50,7 +54,9 @@ def cut_sets(model: Model, tops: Mapping[str, int], listing: Listing, library: P
     found = {name: _of_top(model.system, root, name, listing, library) for name, root in tops.items()}
     notes = tuple(dict.fromkeys(note for _, notes in found.values() for note in notes))
     time = float(listing.time.times[0]) if listing.time else None
-    return CutSets({name: sets for name, (sets, _) in found.items()}, time, notes, model.unit)
+    return CutSets(
+        {name: sets for name, (sets, _) in found.items()}, time, notes, model.unit, listing.average
+    )
 
 
 def _of_top(
@@ -81,7 +87,7 @@ def _of_top(
     names = [system.describe(leaf) for leaf in found.leaves]
     if listing.time is None:
         return TopCutSets(count, by_order, tuple(_by_order(found, names, eligible, listing.limit))), notes
-    snapshot = Snapshot(system, root, name, listing.time, library, listing.leeway)
+    snapshot = Snapshot(system, root, name, listing.time, library, listing.leeway, listing.average)
     ranked = list(islice(_by_probability(found, names, snapshot, eligible), listing.limit))
     chances = np.array([-entry.minus_chance for entry in ranked])
     shares = chances / (snapshot.divisor or math.nan)
@@ -121,22 +127,25 @@ def _by_order(
 def _by_probability(
     found: CutSetFamily, names: list[str], snapshot: Snapshot, eligible: Mapping[int, int]
 ) -> Iterator[_Ranked]:
-    def entry(variables: list[int]) -> _Ranked:
-        leaves = sorted((found.leaves[variable] for variable in variables), key=snapshot.chance)
-        return _Ranked(-snapshot.joint_chance(leaves), len(variables), _named(variables, names))
+    def entries(sets: list[list[int]]) -> list[_Ranked]:
+        chances = snapshot.joint_chances([[found.leaves[variable] for variable in own] for own in sets])
+        return [_Ranked(-p, len(own), _named(own, names)) for p, own in zip(chances, sets, strict=True)]
 
     largest = max(eligible, default=0)
     if sum(eligible.values()) <= _SORTED_WHOLE // 10:
-        yield from sorted(map(entry, found.family.all_sets(largest)))
+        sets = list(found.family.all_sets(largest))
+        starts = range(0, len(sets), _SETS_AT_ONCE)
+        yield from sorted(entry for start in starts for entry in entries(sets[start : start + _SETS_AT_ONCE]))
         return
-    costs = [
-        round(2**50 * (-math.log(factor) if factor else 1e4)) for factor in snapshot.factors(found.leaves)
-    ]
+    factors = snapshot.factors(found.leaves, largest)
+    costs = [round(2**50 * (-math.log(min(factor, 1.0)) if factor else 1e4)) for factor in factors]
     waiting: list[_Ranked] = []
     most = min(_MOST_CANDIDATES, _MOST_CELLS / max(map(len, snapshot.weights), default=1))
-    for cost, variables in found.family.cheapest_first(costs, largest):
-        heapq.heappush(waiting, entry(variables))
-        while waiting and -waiting[0].minus_chance >= math.exp(-cost / 2**50) * (1 - 1e-12):
+    candidates = iter(found.family.cheapest_first(costs, largest))
+    while batch := list(islice(candidates, _SETS_AT_ONCE if snapshot.is_mean else 100)):
+        for entry in entries([variables for _, variables in batch]):
+            heapq.heappush(waiting, entry)
+        while waiting and -waiting[0].minus_chance >= math.exp(-batch[-1][0] / 2**50) * (1 - 1e-12):
             yield heapq.heappop(waiting)
         if len(waiting) > most:
             raise LimitError("ranking these dependent cut sets is over the limit on work", "use --max-order")

@@ -3,8 +3,12 @@
 import math
 from fractions import Fraction
 
+import numpy as np
+
+from dft.arrays import Bools
 from dft.exact import Beat
 from dft.markov.instants import Instants
+from dft.markov.timetable import Timetable
 from dft.model.beats import repair_ends
 from dft.model.behaviour import Event, Fixed, Mode
 from dft.model.system import System
@@ -26,7 +30,17 @@ def plotting_times(system: System, instants: Instants) -> Instants:
     return Instants.of(sorted(times), instants.before)
 
 
-def _ticks(system: System, end: Fraction) -> set[Fraction]:
+def falls_on_tick(system: System, instants: Instants) -> Bools:
+    beats = set(_beats(system))
+    if not beats:
+        return np.zeros(len(instants), dtype=np.bool_)
+    table = Timetable.of(list(beats))
+    steps = (divmod(time.numerator * table.steps, time.denominator) for time in instants.exactly())
+    is_tick = [not rest and bool(table.ticking(whole)) for whole, rest in steps]
+    return np.asarray(instants.finite & np.array(is_tick, dtype=np.bool_))
+
+
+def _beats(system: System) -> list[Beat]:
     beats = [check.beat for check in system.services if check.beat]
     for item, (_, behaviour, _) in enumerate(system.items):
         if isinstance(behaviour, Mode):
@@ -35,6 +49,11 @@ def _ticks(system: System, end: Fraction) -> set[Fraction]:
             beats += repair_ends(system, item)
             laws = (behaviour.stages[0].fail, behaviour.hidden)
             beats += [Beat(law.duration - behaviour.age, None) for law in laws if isinstance(law, Fixed)]
+    return beats
+
+
+def _ticks(system: System, end: Fraction) -> set[Fraction]:
+    beats = _beats(system)
     ticks = {first for first, period in beats if not period}
     repeating = [(first, period) for first, period in dict.fromkeys(beats) if period]
     for first, period in repeating:

@@ -1,18 +1,18 @@
 """How much each event matters to a top. docs/importance.md defines the measures."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from dft.analysis.birnbaum import Birnbaum
+from dft.analysis.birnbaum import Birnbaum, error_of
 from dft.analysis.parts import PartLibrary
 from dft.analysis.results import EventImportance, Importance
 from dft.analysis.snapshot import Leeway, Snapshot, with_all_events
 from dft.analysis.structure import CutSetFamily, cut_set_family
-from dft.arrays import Floats
+from dft.arrays import Bools, Floats
 from dft.boolean import kernel
 from dft.boolean.diagram import Diagram
 from dft.boolean.manager import OverBudget
@@ -35,6 +35,18 @@ class Ranking(NamedTuple):
     interval: Floats | None
 
 
+class _Chances(NamedTuple):
+    """What the measures of one event are made of."""
+
+    gain: float  # That its failure turns the top true.
+    loss: float  # That it turns it false.
+    failed_gain: float  # The same two, times its own chance.
+    failed_loss: float
+    with_top: float  # That both are true.
+    if_failed: float  # Of the top.
+    if_working: float
+
+
 def importance(
     model: Model,
     tops: Mapping[str, int],
@@ -42,9 +54,11 @@ def importance(
     exact: bool,
     library: PartLibrary,
     leeway: Leeway | None = None,
+    average: bool = False,
 ) -> Importance:
     found = {
-        name: _ranking(model.system, root, name, time, exact, library, leeway) for name, root in tops.items()
+        name: _ranking(model.system, root, name, time, exact, library, leeway, average)
+        for name, root in tops.items()
     }
     return Importance(
         {name: ranking.events for name, ranking in found.items()},
@@ -55,6 +69,7 @@ def importance(
         model.unit,
         {name: own.bracket for name, own in found.items() if own.bracket is not None} or None,
         {name: own.interval for name, own in found.items() if own.interval is not None} or None,
+        average,
     )
 
 
@@ -66,14 +81,12 @@ def _ranking(
     exact: bool,
     library: PartLibrary,
     leeway: Leeway | None,
+    average: bool,
 ) -> Ranking:
     limits = library.limits
     system, root = with_all_events(system, root)
-    snapshot = Snapshot(system, root, name, time, library, leeway)
-    weights = snapshot.weights
+    snapshot = Snapshot(system, root, name, time, library, leeway, average)
     top = snapshot.divisor
-    given = snapshot.circuit.given_each_outcome(weights)
-    birnbaums = Birnbaum(snapshot)
     sets = cut_set_family(system, root, {leaf: bit.variable for leaf, bit in snapshot.bits.items()}, limits)
     notes = [Note(Code.MEANING, f"for Fussell-Vesely: {caveat}") for caveat in sets.caveats] + snapshot.notes
     through_sets = _through_cut_sets(system, sets, snapshot, exact)
@@ -85,32 +98,28 @@ def _ranking(
         notes.append(Note(Code.UPPER_BOUND, message, "--exact computes it"))
     found = {}
     inexact = {}
-    for leaf, (part, true) in snapshot.bits.items():
-        node = system.nodes[leaf]
-        weight = weights[part][:, 0]
-        if node.state or role_of(system.items[node.item].behaviour) is not Role.COMPONENT:
-            continue
-        if true.tolist() in ([False, True], [True, False]):  # Defined even where an outcome has no chance.
-            failed, working = true.astype(np.float64), (~true).astype(np.float64)
-        else:
-            failed, working = (weight * side / (weight[side].sum() or math.nan) for side in (true, ~true))
-        outcomes = given[part][:, 1] if part in given else np.full(len(true), snapshot.true)
-        chance = snapshot.chance(leaf)
-        birnbaum, error = birnbaums.of(leaf, failed, working)
-        if error > 1e-9 * abs(birnbaum):
-            inexact[system.items[node.item].name] = error
-        if_failed, if_working = float(failed @ outcomes), float(working @ outcomes)
-        involved = through_sets.get(node.item, 0.0)
+    leaves = [
+        leaf
+        for leaf in snapshot.bits
+        if not system.nodes[leaf].state
+        and role_of(system.items[system.nodes[leaf].item].behaviour) is Role.COMPONENT
+    ]
+    for leaf, chances in zip(leaves, _chances_of(leaves, snapshot), strict=True):
+        item = system.nodes[leaf].item
+        birnbaum = chances.gain - chances.loss
+        if (error := error_of(chances.gain, chances.loss)) > 1e-9 * abs(birnbaum):
+            inexact[system.items[item].name] = error
+        involved = through_sets.get(item, 0.0)
         if is_approximate and not sets.caveats:  # A true cut set makes both the event and the top true.
-            involved = min(involved, if_failed * chance if chance else 0.0)
-        found[system.items[node.item].name] = EventImportance(
-            chance,
+            involved = min(involved, chances.with_top)
+        found[system.items[item].name] = EventImportance(
+            snapshot.chance(leaf),
             birnbaum,
-            _ratio(birnbaum * chance if chance else 0.0, top),
-            _ratio(if_failed * chance if chance else 0.0, top),
+            _ratio(chances.failed_gain - chances.failed_loss, top),
+            _ratio(chances.with_top, top),
             _ratio(involved, top),
-            _ratio(if_failed, top),
-            _ratio(top, if_working),
+            _ratio(chances.if_failed, top),
+            _ratio(top, chances.if_working),
         )
     likely = snapshot.likely
     if likely and likely.doubt:
@@ -132,6 +141,41 @@ def _ranking(
     return Ranking(
         ranked, snapshot.true, is_approximate, notes, likely and likely.bracket, likely and likely.interval
     )
+
+
+def _chances_of(leaves: list[int], snapshot: Snapshot) -> list[_Chances]:
+    """What is undefined at some time has no mean either."""
+    undefined = np.zeros((len(leaves), len(_Chances._fields)), dtype=np.bool_)
+
+    def at_times(weights: Sequence[Floats], times: int) -> Floats:
+        given = snapshot.circuit.given_each_outcome(weights, times)
+        top = snapshot.circuit.chances(weights, times)[1]
+        birnbaums = Birnbaum(snapshot, weights, times)
+        rows = np.empty((*undefined.shape, times))
+        for own, leaf in zip(rows, leaves, strict=True):
+            part, true = snapshot.bits[leaf]
+            chance = weights[part][true].sum(axis=0)
+            failed, working = (_given(weights[part], side) for side in (true, ~true))
+            gain, loss = birnbaums.of(leaf, failed, working)
+            if_failed, if_working = ((side * given.get(part, top)).sum(axis=0) for side in (failed, working))
+            with_event = (np.where(chance > 0, chance * row, 0.0) for row in (gain, loss, if_failed))
+            own[:] = [gain, loss, *with_event, if_failed, if_working]
+        undefined[np.isnan(rows).any(axis=2)] = True
+        return np.nan_to_num(rows).reshape(-1, times)
+
+    if not leaves:
+        return []
+    values = snapshot.value_of(at_times, undefined.size).reshape(undefined.shape)
+    return [_Chances(*row) for row in np.where(undefined, math.nan, values).tolist()]
+
+
+def _given(weights: Floats, outcomes: Bools) -> Floats:
+    """A part's distribution at each time, if it is in one of the outcomes."""
+    if outcomes.tolist() in ([False, True], [True, False]):  # Defined even where an outcome has no chance.
+        return outcomes.astype(np.float64)[:, None]
+    total = weights[outcomes].sum(axis=0)
+    shares: Floats = weights * outcomes[:, None] / np.where(total > 0, total, math.nan)
+    return shares
 
 
 def _mark_rough(found: dict[str, EventImportance], doubt: float, top: str) -> list[Note]:
@@ -167,13 +211,19 @@ def _through_cut_sets(
             raise
         return None
     diagram = Diagram.of(manager, list(unions.values()), [snapshot.bits[leaf] for leaf in sets.leaves])
-    chances = diagram.chances(snapshot.weights, slice(0, 1))[diagram.roots, 1, 0]
+
+    def at_times(weights: Sequence[Floats], times: int) -> Floats:
+        pieces = [diagram.chances(weights, piece)[diagram.roots, 1] for piece in diagram.time_slices(times)]
+        return np.concatenate(pieces, axis=1)
+
+    chances = snapshot.value_of(at_times, len(unions))
     return dict(zip(unions, chances.tolist(), strict=True))
 
 
 def _at_most_through_cut_sets(system: System, sets: CutSetFamily, snapshot: Snapshot) -> dict[int, float]:
     """The sum over the cut sets with an item, and no more than the item's own chance."""
-    sums = sets.family.sums_with_each(snapshot.factors(sets.leaves))
+    largest = len(sets.family.count_by_size()) - 1 if snapshot.is_mean else len(sets.leaves)
+    sums = sets.family.sums_with_each(snapshot.factors(sets.leaves, largest))
     bounds: dict[int, float] = {}
     for leaf, total in zip(sets.leaves, sums.tolist(), strict=True):
         item = system.nodes[leaf].item

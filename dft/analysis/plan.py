@@ -19,8 +19,10 @@ from dft.analysis.methods.cycles import Cycles
 from dft.analysis.methods.first_failure import Density, Unreliability
 from dft.analysis.methods.mean_time import MeanTimeByIntegral, MeanTimeOfOneChain, MeanTimeOfOnePart
 from dft.analysis.methods.momentary import Average, Frequency, FrequencyInOneChain, Probability
+from dft.analysis.methods.peak import Peak
 from dft.analysis.methods.states import States
 from dft.analysis.outcomes import Outcomes
+from dft.analysis.on_ticks import notes_on_jumps
 from dft.analysis.parts import CHEAP_STATES, PartLibrary
 from dft.analysis.request import Request
 from dft.analysis.results import Solution
@@ -41,6 +43,7 @@ METHODS: tuple[type[TopMethod], ...] = (
     Unreliability,
     Density,
     Average,
+    Peak,
     Frequency,
     FrequencyInOneChain,
     Failures,
@@ -174,6 +177,9 @@ class Plan:
         for method in _methods_of(step):
             try:
                 answer = method.answer(times, values)
+                answer = replace(
+                    answer, notes=(*answer.notes, *notes_on_jumps(method, answer, times, values))
+                )
                 return answer if self.request.tolerance is None else self._as_interval(answer, step.task)
             except (LimitError, NoExactMethodError) as failure:
                 if failure.code is Code.OUT_OF_RANGE or method is not step.method:

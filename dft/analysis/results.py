@@ -44,6 +44,7 @@ class Measures:
     sequence_frequency: Floats | None = None  # The probability times the frequency of its initiator.
     failures_bracket: Floats | None = None
     average_frequency_bracket: Floats | None = None
+    peak: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -201,6 +202,7 @@ class CutSets(Displayable):
     time: float | None = None
     notes: tuple[Note, ...] = ()
     unit: str | None = None
+    average: bool = False  # The probabilities are means from 0 to the time.
 
 
 @dataclass(frozen=True)
@@ -229,6 +231,7 @@ class Importance(Displayable):
     # For the tops whose values are approximate, (low, high) for the probability: guaranteed, or at 95%.
     probability_brackets: Mapping[str, Floats] | None = None
     probability_intervals: Mapping[str, Floats] | None = None
+    average: bool = False  # The probabilities are means from 0 to the time.
 
 
 @dataclass(frozen=True)

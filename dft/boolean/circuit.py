@@ -82,20 +82,19 @@ class Circuit:
                 found[inner] = np.array([rises * up + falls * down, falls * up + rises * down])
         return found
 
-    def given_each_outcome(self, weights: Sequence[Floats]) -> dict[int, Floats]:
-        """For each variable that matters and each outcome, the root's chance of false and of true. One time only."""
-        weights = self._with_modules(weights, 1)
-        one = slice(0, 1)
-        found = {len(weights) - 1: np.eye(2)}
+    def given_each_outcome(self, weights: Sequence[Floats], times: int) -> dict[int, Floats]:
+        """For each variable that matters and each outcome, the root's chance of true at each time."""
+        weights = self._with_modules(weights, times)
+        found = {len(weights) - 1: np.repeat([[0.0], [1.0]], times, axis=1)}
         for variable, (diagram, _, _) in zip(
             reversed(self._variable.values()), reversed(self.modules), strict=True
         ):
             if variable in found:
                 outer = found.pop(variable)
-                inner = diagram.given_each_outcome(
-                    weights, diagram.chances(weights, one), diagram.reach(weights, one)
-                )
-                found |= {v: given @ outer for v, given in inner.items()}
+                pieces = [diagram.given_each_outcome(weights, piece) for piece in diagram.time_slices(times)]
+                for inner in pieces[0]:
+                    given = np.concatenate([piece[inner] for piece in pieces], axis=2)
+                    found[inner] = (given * outer).sum(axis=1)
         return found
 
     def _with_modules(self, weights: Sequence[Floats], times: int) -> list[Floats]:

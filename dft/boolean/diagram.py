@@ -190,22 +190,23 @@ class Diagram:
             results[np.searchsorted(index, keys)] = (below * weights[variable][:, times]).sum(axis=1)
         return look_up(asked)
 
-    def given_each_outcome(
-        self, weights: Sequence[Floats], chances: Floats, reach: Floats
-    ) -> dict[int, Floats]:
-        """For each variable and outcome, the chance of false and of true given it. For one time only."""
+    def given_each_outcome(self, weights: Sequence[Floats], times: slice) -> dict[int, Floats]:
+        """For each variable and outcome, the chance of false and of true given it, at each time."""
+        chances = self.chances(weights, times)
+        reach = self.reach(weights, times)
         home = np.zeros(self.size, dtype=np.intp)  # One more than each node's level.
-        passing_by = np.zeros((len(self.levels) + 1, 2))  # Paths that never ask a level's variable.
+        # Paths that never ask a level's variable.
+        passing_by = np.zeros((len(self.levels) + 1, *chances.shape[1:]))
         given = {}
         for height, (variable, nodes, children) in enumerate(self.levels, 1):
             home[nodes] = height
-            below = reach[nodes, :, None] * chances[children, :, 0]
+            below = reach[nodes, None, None, :] * chances[children]
             given[variable] = below.sum(axis=0)
-            flows = (below * weights[variable][:, :1]).reshape(-1, 2)
             landing = home[children].ravel()
             if landing.min() < height - 1:
-                lands = np.stack([np.bincount(landing, flow, height) for flow in flows.T], axis=1)
-                passing_by[1:height] += lands.cumsum(axis=0)[:-1]
+                lands = np.zeros((height, chances[0].size))
+                _scatter(lands, landing, below * weights[variable][:, None, times])
+                passing_by[1:height] += lands.cumsum(axis=0)[:-1].reshape(-1, *chances.shape[1:])
         return {
             level.variable: given[level.variable] + by
             for level, by in zip(self.levels, passing_by[1:], strict=True)

@@ -99,6 +99,7 @@ def _paragraphs(texts: Iterable[Iterable[str]]) -> Iterator[str]:
     "--depth", type=Count(), metavar="N", help="Open only N levels of gates; or show states N steps away."
 )
 @click.option("-t", "--time", metavar="TIME", help="Write each node's probability at this time on it.")
+@options.before
 @click.option("--cutset", metavar="A,B|N", type=composed, help="Highlight these events, or the Nth cut set.")
 @click.option(
     "--around",
@@ -119,6 +120,7 @@ def draw(
     stop_at: str | None,
     no_reduce: bool,
     without: tuple[str, ...],
+    before: bool,
 ) -> None:
     """Draw the fault trees or the Markov chains, as -o FILE.svg, .png, .pdf or .dot."""
     if job.output is None:
@@ -152,6 +154,7 @@ def draw(
             reduce=not no_reduce,
             without=without,
             limits=job.limits,
+            before=before,
         )
     console.note(picture.notes)
 
@@ -159,13 +162,16 @@ def draw(
 @click.command(epilog="Example: dftc report plant.dft -t 100,500,1000 -o plant.html")
 @options.on_model
 @options.times
+@options.before
 @options.limits
-def report(job: Job, times: tuple[str, ...]) -> None:
+def report(job: Job, times: tuple[str, ...], before: bool) -> None:
     """Write one self-contained HTML file with the trees and the main results, as -o FILE.html."""
     if job.output is None:
         raise dft.UsageError("name the report's file with -o, such as -o report.html")
     with console.showing_progress():
-        dft.report(job.model, job.output, ",".join(times) or None, top=job.top, limits=job.limits)
+        dft.report(
+            job.model, job.output, ",".join(times) or None, top=job.top, limits=job.limits, before=before
+        )
 
 
 @click.command(epilog="Example: dftc convert pumping_station.dft --to galileo")

@@ -124,6 +124,10 @@ FILE = click.Path(path_type=Path)
 times = click.option(
     "-t", "--times", multiple=True, metavar="TIMES", help="Like 100,500,inf or 0:1000:50 (start, end, step)."
 )
+before = click.option("--before", is_flag=True, help="Take values just before the ticks that fall on a time.")
+average = click.option(
+    "--average", is_flag=True, help="Take every probability as its mean from 0 to the time."
+)
 plot = click.option("--plot", type=FILE, metavar="FILE", help="Also save a plot, as .svg, .png or .pdf.")
 sweep = click.option(
     "--sweep",

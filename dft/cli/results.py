@@ -17,6 +17,7 @@ from dft.simulation.results import METHODS
 @click.command(epilog="Example: dftc solve plant.dft -t 100,500,1000")
 @options.on_model
 @options.times
+@options.before
 @click.option(
     "--measure",
     multiple=True,
@@ -47,6 +48,7 @@ def solve(
     without: tuple[str, ...],
     jobs: int | None,
     scheduler: str | None,
+    before: bool,
 ) -> None:
     """Compute failure probability, its bounds and other measures exactly."""
     job.check_plot(plot)
@@ -77,6 +79,7 @@ def solve(
             reduce=not no_reduce,
             without=without,
             limits=job.limits,
+            before=before,
         )
     job.show(result)
     if plot is not None and not isinstance(result, dft.Explanation):
@@ -111,7 +114,7 @@ def solve(
     default="auto",
     help="rare forces failures and weighs the runs; auto may do so with --precision.  [default: auto]",
 )
-@click.option("--before", is_flag=True, help="At the time of a tick, take the value just before it.")
+@options.before
 @options.sweep
 @click.option(
     "--max-steps", type=Count(), metavar="N", help="Limit for a run that waits for a top.  [default: 50,000]"
@@ -182,6 +185,8 @@ def _exact_curves(job: Job, result: dft.Simulation) -> dft.Solution | None:
 @click.command(epilog="Example: dftc cutsets plant.dft -t 1000 --limit 5")
 @options.on_model
 @click.option("-t", "--time", metavar="TIME", help="List the most probable first, as of this time.")
+@options.before
+@options.average
 @click.option("--max-order", type=Count(0), metavar="K", help="List only sets of at most K events.")
 @click.option("--limit", type=Count(0), metavar="N", help="List at most N sets.  [default: 100,000]")
 @click.option("--count", is_flag=True, help="Only count them.")
@@ -189,7 +194,14 @@ def _exact_curves(job: Job, result: dft.Simulation) -> dft.Solution | None:
 @options.tabular
 @options.limits
 def cutsets(
-    job: Job, time: str | None, max_order: int | None, limit: int | None, count: bool, tolerance: float | None
+    job: Job,
+    time: str | None,
+    max_order: int | None,
+    limit: int | None,
+    count: bool,
+    tolerance: float | None,
+    before: bool,
+    average: bool,
 ) -> None:
     """Count and list the minimal cut sets."""
     with console.showing_progress():
@@ -202,6 +214,8 @@ def cutsets(
             count=count,
             limits=job.limits,
             tolerance=tolerance,
+            before=before,
+            average=average,
         )
     job.show(result)
 
@@ -209,17 +223,34 @@ def cutsets(
 @click.command(epilog="Example: dftc importance plant.dft -t 1000")
 @options.on_model
 @click.option("-t", "--time", metavar="TIME", help="The time at which the events are compared.")
+@options.before
+@options.average
 @click.option("--exact", is_flag=True, help="Compute Fussell-Vesely even where that takes long.")
 @options.tolerance
 @options.plot
 @options.tabular
 @options.limits
-def importance(job: Job, time: str | None, exact: bool, tolerance: float | None, plot: Path | None) -> None:
+def importance(
+    job: Job,
+    time: str | None,
+    exact: bool,
+    tolerance: float | None,
+    plot: Path | None,
+    before: bool,
+    average: bool,
+) -> None:
     """Rank the events by how much they matter."""
     job.check_plot(plot)
     with console.showing_progress():
         result = dft.importance(
-            job.model, time, top=job.top, exact=exact, limits=job.limits, tolerance=tolerance
+            job.model,
+            time,
+            top=job.top,
+            exact=exact,
+            limits=job.limits,
+            tolerance=tolerance,
+            before=before,
+            average=average,
         )
     job.show(result)
     if plot is not None:

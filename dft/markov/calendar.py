@@ -367,7 +367,7 @@ class Calendar(_Walk):
         inside = states.astype(np.float64)[:, None]
         so_far = _Crossing(self._begun, np.zeros((1, 1))).then(crossing(table.opening_block))
         periods = crossing(self._cycle)
-        for _ in range(int(math.log2(1e300) - math.log2(max(self.period, 1)))):
+        for _ in range(int(math.log2(1e300) - math.log2(max(float(self.period), 1.0)))):
             if not (so_far.matrix @ inside).any():
                 return so_far.time.ravel()
             so_far = so_far.then(periods)

@@ -78,7 +78,8 @@ def _content(result: Result, with_states: bool) -> dict[str, Any]:
                 name: _plain(top) | ({} if top.cutsets is None else {"left_out": top.left_out})
                 for name, top in result.tops.items()
             }
-            return {**_plain(CutSets({}, result.time, result.notes, result.unit)), "tops": tops}
+            whole = CutSets({}, result.time, result.notes, result.unit, result.average)
+            return {**_plain(whole), "tops": tops}
         case Uncertainty() | Sensitivity():
             return doubt_document(_plain(result))
         case Explanation() | Solution() | Simulation() | Importance():

@@ -22,7 +22,8 @@ from dft.notes import Note
 from dft.render import fonts
 from dft.render.doubt_plots import spread_figure, tornado_figure
 from dft.render.records import TOTAL, cost_columns
-from dft.render.units import moment, with_unit
+from dft.render.units import with_unit
+from dft.render.views import when
 from dft.simulation.results import Estimates, SimulatedSweep, Simulation
 
 FORMATS = ("svg", "png", "pdf")
@@ -341,7 +342,7 @@ def _bars(result: Importance) -> Figure:
     )
     for row, (top, events) in zip(rows[:, 0], result.tops.items(), strict=False):
         names = list(events)[:_LEADING_EVENTS]
-        row.suptitle(_text(f"{top} at {moment(result.time, result.unit)}"))
+        row.suptitle(_text(f"{top} {when(result)}"))
         for axes, measure, colour in zip(
             row.subplots(1, len(measures), sharey=True), measures, _COLOURS, strict=False
         ):

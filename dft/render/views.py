@@ -30,6 +30,11 @@ from dft.render.units import moment, with_unit
 from dft.simulation.results import Estimates, SimulatedSweep, Simulation
 
 
+def when(result: CutSets | Importance) -> str:
+    time = moment(result.time or 0, result.unit)
+    return f"on average up to {time}" if result.average else f"at {time}"
+
+
 def tables(result: Result, model: Model | None = None) -> list[Table]:
     """With the model, titles carry the tops' labels."""
 
@@ -149,7 +154,8 @@ def cut_set_tables(title: str, sets: TopCutSets, result: CutSets) -> Iterator[Ta
     if sets.probabilities is not None and sets.shares is not None:
         is_exact = sets.probability_bracket is None and sets.probability_interval is None
         probability = _probability(sets.probability or 0.0, is_exact)
-        heading = f"At {moment(result.time or 0, result.unit)}, where the top's probability is {probability}"
+        time = when(result)
+        heading = f"{time[0].upper()}{time[1:]}, where the top's probability is {probability}"
         yield Table(
             ["probability", "share", "cut set"],
             list(zip(sets.probabilities, sets.shares, listed, strict=True)),
@@ -161,7 +167,7 @@ def cut_set_tables(title: str, sets: TopCutSets, result: CutSets) -> Iterator[Ta
 
 def importance_table(title: str, top: str, result: Importance) -> Table:
     is_exact = top not in {**(result.probability_brackets or {}), **(result.probability_intervals or {})}
-    heading = f"{title}: probability {_probability(result.probabilities[top], is_exact)} at {moment(result.time, result.unit)}"
+    heading = f"{title}: probability {_probability(result.probabilities[top], is_exact)} {when(result)}"
     rows = [[event, *astuple(values)] for event, values in result.tops[top].items()]
     header = ["event", *(field.name for field in fields(EventImportance))]
     if top in result.approximate:
