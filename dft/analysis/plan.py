@@ -21,8 +21,8 @@ from dft.analysis.methods.mean_time import MeanTimeByIntegral, MeanTimeOfOneChai
 from dft.analysis.methods.momentary import Average, Frequency, FrequencyInOneChain, Probability
 from dft.analysis.methods.peak import Peak
 from dft.analysis.methods.states import States
-from dft.analysis.outcomes import Outcomes
 from dft.analysis.on_ticks import notes_on_jumps
+from dft.analysis.outcomes import Outcomes
 from dft.analysis.parts import CHEAP_STATES, PartLibrary
 from dft.analysis.request import Request
 from dft.analysis.results import Solution

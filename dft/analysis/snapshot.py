@@ -75,9 +75,7 @@ class Snapshot:
         system, roots = prepare(vote_for_hot_spares(system), [root, *leaves], reductions)
         split = split_for_states(system, roots, [name], reductions)
         decomposition = Decomposition.of(replace(split, roots=split.roots[:1]), library)
-        cycles = not time.finite[0] and any(
-            part.method in PERIODIC for part in decomposition.parts
-        )
+        cycles = not time.finite[0] and any(part.method in PERIODIC for part in decomposition.parts)
         self.is_mean = average and (cycles or 0 < time.times[0] < math.inf)
         if cycles and not average:
             message = "this model follows a timetable, so it has no one long-run state"
