@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 ZERO, ONE = Fraction(0), Fraction(1)
 TINY = sys.float_info.min  # Stands for what is smaller but not 0, so that the possible stays possible.
+FOLLOWED = 1e-30  # With timers of any law, smaller values are not followed to a relative precision.
 RELIABLE = 1e-290  # Below this, underflow may have cost a result its digits.
 
 _DIGITS = 50  # Kept of an irrational result, beyond those that 1 - result would cancel.

@@ -50,16 +50,21 @@ def test_causes_of_competing_weibulls():
 @pytest.mark.parametrize(
     ("text", "named"),
     [
-        ("event A (fail = weibull(2, 1), repair = 1)\ntop T = A", "weibull time in 'fail' of 'A'"),
-        ("event A (fail = 1, repair = fixed(1))\ntop T = A", "fixed time in 'repair' of 'A'"),
         (
-            "event A (fail = 1)\nevent B (fail = lognormal(0, 1), dormancy = 0)\ntop T = spare(A, B)",
+            "event A, B (fail = weibull(2, 1), repair = 1)\ncrew C (size = 1) for A, B\ntop T = A and B",
+            "weibull time in 'fail' of 'A'",
+        ),
+        (
+            "event A (fail = 1, hidden = 1, repair = fixed(1))\ninspection I (every = 3) for A\ntop T = A.hidden",
+            "fixed time in 'repair' of 'A'",
+        ),
+        (
+            "event A (fail = 1)\nevent B (fail = lognormal(0, 1), dormancy = 0.5)\ntop T = spare(A, B)",
             "lognormal time in 'fail' of 'B'",
         ),
-        ("mode M (off = fixed(1), on = exponential(1))\ntop T = M", "fixed time in 'off' of 'M'"),
         (
-            "event A (fail = 1, hidden = 1, repair = 1)\ninspection I (every = 1, restart = true) for A\ntop T = A",
-            "inspection 'I'",
+            "event A (hidden = 1, repair = weibull(2, 1))\ninspection I (every = 1, restart = true) for A\ntop T = A",
+            "time in 'every' of 'I'",
         ),
     ],
 )

@@ -22,7 +22,7 @@ def error_of(done):
         (["solve", "-", "--no-such-flag"], GOOD, 2, "usage"),
         (
             ["solve", "-", "-t", 1],
-            "event A (fail = weibull(2, 1), repair = 1); top T = A",
+            "event A, B (fail = weibull(2, 1), dormancy = 0.5); top T = spare(A, B)",
             3,
             "no_exact_method",
         ),

@@ -180,10 +180,13 @@ def test_manual_lists_every_code():
 
 
 def test_explain_gives_no_size_for_a_part_that_has_no_chain():
-    model = dft.loads("event A (fail = weibull(2, 100), repair = 1); event B (fail = 1); top T = A or B")
+    model = dft.loads(
+        "event A (fail = weibull(2, 100), hidden = weibull(3, 9), repair = 1); event B (fail = 1); "
+        "inspection I (every = 5) for A; top T = A or B"
+    )
     part = dft.explain(model, 1, "probability").plan[0].parts[0]
     assert (part.name, part.states, part.states_at_least, part.states_at_most) == ("A", None, None, None)
-    assert "exponential" in part.rejected[0].message
+    assert "acts on it" in part.rejected[0].message
 
 
 @pytest.mark.parametrize(("events", "can_be_raised"), [(11, True), (24, False)])

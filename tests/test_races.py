@@ -68,7 +68,7 @@ CONFIRMED = {
 UNDECIDED = {
     "large plant": plant(200, INSPECTED),
     "large trigger": plant(200, "crew K for ALL\nevent X (fail = 1)\ntrigger ALL when X", "fail = 1"),
-    "no chain": "event X (fail = weibull(2, 1))\nevent A, B\ntrigger A, B when X\ntop T = pand(A, B)",
+    "no chain": "event X (fail = weibull(2, 1), hidden = weibull(3, 1))\nevent A, B\ntrigger A, B when X\ntop T = pand(A, B)",
 }
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from dft.analysis.curves.base import Curve, Scales
 from dft.analysis.curves.chains import ChainCurve
 from dft.analysis.integrals import Integrand, Integrator, combined, gauss
-from dft.analysis.parts import Horizon, PartLibrary, PartPlan
+from dft.analysis.parts import PERIODIC, Horizon, PartLibrary, PartPlan
 from dft.arrays import Bools, Floats
 from dft.boolean.circuit import Circuit
 from dft.boolean.scaled import Scaled
@@ -21,7 +21,7 @@ from dft.compiler.reduce.symmetry import orbits
 from dft.errors import DftError, LimitError, NoExactMethodError
 from dft.limits import Limits
 from dft.markov.instants import Instants
-from dft.model.system import NEGATING
+from dft.model.system import NEGATING, Op
 from dft.model.values import Values
 from dft.notes import Code
 
@@ -49,7 +49,37 @@ class Decomposition:
         )
 
     def refusal(self, horizon: Horizon) -> DftError | None:
-        return next(filter(None, (part.refusal(horizon) for part in dict.fromkeys(self.parts))), None)
+        refusal = next(filter(None, (part.refusal(horizon) for part in dict.fromkeys(self.parts))), None)
+        return refusal or (self._why_in_step() if horizon.long_run else None)
+
+    def _why_in_step(self) -> DftError | None:
+        """The long-run means of parts that cycle on fixed times cannot be multiplied."""
+        if len(self.parts) < 2 or not any(part.keeps_phase for part in dict.fromkeys(self.parts)):
+            return None
+        skeleton = self.split.skeleton
+        for root in self.split.roots:
+            below = {root}
+            waiting = [root]
+            while waiting:
+                fresh = set(skeleton[waiting.pop()].inputs) - below
+                below |= fresh
+                waiting += fresh
+            parts = sorted({skeleton[node].item for node in below if skeleton[node].op is Op.LEAF})
+            own = [at for at in parts if self.parts[at].keeps_phase]
+            cycling = own + [at for at in parts if self.parts[at].method in PERIODIC]
+            if own and len(cycling) > 1:
+                first, second = (self.split.parts[at].name for at in cycling[:2])
+                return NoExactMethodError(
+                    f"'{first}' and '{second}' both cycle on fixed times, and there is no exact method for "
+                    "how those fall together in the long run",
+                    f"ask for finite times, or {SIMULATE}",
+                )
+        return None
+
+    @property
+    def error(self) -> float:
+        """Relative, as estimated for all that its parts' latest curves have told."""
+        return sum(part.error for part in self.parts)
 
     def why_not_within(self, states: int) -> DftError | None:
         return next(filter(None, (part.why_not_within(states) for part in dict.fromkeys(self.parts))), None)
@@ -97,6 +127,11 @@ class SystemCurves:
     @property
     def is_periodic(self) -> bool:
         return any(curve.is_periodic for curve in self.curves)
+
+    @property
+    def error(self) -> float:
+        """Relative, as estimated for all that the curves have told so far."""
+        return sum(curve.error for curve in self.curves)
 
     @property
     def is_costly(self) -> bool:

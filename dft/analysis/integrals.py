@@ -31,9 +31,9 @@ def not_converged() -> LimitError:
     return LimitError("an integral over time did not converge within the limit on work", "use dftc simulate")
 
 
-def check_mass(integrated: Floats, unreliability: Floats) -> None:
-    """A peak of the density that fell between the integral's points shows here."""
-    if (np.abs(integrated - unreliability) > 1e-9 * unreliability + RELIABLE).any():
+def check_mass(integrated: Floats, unreliability: Floats, error: float = 0.0) -> None:
+    """A peak of the density that fell between the integral's points shows here. `error` is the curves' own."""
+    if (np.abs(integrated - unreliability) > (1e-9 + error) * unreliability + RELIABLE).any():
         raise not_converged()
 
 

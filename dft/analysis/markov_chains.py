@@ -116,15 +116,25 @@ def tick_names(chain: MarkovChain) -> list[str]:
 
     def name(timer: int) -> str:
         component, _, (attribute, *_) = step.clocks.timers[timer]
-        return step.layout.names[component] + {"off": " on", "on": " off"}.get(attribute, "")
+        endings = {"off": " on", "on": " off"}
+        if chain._space.rings:
+            endings |= {"fail": " fails", "hidden": " fails unseen", "repair": " repaired"}
+        return step.layout.names[component] + endings.get(attribute, "")
 
-    return [" and ".join(map(name, sorted(kind))) for kind in chain._space.schedule.kinds]
+    return [" and ".join(map(name, sorted(kind))) for kind in chain._space.kinds]
+
+
+def has_own_timers(chain: MarkovChain) -> bool:
+    """Whether it jumps at other times than a calendar's ticks and those of one restarting period."""
+    space = chain._space
+    return bool(space.rings) and (bool(space.schedule.unsupported) or len(set(space.kinds)) > 1)
 
 
 def require_rates_only(chain: MarkovChain) -> None:
-    if ticks := tick_names(chain):
+    if ticks := list(dict.fromkeys(tick_names(chain))):
+        when = "at times that are not exponential" if has_own_timers(chain) else "at fixed times"
         raise NoExactMethodError(
-            f"the chain of '{chain.root}' also jumps at fixed times ({listing(ticks, 3)}), which a matrix "
+            f"the chain of '{chain.root}' also jumps {when} ({listing(ticks, 3)}), which a matrix "
             "of rates cannot hold",
             "use --format states, or give those times as erlang(…)",
         )

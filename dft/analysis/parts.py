@@ -10,7 +10,7 @@ import numpy as np
 
 from dft.analysis import sizes
 from dft.analysis.curves.base import Curve
-from dft.analysis.curves.chains import can_be_stacked, curve_of, only_long_run
+from dft.analysis.curves.chains import can_be_stacked, curve_of
 from dft.analysis.curves.formulas import closed_form
 from dft.compiler.explore.explorer import Explorer, why_too_large
 from dft.compiler.explore.schedule import why_endless
@@ -22,6 +22,7 @@ from dft.compiler.reduce.symmetry import find_symmetries
 from dft.errors import DftError, LimitError, NoExactMethodError
 from dft.limits import Limits
 from dft.markov.calendar import no_common_period
+from dft.markov.evolve import DENSE_STATES
 from dft.markov.instants import Instants
 from dft.model.behaviour import has_coin
 from dft.model.values import Values
@@ -42,7 +43,7 @@ class PartMethod(StrEnum):
     CLOSED_FORM = "closed form"
     RATES = "Markov chain"
     TIMETABLE = "Markov chain with a timetable"
-    RESTARTING = "Markov regenerative process"
+    REGENERATIVE = "Markov regenerative process"
     RENEWED_BY_CALENDAR = "one period between calendar renewals"
     RENEWED_AT_RANDOM = "one period between random renewals"
 
@@ -72,6 +73,7 @@ class PartPlan:
         self.limits = limits
         self.formula = "its chain is asked for" if as_chain else closed_form(part, wanted)
         self.is_required = False  # By a measure that may not be left out.
+        self._regrouped: Curve | None = None
         self._curve: tuple[Values, Curve] | None = None
 
     @property
@@ -81,8 +83,10 @@ class PartPlan:
         if why_endless(self.part.system) or self._proved_too_large_at_once:
             return PartMethod.RATES
         schedule = self.explorer.schedule
-        if schedule.restarting:
-            return PartMethod.RESTARTING
+        if schedule.has_epochs:
+            self.explorer.go_on(_PROBED_STATES)
+        if schedule.restarting or self.explorer.rings:
+            return PartMethod.REGENERATIVE
         return PartMethod.TIMETABLE if schedule.timetable else PartMethod.RATES
 
     def refusal(self, horizon: Horizon) -> DftError | None:
@@ -98,8 +102,11 @@ class PartPlan:
             case PartMethod.TIMETABLE:
                 assert schedule.timetable is not None
                 return no_common_period() if horizon.long_run and schedule.timetable.period is None else None
-            case PartMethod.RESTARTING:
-                return only_long_run(schedule) if horizon.finite else None
+            case PartMethod.REGENERATIVE:
+                from dft.analysis.curves.regenerative import why_too_many
+
+                self.explorer.go_on(DENSE_STATES)
+                return self.obstacle or why_too_many(self.part.name, self.explorer.store.count)
             case PartMethod.RENEWED_BY_CALENDAR | PartMethod.RENEWED_AT_RANDOM:
                 raise AssertionError("such a part has a plan of its own")
             case _:
@@ -185,17 +192,39 @@ class PartPlan:
     @property
     def points_at_once(self) -> float:
         """For how many values of the parameters its curve can be made in one go."""
+        if self.method is PartMethod.REGENERATIVE and self.states and self.space.varies:
+            return 1
         if self.method is PartMethod.CLOSED_FORM or not self.explorer.varies:
             return np.inf
         return 2_000_000 // self.space.chain.size**2 if self.states and can_be_stacked(self.space) else 1
+
+    @cached_property
+    def keeps_phase(self) -> bool:
+        """Whether its timers may cycle for ever on fixed times of their own, with no calendar to tell when."""
+        if self.method is not PartMethod.REGENERATIVE or not self.space.rings:
+            return False
+        from dft.analysis.curves.regenerative import keeps_phase
+
+        return keeps_phase(self.space)
 
     def curve(self, values: Values) -> Curve:
         if not isinstance(self.formula, str):
             if self._curve is None or self._curve[0] is not values:
                 self._curve = values, self.formula(values)
-        elif self._curve is None or (self._curve[0] is not values and self.space.terms is not None):
+        elif self._curve is None or (self._curve[0] is not values and self.space.varies):
             self._curve = values, curve_of(self.space, values)
         return self._curve[1]
+
+    def regrouped_curve(self, space: StateSpace, values: Values) -> Curve:
+        """Of its chain with other outcomes."""
+        self._regrouped = curve_of(space, values)
+        return self._regrouped
+
+    @property
+    def error(self) -> float:
+        """Of its latest curves."""
+        curves = [self._curve and self._curve[1], self._regrouped]
+        return max((curve.error for curve in curves if curve), default=0.0)
 
     @cached_property
     def _proved_too_large(self) -> LimitError | None:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dft.analysis.accuracy import with_error
 from dft.analysis.answers import Answer, Kind, solutions_of
 from dft.analysis.commands import with_next_command, with_simulation
 from dft.analysis.costs import Ledger
@@ -180,7 +181,9 @@ class Plan:
                 answer = replace(
                     answer, notes=(*answer.notes, *notes_on_jumps(method, answer, times, values))
                 )
-                return answer if self.request.tolerance is None else self._as_interval(answer, step.task)
+                if self.request.tolerance is not None:
+                    answer = self._as_interval(answer, step.task)
+                return with_error(answer, method.decomposition, self.request.tolerance)
             except (LimitError, NoExactMethodError) as failure:
                 if failure.code is Code.OUT_OF_RANGE or method is not step.method:
                     values.require_one()  # It may be the fault of some points only.

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from dft.analysis.accuracy import error_notes
 from dft.analysis.decomposition import Decomposition, at_times
 from dft.analysis.grid import falls_on_tick
 from dft.analysis.integrals import Integrator
@@ -112,6 +113,7 @@ class Snapshot:
             self.notes.append(Note(Code.UNDERFLOW, message))
         self.divisor = math.nan if self.notes else self.true
         self.notes += self.likely.notes if self.likely else []
+        self.notes += error_notes(decomposition, [np.array(self.true)])
         curves = self.curves.curves
         self.outputs = {
             leaf: split.skeleton[node] for leaf, node in zip(leaves, split.roots[1:], strict=True)

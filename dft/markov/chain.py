@@ -12,8 +12,10 @@ class Chain:
 
     start: Floats
     rates: Sparse  # Row is source, column is target. None on the diagonal.
-    jumps: tuple[Sparse, ...] = ()  # For each kind of tick, where it takes each state. Rows sum to 1.
-    restarts: Sparse | None = None  # Rates, not among `rates`, that also set the ticking clock back to 0.
+    jumps: tuple[
+        Sparse, ...
+    ] = ()  # For each kind of tick, where it takes each state. Or nowhere, with epochs.
+    restarts: Sparse | None = None  # Rates, not among `rates`, that also stop or restart all timers.
 
     @property
     def size(self) -> int:

@@ -1,86 +1,172 @@
-"""The long run of a chain with one fixed clock that some transitions set back to 0.
+"""The long run of a chain with timers of any law, all of which begin on one instant.
 
-Whenever the clock starts anew, the future depends on the state alone. Those moments form a chain of
-their own, and between them the process is an ordinary chain that runs for at most one period.
+Whenever an epoch begins, the future depends on the state alone. Those moments form a chain of their own,
+whose visits weigh what each epoch earns.
 """
+
+from fractions import Fraction
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from dft.arrays import Bools, Floats
-from dft.errors import LimitError
-from dft.markov.chain import Chain
-from dft.markov.evolve import DENSE_STATES, Evolver, Spreader
-from dft.markov.longrun import IMPOSSIBLE, LongRun, Passage
-from dft.markov.sparse import Sparse
+from dft.errors import DftError
+from dft.markov.epochs import Group, Kernel, TimedChain, added
+from dft.markov.longrun import IMPOSSIBLE, PASSING, LongRun, Passage, out_of_range, still_on_its_way
+from dft.markov.panels import Grading, tabulate
+from dft.notes import Code
+
+_TOLERANCE = 1e-12
+
+
+def endless_instant() -> DftError:
+    return DftError(
+        "the model loops in zero time: fixed times of length 0 follow each other without end",
+        "give one of them a duration",
+        Code.ZERO_TIME_LOOP,
+    )
+
+
+class _Sums(NamedTuple):
+    """A kernel's integrals over the age."""
+
+    plain: Floats
+    timed: Floats  # Weighed by the age.
+    error: float
 
 
 class Regenerative:
-    def __init__(self, chain: Chain, period: float, first: float) -> None:
-        if chain.size >= DENSE_STATES:
-            raise LimitError(
-                f"a chain with a restarting inspection has {chain.size:,} states, over the limit of "
-                f"{DENSE_STATES:,}",
-                "use dftc simulate",
-            )
-        assert chain.restarts is not None
-        self._restarts, self._jump = chain.restarts.dense(), chain.jumps[0].dense()
-        rates = np.pad(chain.rates.dense(), (0, 1))  # The extra state stands for a restart.
-        rates[:-1, -1] = chain.restarts.row_sums
-        self._evolver = Evolver(Sparse.from_dense(rates))
-        self._chain, self._period, self._first = chain, period, first
-        self._at_tick, self._times, self._moves = self._one_period(period)
-        _, first_times, first_moves = self._one_period(first)
-        self._opening_times, self._start = chain.start @ first_times, chain.start @ first_moves
-        self._lengths = self._times.sum(axis=1)
-        # With these rates, each state is held for as long as the stretches that begin in it last.
-        self._embedded = LongRun.of_steps(self._moves / self._lengths[:, None], self._start)
-        self._within = Spreader(chain.rates).closure
-        leads_to = np.sign(self._within @ (self._restarts + self._jump))
-        opening = np.sign(chain.start) @ (leads_to if first else self._jump)
-        self._structure = LongRun.of_steps(leads_to, np.sign(opening))
-        self._embedded.require_classes_of(self._structure)
+    def __init__(self, chain: TimedChain) -> None:
+        self.chain = chain
+        self.kernel = Kernel(chain)
+        self._size = self.kernel.size
+        self._start = chain.start[chain.entries]
+        self.error = 0.0  # Relative, of all that it has told.
 
-    @property
-    def lasting(self) -> Bools:
-        """The states that are possible in the long run."""
-        lasting: Bools = self._structure.lasting @ self._within > 0
-        return lasting
+    @cached_property
+    def structure(self) -> LongRun:
+        return structure_of(self.chain)
 
-    def limit(self) -> tuple[Floats, Floats]:
-        """The share of time in each state, and the rate of ticks that find the chain in it."""
-        beginnings = self._embedded.limit / self._lengths
-        return beginnings @ self._times, beginnings @ self._at_tick
+    @cached_property
+    def limit(self) -> Floats:
+        """The rate at which each entry begins an epoch, and then the mean of each reward."""
+        embedded = self._embedded
+        found = np.zeros(self.kernel.width)
+        for label in np.unique(embedded.classes[embedded.lasting]):
+            members = embedded.classes == label
+            earned = embedded.limit[members] @ self._sums.plain[members]
+            length = earned[self._size : self._size + self.chain.outcomes].sum()
+            if length:
+                found += earned / length * embedded.limit[members].sum()
+            elif embedded.limit[members].any():
+                raise endless_instant()
+        return found
 
     def passage(self, target: Bools) -> Passage:
-        if not self.lasting[target].any():
+        """The first entry into states that the chain never leaves."""
+        if not target.any():
             return IMPOSSIBLE
-        if self.lasting[~target].any():
-            return self._uncertain_passage(target)
-        times = self._opening_times.copy()
-        passing = ~target & (self._embedded.classes < 0)
-        if self._start[passing].any():
-            times += (self._embedded.times_in(passing, self._start) / self._lengths) @ self._times
-        return Passage.certain(float(times[~target].sum()))
+        is_moving = self.chain.is_timed | (self.chain.restarts.row_sums > 0)
+        if is_moving[target].any() or target[self.chain.inner.columns].any():
+            stopped = Regenerative(self.chain.stopped_in(target))
+            passage = stopped.passage(target)
+            self.error = max(self.error, stopped.error)
+            return passage
+        reached = target[self.chain.entries]
+        visits = self._visits(self._start)
+        plain, timed, _ = self._sums
+        if not self.structure.lasting[~target].any():
+            lengths = plain[:, self._size : self._size + self.chain.outcomes].sum(axis=1)
+            return Passage.certain(float(visits @ lengths))
+        # Each epoch adds its length wherever the target is reached then or later.
+        carried = visits @ timed[:, : self._size]
+        moment = (carried + self._visits(carried) @ plain[:, : self._size])[reached].sum()
+        return Passage.uncertain(float(self._embedded.limit[reached].sum()), float(moment))
 
-    def _uncertain_passage(self, target: Bools) -> Passage:
-        """Each stretch adds its length, up to the target, wherever the target is reached then or later."""
-        embedded = self._embedded
-        passing = ~target & (embedded.classes < 0)
+    def unsettled(self, times: Floats) -> Floats:
+        """A bound on the chance of not being in a closed class: of more than n epochs, or one longer than t / n."""
+        passing = self._embedded.reachable & (self._embedded.classes == PASSING)
+        if not passing.any():
+            return np.zeros(len(times))
+        most = float(self._visits(passing.astype(np.float64)).sum())
+        exits = self.kernel.plain_exits[passing[self.kernel.plain]]
+        ends = [float(group.corners[-1]) for group in self.kernel.groups if passing[group.rows].any()]
+        lifetimes = [c.law for c in self.chain.clocks if not isinstance(c.law, Fraction)]
+        deadlines = [float(c.law) for c in self.chain.clocks if isinstance(c.law, Fraction)]
+        best = np.ones(len(times))
+        for count in np.ceil(4 * most * 1.5 ** np.arange(18)):
+            ages = times / count
+            timed = sum(law.lasting(ages) for law in lifetimes) + (ages < max(deadlines, default=0.0))
+            longer = np.where(ages < max(ends, default=0.0), timed, 0.0)
+            if exits.size:
+                longer += np.exp(-np.minimum(ages, 1e3 / exits.min()) * exits.min())
+            best = np.minimum(best, still_on_its_way(np.array([count]), most) + count * longer)
+        return best
 
-        def visits(start: Floats) -> Floats:
-            return embedded.times_in(passing, start) / self._lengths if start[passing].any() else 0 * start
+    def _visits(self, start: Floats) -> Floats:
+        """To each entry outside the closed classes."""
+        passing = self._embedded.classes == PASSING
+        return self._embedded.times_in(passing, start) if start[passing].any() else np.zeros(self._size)
 
-        carried = self._chain.start @ self._timed_moves(self._first, target)
-        carried = carried + visits(self._start) @ self._timed_moves(self._period, target)
-        moment = carried[target].sum() + (visits(carried) @ self._moves)[target].sum()
-        return Passage.uncertain(float(embedded.limit[target].sum()), float(moment))
+    @cached_property
+    def _embedded(self) -> LongRun:
+        embedded = LongRun.of_steps(self._sums.plain[:, : self._size], self._start)
+        ours = embedded.classes[embedded.lasting]
+        theirs = self.structure.classes[self.chain.entries][embedded.lasting]
+        if (theirs == PASSING).any() or len(np.unique(ours)) > len(np.unique(theirs)):
+            raise out_of_range()  # A chance that underflowed has closed off some states.
+        return embedded
 
-    def _timed_moves(self, period: float, target: Bools) -> Floats:
-        """From each state: the mean length of its stretch, by the state that ends it. A target ends it too."""
-        at_tick, _, timed = (matrix[:-1, :-1] * ~target for matrix in self._evolver.over(period, integrals=2))
-        return timed @ (self._restarts + self._chain.rates.dense() * target) + period * at_tick @ self._jump
+    @cached_property
+    def _sums(self) -> _Sums:
+        """An entry that is never left counts as one unit of time that begins no epoch."""
+        kernel = self.kernel
+        plain, timed = np.zeros((2, kernel.size, kernel.width))
+        means = 1 / np.where(kernel.plain_exits > 0, kernel.plain_exits, 1.0)[:, None]
+        plain[kernel.plain] = kernel.plain_columns * means
+        timed[kernel.plain] = plain[kernel.plain] * means
+        error = 0.0
+        for group in kernel.groups:
+            sums = _by_squaring(group) if _has_only_one_deadline(group) else _by_quadrature(group)
+            plain[group.rows] = sums.plain
+            timed[group.rows] = sums.timed
+            error = max(error, sums.error)
+        self.error = max(self.error, error)
+        return _Sums(plain, timed, error)
 
-    def _one_period(self, period: float) -> tuple[Floats, Floats, Floats]:
-        """From each state: where the tick finds it, its mean times, and where the clock next starts."""
-        at_tick, times = (matrix[:-1, :-1] for matrix in self._evolver.over(period, integrals=1))
-        return at_tick, times, times @ self._restarts + at_tick @ self._jump
+
+def structure_of(chain: TimedChain) -> LongRun:
+    """Of all states, with every move that can happen. Its rates mean nothing."""
+    moves = added([chain.inner, chain.restarts, *(clock.anew for clock in chain.clocks)])
+    return LongRun.of_steps(np.sign(moves.dense()), np.sign(chain.start))
+
+
+def _has_only_one_deadline(group: Group) -> bool:
+    return len(group.levels) == 1 and not group.levels[0].laws
+
+
+def _by_squaring(group: Group) -> _Sums:
+    (level,) = group.levels
+    end = float(level.end)
+    at_end, times, timed = (level.start @ matrix[:-1, :-1] for matrix in level.evolver.over(end, integrals=2))
+    atom = at_end @ level.columns[level.fixed]
+    return _Sums(times @ level.columns[None] + atom, timed @ level.columns[None] + end * atom, 0.0)
+
+
+def _by_quadrature(group: Group) -> _Sums:
+    kernel = group.kernel
+    plain, timed = np.zeros((2, len(group.rows), kernel.width))
+    tolerance = max(_TOLERANCE, kernel.noise)
+    if len(group.corners) > 1:
+        table = tabulate(
+            group.at, group.corners, Grading(kernel.shortest, kernel.finest / 1e3, tolerance, None)
+        )
+        plain, timed = (np.maximum(table.integral(power), 0.0).reshape(plain.shape) for power in (0, 1))
+    for level in group.levels:
+        if level.fixed is not None:
+            atom = level.at_end({}) @ level.columns[level.fixed]
+            plain += atom
+            timed += float(level.end) * atom
+    lost = float(np.abs(plain[:, : kernel.size].sum(axis=1) - 1).max())  # Every epoch ends.
+    return _Sums(plain, timed, 5 * tolerance * len(group.levels) + lost)

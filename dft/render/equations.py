@@ -6,7 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dft.analysis.markov_chains import MarkovChain, space_of, tick_names, true_in
+from dft.analysis.markov_chains import (
+    MarkovChain,
+    has_own_timers,
+    require_rates_only,
+    space_of,
+    tick_names,
+    true_in,
+)
 from dft.errors import LimitError, printable
 from dft.markov.sparse import Sparse
 from dft.notes import Code
@@ -69,6 +76,7 @@ def state_table(chain: MarkovChain) -> Table:
 
 
 def equations(chain: MarkovChain) -> Iterator[str]:
+    _require_equations(chain)
     _check_size(chain)
     distinct = len(set(chain.names)) == chain.states
     symbols = [
@@ -91,6 +99,7 @@ def equations(chain: MarkovChain) -> Iterator[str]:
 
 def latex(chain: MarkovChain) -> Iterator[str]:
     """Needs amsmath."""
+    _require_equations(chain)
     _check_size(chain)
 
     def right_side(terms: list[tuple[float, int]]) -> str:
@@ -134,6 +143,7 @@ def _derivatives(chain: MarkovChain) -> list[list[tuple[float, int]]]:
 
 def _jumps(chain: MarkovChain) -> Iterator[tuple[str, list[tuple[int, list[tuple[float, int]]]]]]:
     for tick, matrix in zip(tick_names(chain), space_of(chain).chain.jumps, strict=True):
+        matrix = matrix.with_loops(np.flatnonzero(matrix.row_sums == 0))
         incoming = Sparse.of((chain.states, chain.states), matrix.columns, matrix.rows, matrix.values)
         updates = []
         for state in range(chain.states):
@@ -154,6 +164,11 @@ def _sum(terms: list[tuple[str, str]], continued: bool = False, space: str = " "
 def _latex_number(value: float) -> str:
     digits, _, exponent = f"{value:.10g}".partition("e")
     return f"{digits} \\cdot 10^{{{int(exponent)}}}" if exponent else digits
+
+
+def _require_equations(chain: MarkovChain) -> None:
+    if has_own_timers(chain):
+        require_rates_only(chain)
 
 
 def _check_size(chain: MarkovChain) -> None:

@@ -64,6 +64,10 @@ class RenewedPlan(PartPlan):
         return next(filter(None, (part.why_not_within(states) for part in parts)), None)
 
     @property
+    def error(self) -> float:
+        return sum(period.error for period in self._periods)
+
+    @property
     def has_no_chain(self) -> bool:
         return True
 

@@ -127,6 +127,6 @@ class PartialChains:
 
 
 def is_cut(plan: PartPlan) -> bool:
-    if plan.method in (PartMethod.CLOSED_FORM, PartMethod.RESTARTING, *RENEWED):
+    if plan.method in (PartMethod.CLOSED_FORM, PartMethod.REGENERATIVE, *RENEWED):
         return False
     return plan.obstacle is not None or plan.states is None

@@ -47,6 +47,11 @@ class Curve(ABC):
     is_costly = False
     is_periodic = False
 
+    @property
+    def error(self) -> float:
+        """An estimate of the relative error in all that it has told so far. 0 if that is only rounding."""
+        return 0.0
+
     @abstractmethod
     def at(self, instants: Instants) -> Floats: ...
 

@@ -1,4 +1,4 @@
-"""The curves of parts that have a chain: with rates alone, with a timetable, or with a clock that restarts."""
+"""The curves of parts that have a chain: with rates alone, or with a timetable."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,10 +8,9 @@ import numpy as np
 
 from dft.analysis.curves.base import Curve, Scales
 from dft.arrays import Bools, Floats
-from dft.compiler.explore.schedule import SIMULATE, Schedule
 from dft.compiler.explore.space import Mark, StateSpace
 from dft.compiler.machine.clocks import check_rates
-from dft.errors import LimitError, NoExactMethodError
+from dft.errors import LimitError
 from dft.markov.blocks import pieces
 from dft.markov.calendar import Calendar, Support
 from dft.markov.chain import Chain
@@ -20,7 +19,6 @@ from dft.markov.instants import Instants
 from dft.markov.large_calendar import LargeCalendar, LargeSupport
 from dft.markov.leaps import METHOD
 from dft.markov.longrun import LongRun, Passage
-from dft.markov.regenerative import Regenerative
 from dft.markov.sparse import Sparse
 from dft.markov.stack import Stack
 from dft.markov.stacked import STACKED_STATES, StackedChain, StackedLongRun, as_columns, transient
@@ -34,15 +32,19 @@ _PLAIN_STATES = 4  # A component with no more counts nothing.
 
 
 def can_be_stacked(space: StateSpace) -> bool:
-    return space.chain.size <= STACKED_STATES and not space.schedule.restarting
+    return space.chain.size <= STACKED_STATES and not space.rings
 
 
 def curve_of(space: StateSpace, values: Values = ONE_POINT, precision: float = PRECISION) -> "ChainCurve":
     """At finite times, each row is right to within the relative `precision`."""
+    if space.rings:
+        from dft.analysis.curves.regenerative import RegenerativeCurve  # It builds on this module.
+
+        if space.varies:
+            values.require_one()
+        return RegenerativeCurve(space.filled(values), values)
     if space.terms is None or values.count == 1:
         space = space.filled(values)
-    if space.schedule.restarting:
-        return RestartingCurve(space, values)
     if space.schedule.timetable and space.chain.size > LEAPING_STATES:
         return LargeCalendarCurve(space, values, precision)
     if space.schedule.timetable:
@@ -53,15 +55,6 @@ def curve_of(space: StateSpace, values: Values = ONE_POINT, precision: float = P
 def by_state(space: StateSpace) -> StateSpace:
     """With every state as an outcome of its own."""
     return replace(space, patterns=space.patterns[space.outcomes], outcomes=np.arange(space.chain.size))
-
-
-def only_long_run(schedule: Schedule) -> NoExactMethodError:
-    assert schedule.restarting is not None
-    return NoExactMethodError(
-        f"'{schedule.restarting.name}' restarts its period after a repair, "
-        "which is solved exactly only in the long run",
-        f"ask for -t inf, or {SIMULATE}",
-    )
 
 
 class ChainCurve(Curve):
@@ -246,31 +239,3 @@ class LargeCalendarCurve(CalendarCurve):
                     raise
                 self._uses_matrices = True
         return super()._ask(question)
-
-
-class RestartingCurve(ChainCurve):
-    method = "Markov regenerative process"
-    scales = Scales()
-
-    def at(self, instants: Instants) -> Floats:
-        assert instants.settled
-        shares, ticks = self._process.limit()
-        rows = self.rewards.after(shares)
-        rows[len(self.patterns) :] += self.space.mark_jumps[0].after(ticks)
-        return np.repeat(rows[:, None], len(instants), axis=1)
-
-    def possible(self, instants: Instants) -> Bools:
-        assert instants.settled
-        return np.repeat(self._outcomes_of(self._process.lasting)[:, None], len(instants), axis=1)
-
-    def unsettled(self, times: Floats) -> Floats:
-        raise only_long_run(self.space.schedule)
-
-    def passage(self, target: Bools) -> Passage:
-        return self._process.passage(target[self.space.outcomes])
-
-    @cached_property
-    def _process(self) -> Regenerative:
-        inspection = self.space.schedule.restarting
-        assert inspection is not None and inspection.beat and inspection.beat.period
-        return Regenerative(self.space.chain, float(inspection.beat.period), float(inspection.beat.first))

@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from dft.analysis.answers import Answer, methods_used
-from dft.analysis.curves.chains import curve_of
 from dft.analysis.curves.formulas import OneFailure
 from dft.analysis.decomposition import Decomposition, SystemCurves, rows_over
 from dft.analysis.integrals import check_mass
@@ -20,6 +19,7 @@ from dft.compiler.explore.space import Wanted
 from dft.errors import DftError, NoExactMethodError
 from dft.markov.instants import Instants
 from dft.measures import CAUSES
+from dft.model.behaviour import Fixed
 from dft.model.system import AT_START
 from dft.model.values import ONE_POINT, Values
 
@@ -56,7 +56,9 @@ class CausesInOneChain(_Causes):
         outcomes = np.zeros(space.chain.size, dtype=np.intp)
         outcomes[stopped] = 1 + np.arange(len(stopped))
         patterns = np.arange(1 + len(stopped))[:, None] > 0
-        curve = curve_of(replace(space, outcomes=outcomes, patterns=patterns), values)
+        curve = self.decomposition.parts[0].regrouped_curve(
+            replace(space, outcomes=outcomes, patterns=patterns), values
+        )
         curves = SystemCurves(self.decomposition, [curve], values)
         names = [*curves.component_names(0), [AT_START]]
         shares = [
@@ -86,6 +88,11 @@ class CausesByIntegral(_Causes):
     def _ticks_may_tie(self) -> bool:
         """Whether a chain may jump together with another part. Only one chain of both can then say who is to blame."""
         parts = self.decomposition.parts
+        timed = [part for part in parts if part.method is PartMethod.REGENERATIVE]
+        if any(isinstance(ring.run.law, Fixed) for part in timed for ring in part.space.rings):
+            jumping = [part for part in parts if part.curve(ONE_POINT).has_jumps]
+            if len(jumping) > 1 and any(part in timed for part in jumping):
+                return True
         spaces = [part.space for part in parts if part.method is PartMethod.TIMETABLE]
         tables = [space.schedule.timetable for space in spaces if space.jumps_between_outcomes]
         if len(tables) != 1 or tables[0] is None:
@@ -110,7 +117,7 @@ class CausesByIntegral(_Causes):
             caused += flows.jumps(start)
         by_source = caused.reshape(len(flows.sources), values.count, len(times))
         at_start = np.repeat(curves.probability(start.just_before()), len(times), axis=1)
-        check_mass(at_start + by_source.sum(axis=0), curves.probability_over(times))
+        check_mass(at_start + by_source.sum(axis=0), curves.probability_over(times), curves.error)
         names = {part: curves.component_names(part) for part in flows.circuit.variables}
         shares = [
             (names[part][item], rows) for (part, item), rows in zip(flows.sources, by_source, strict=True)

@@ -137,5 +137,5 @@ class MeanTimeByIntegral(_MeanTime):
             (lambda at: with_time(flows.jumps(at), at)) if flows.has_jumps else None,
         )
         later, moment = np.split(integrator.for_ever(remainder, flows.is_costly, tail.mostly_done), 2)
-        check_mass(flows.probability(Instants.of([0]))[:, 0] + later, ever)
+        check_mass(flows.probability(Instants.of([0]))[:, 0] + later, ever, flows.error)
         return moment

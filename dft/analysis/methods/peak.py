@@ -15,8 +15,9 @@ from dft.analysis.integrals import combined
 from dft.analysis.maxima import TOLERANCE, Search, no_maximum
 from dft.analysis.methods.base import TopMethod
 from dft.analysis.methods.momentary import flows_if_any
-from dft.analysis.parts import Horizon
+from dft.analysis.parts import Horizon, PartMethod
 from dft.arrays import Floats
+from dft.errors import DftError, NoExactMethodError
 from dft.exact import RELIABLE, ZERO
 from dft.markov.instants import Instants
 from dft.markov.sparse import Sparse
@@ -39,6 +40,16 @@ class Peak(TopMethod):
     @property
     def horizon(self) -> Horizon:
         return self.task.horizon._replace(finite=True)
+
+    def refusal(self) -> DftError | None:
+        refusal = super().refusal()
+        if refusal or not self.horizon.long_run:
+            return refusal
+        for part in self.decomposition.parts:
+            if part.method is PartMethod.REGENERATIVE:  # Its states alone do not tell that it has settled.
+                message = f"there is no exact method for the peak over all time with the timers of '{part.part.name}'"
+                return NoExactMethodError(message, "ask for a finite time")
+        return None
 
     def answer(self, times: Instants, values: Values) -> Answer:
         curves = self.decomposition.at(values)

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from dft.analysis.answers import Answer
-from dft.analysis.curves.chains import by_state, curve_of
+from dft.analysis.curves.chains import by_state
 from dft.analysis.decomposition import Decomposition, rows_over
 from dft.analysis.methods.base import Task, TopMethod
 from dft.compiler.explore.naming import state_names
@@ -44,7 +44,7 @@ class States(TopMethod):
         found = {}
         names = {}
         for number, part in enumerate(self.decomposition.parts):
-            rows = rows_over(curve_of(by_state(part.space), values), times).swapaxes(0, 1)
+            rows = rows_over(part.regrouped_curve(by_state(part.space), values), times).swapaxes(0, 1)
             found[str(number)] = {"probability": np.repeat(rows, values.count // len(rows), axis=0)}
             names[str(number)] = part.part.name, tuple(state_names(part.space))
         return Answer(STATES, found, state_names=names)

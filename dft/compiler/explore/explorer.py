@@ -3,18 +3,21 @@
 import math
 from contextlib import suppress
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
 from dft import progress
 from dft.arrays import Bools, Floats, Ints
 from dft.compiler.explore.canonical import Sorter
+from dft.compiler.explore.epochs import IDLE, Epochs, Ring
 from dft.compiler.explore.forget import Forgetter, forgettable
 from dft.compiler.explore.rates import RateEntries
 from dft.compiler.explore.schedule import no_method_for, schedule_of, why_endless
 from dft.compiler.explore.space import ChainTerms, Mark, StateSpace, Wanted
 from dft.compiler.explore.store import Packer, Store
 from dft.compiler.machine.batch import Batch, Chance, EveryBranch, LikelyBranches, TooManyColumns
+from dft.compiler.machine.clocks import placed_timers
 from dft.compiler.machine.layout import Layout
 from dft.compiler.machine.step import Step, Stepped
 from dft.compiler.reduce.part import Part
@@ -45,6 +48,12 @@ def why_too_large(
     return limits.why_too_much(memory, f"the chain of '{name}'", "use dftc simulate")
 
 
+class _Followed(NamedTuple):
+    targets: Ints
+    keeps_age: Bools
+    is_timed: Bools
+
+
 class Explorer:
     """It sets `obstacle` once it finds that the chain cannot be built, or not within the limits."""
 
@@ -56,7 +65,7 @@ class Explorer:
         wanted: Wanted,
         most_starts: int | None = None,
     ) -> None:
-        """With `most_starts`, the least likely outcomes of time 0 may be left out."""
+        """With `most_starts`, the least likely outcomes of time 0 may be left out, and no epochs are followed."""
         system = part.system
         self.part = part
         self.limits = limits
@@ -66,12 +75,17 @@ class Explorer:
         self.layout = layout = Layout(system, part.watched, latches=forgets)
         if not self.merges_stops:
             layout.sizes[layout.ended] = 1
-        if wanted.repairs or any(service.restart for service in system.services):
+        self.schedule = schedule_of(layout, placed_timers(layout))
+        has_epochs = self.schedule.has_epochs and most_starts is None
+        for row in layout.later_runs.values() if has_epochs else ():
+            layout.sizes[row] = 2
+        if wanted.repairs or has_epochs or any(service.restart for service in system.services):
             layout.count_repairs()
         if wanted.causes and sum(len(component.timers) for component in layout.components) > 1:
             layout.track_blame()
         self.step = Step(layout, part.stops, wanted.flows, order_in_service=not reductions.forget)
-        self.schedule = schedule_of(layout, self.step.clocks.timers)
+        self.epochs = Epochs(self.step) if has_epochs else None
+        self.rings: dict[Ring, int] = {}
         self.forgetter = Forgetter(self.step.gates) if forgets else None
         tells_apart = wanted.causes or wanted.repairs
         self.symmetries = find_symmetries(system, part.fixed, tells_apart) if reductions.symmetry else []
@@ -97,7 +111,13 @@ class Explorer:
         self.lost_at_start = 0.0
         start = self._start(self.chance) if most_starts is None else self._likely_starts(most_starts)
         self.start = RateEntries()
-        states = self._number(start, np.full(start.origin.size, len(layout.components)))
+        causes = np.full(start.origin.size, len(layout.components))
+        if self.epochs:
+            states = self._follow(
+                start, causes, np.full((len(self.epochs.timers), len(causes)), IDLE)
+            ).targets
+        else:
+            states = self._number(start, causes)
         self.start.add(np.zeros_like(states), states, start.weight, start.product)
 
     @property
@@ -116,7 +136,7 @@ class Explorer:
         state = self.look_at(numbers)
         if self.part.stops:
             going = state[self.layout.watched_values.start] == 0
-            for jumps in self.jumps:
+            for jumps in () if self.epochs else self.jumps:
                 stopped = self._batch(state[:0, ~going])
                 jumps.add(numbers[~going], numbers[~going], stopped.weight, stopped.product)
             numbers = numbers[going]
@@ -125,15 +145,19 @@ class Explorer:
         if not self.obstacle:
             self.add_edges(numbers, state, rates)
             self.add_ticks(numbers, state)
+            self.add_rings(numbers, state)
             self.check_limits()
 
     def rates_in(self, state: Ints) -> Floats:
         """For each lane of edges and each of the states that have been looked at."""
         clocks = self.step.clocks
         speeds = clocks.speeds(state)
-        for timer in self.schedule.unsupported:
+        for timer in () if self.epochs else self.schedule.unsupported:
             if speeds[clocks.racing + timer].any():
-                self.obstacle = no_method_for(self.layout, clocks.timers[timer])
+                beside = (
+                    "in a part that keeps a calendar" if self.schedule.timetable else "in a part this large"
+                )
+                self.obstacle = no_method_for(self.layout, clocks.timers[timer], beside)
                 break
         rates = speeds[: clocks.racing]
         if self.sorter:
@@ -141,21 +165,49 @@ class Explorer:
         return rates
 
     def add_ticks(self, numbers: Ints, state: Ints) -> None:
-        step = self.step
         for kind, timers in enumerate(self.schedule.kinds):
-            due = np.zeros((len(step.clocks.timers), len(numbers)), dtype=np.bool_)
-            due[list(timers)] = True
-            stepped = step.ring(self._batch(state.copy()), due, self.chance)
-            causes = np.full(len(numbers), step.clocks.timers[min(timers)].component)
-            self._add_marks(self.mark_jumps[kind], stepped, numbers, causes)
-            batch = stepped.batch
-            causes = causes[batch.origin]
-            if step.blame:
-                blamed = step.blame.of_watched(batch.state)[0]
-                causes = np.where(blamed == NONE, causes, blamed)
+            batch, causes = self._ring(timers, numbers, state.copy(), self.mark_jumps[kind])
             self.jumps[kind].add(
                 numbers[batch.origin], self._number(batch, causes), batch.weight, batch.product
             )
+
+    def add_rings(self, numbers: Ints, state: Ints) -> None:
+        if not self.epochs:
+            return
+        running = self.epochs.running(state)
+        for ring, columns in self.epochs.rings(running):
+            marks = self.mark_jumps[self._kind(ring)]
+            batch, causes = self._ring(ring.timers, numbers[columns], state.take(columns, axis=1), marks)
+            origins = columns[batch.origin]
+            targets, keeps_age, _ = self._follow(batch, causes, running[:, origins], ring.timers)
+            for keeps in np.unique(keeps_age).tolist():
+                some = keeps_age == keeps
+                jumps = self.jumps[self._kind(ring._replace(keeps_age=keeps))]
+                jumps.add(numbers[origins[some]], targets[some], *_weights(batch, some))
+
+    def _kind(self, ring: Ring) -> int:
+        if ring not in self.rings:
+            self.rings[ring] = len(self.rings)
+            self.jumps.append(RateEntries())
+            self.mark_jumps.append(RateEntries())
+        return self.rings[ring]
+
+    def _ring(
+        self, timers: frozenset[int], numbers: Ints, state: Ints, marks: RateEntries
+    ) -> tuple[Batch, Ints]:
+        """Let the timers run out, changing `state`. Return what comes of it, and the causes."""
+        step = self.step
+        due = np.zeros((len(step.clocks.timers), len(numbers)), dtype=np.bool_)
+        due[list(timers)] = True
+        stepped = step.ring(self._batch(state), due, self.chance)
+        causes = np.full(len(numbers), step.clocks.timers[min(timers)].component)
+        self._add_marks(marks, stepped, numbers, causes)
+        batch = stepped.batch
+        causes = causes[batch.origin]
+        if step.blame:
+            blamed = step.blame.of_watched(batch.state)[0]
+            causes = np.where(blamed == NONE, causes, blamed)
+        return batch, causes
 
     def add_states(self, state: Ints) -> Ints:
         """Number some states, whether or not the start leads to them."""
@@ -182,8 +234,11 @@ class Explorer:
         chain = Chain(
             terms.start.pattern.dense()[0],
             terms.rates.pattern,
-            tuple(jumps.pattern.with_loops(unexplored) for jumps in terms.jumps),
-            terms.restarts.pattern if self.schedule.restarting else None,
+            tuple(
+                jumps.pattern.with_loops(unexplored[:0] if self.rings else unexplored)
+                for jumps in terms.jumps
+            ),
+            terms.restarts.pattern if self.rings or self.schedule.restarting else None,
         )
         return StateSpace(
             self.part,
@@ -199,6 +254,7 @@ class Explorer:
             self.store,
             unexplored,
             terms if self.varies else None,
+            tuple(self.rings),
         )
 
     def _likely_starts(self, most: int) -> Batch:
@@ -270,31 +326,51 @@ class Explorer:
         stepped = self.step.fire(batch, lanes, self.chance)
         batch = stepped.batch
         sources = numbers[columns]
-        if self.is_literal and not any(self.wanted):
+        if self.is_literal and not any(self.wanted) and not self.epochs:
             self.rates.add(sources, self._number(batch, lanes), batch.weight, batch.product, distinct=True)
             return
         causes = self.step.clocks.component[lanes]
         self._add_marks(self.mark_rates, stepped, sources, causes)
-        restarted = np.zeros(batch.origin.size, dtype=np.bool_)
-        if self.schedule.restarting:
-            (timer,) = self.schedule.kinds[0]
-            rows = self.layout.restarting_rows(self.step.clocks.timers[timer].component)
-            restarted = batch.state[rows].sum(axis=0) > 0
         sources = sources[batch.origin]
-        targets = self._number(batch, causes[batch.origin])
+        if self.epochs:
+            before = self.epochs.running(state)[:, columns[batch.origin]]
+            targets, keeps_age, is_timed = self._follow(batch, causes[batch.origin], before)
+            restarted = ~keeps_age & (is_timed | (before != IDLE).any(axis=0))
+        else:
+            targets = self._number(batch, causes[batch.origin])
+            restarted = np.zeros(batch.origin.size, dtype=np.bool_)
         self.restarts.add(sources[restarted], targets[restarted], *_weights(batch, restarted))
         moved = (sources != targets) & ~restarted
         self.rates.add(sources[moved], targets[moved], *_weights(batch, moved))
 
     def _number(self, batch: Batch, causes: Ints) -> Ints:
-        layout = self.layout
-        state = batch.state
-        ended = np.flatnonzero(state[layout.watched_values.start]) if self.merges_stops else None
+        stopped = self._forget(batch.state)
+        return self._store(batch.state, stopped, causes)
+
+    def _follow(
+        self, batch: Batch, causes: Ints, before: Ints, rung: frozenset[int] = frozenset()
+    ) -> _Followed:
+        """Timers are compared after forgetting, which stops some, and before sorting, which moves them."""
+        assert self.epochs is not None
+        stopped = self._forget(batch.state)
+        keeps_age, is_timed = self.epochs.follow(batch.state, before, rung, stopped)
+        return _Followed(self._store(batch.state, stopped, causes), keeps_age, is_timed)
+
+    def _forget(self, state: Ints) -> Bools:
+        """Return where the part has stopped, which may not show afterwards."""
+        stopped = np.zeros(state.shape[1], dtype=np.bool_)
+        if self.part.stops:
+            stopped = state[self.layout.watched_values.start] > 0
         if self.forgetter:
             self.forgetter.forget(state)
+        return stopped
+
+    def _store(self, state: Ints, stopped: Bools, causes: Ints) -> Ints:
+        layout = self.layout
         if self.sorter:
             self.sorter.sort(state)
-        if ended is not None:
+        if self.merges_stops:
+            ended = np.flatnonzero(stopped)
             state[:, ended] = 0
             state[layout.ended, ended] = 1 + causes[ended] if self.wanted.causes else 1
         return self.store.number(self.store.packer.pack(state))
@@ -338,7 +414,8 @@ class Explorer:
         progress.report(self.task, self.store.count)
         transitions = sum(entries.count for entries in (self.rates, self.mark_rates, *self.jumps))
         key_bytes = 8 * self.store.packer.words
-        self.obstacle = why_too_large(self.part.name, self.store.count, transitions, self.limits, key_bytes)
+        too_large = why_too_large(self.part.name, self.store.count, transitions, self.limits, key_bytes)
+        self.obstacle = (self.epochs and self.epochs.obstacle) or too_large
 
 
 def _weights(batch: Batch, columns: Ints | Bools) -> tuple[Floats, Ints | None]:

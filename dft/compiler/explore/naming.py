@@ -135,6 +135,11 @@ class _Namer:
                         " before ".join(map(describe, (earlier, later) if node.strict else (later, earlier)))
                     )
         found += [f"{describe(node)} ruled out" for node, row in self.layout.dead.items() if state[row]]
+        found += dict.fromkeys(
+            f"first run of {self.layout.names[component]}"
+            for (component, _), row in self.layout.later_runs.items()
+            if self.space.rings and not state[row]
+        )
         tossed = dict(zip(self.layout.tossing_slots, state[self.layout.tossed], strict=True))
         for index, waits in enumerate(state[self.layout.pending]):
             if waits:

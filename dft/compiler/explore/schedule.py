@@ -20,8 +20,13 @@ class Schedule:
     beats: tuple[Beat, ...] = ()
     timetable: Timetable | None = None
     restarting: Service | None = None
-    unsupported: tuple[int, ...] = ()  # Timers that must never run in a state of the chain.
+    unsupported: tuple[int, ...] = ()  # Timers that keep no calendar and are no restarting period.
     obstacle: NoExactMethodError | None = None
+
+    @property
+    def has_epochs(self) -> bool:
+        """Whether `Epochs` may follow its timers. Otherwise the unsupported ones must never run."""
+        return bool(self.restarting or self.unsupported) and not self.timetable
 
 
 def why_endless(system: System) -> NoExactMethodError | None:
@@ -57,16 +62,16 @@ def schedule_of(layout: Layout, timers: list[PlacedTimer]) -> Schedule:
         index for index in range(len(timers)) if index not in beats and index not in restarting
     )
     if restarting:
-        (index, service), *others = restarting.items()
-        if others or beats:
-            other = layout.names[timers[others[0][0] if others else min(beats)].component]
+        service = next(iter(restarting.values()))
+        if beats:
+            other = layout.names[timers[min(beats)].component]
             obstacle = NoExactMethodError(
                 f"the restarting period of '{service.name}' and the fixed times of '{other}' act on "
                 f"one part, for which there is no exact method",
                 f"{SIMULATE}",
             )
             return Schedule(obstacle=obstacle)
-        return Schedule((frozenset({index}),), restarting=service, unsupported=unsupported)
+        return Schedule(restarting=service, unsupported=unsupported)
     if not beats:
         return Schedule(unsupported=unsupported)
     timer_of, listed = zip(*((timer, beat) for timer, own in beats.items() for beat in own), strict=True)
@@ -75,13 +80,13 @@ def schedule_of(layout: Layout, timers: list[PlacedTimer]) -> Schedule:
     return Schedule(kinds, listed, timetable, unsupported=unsupported)
 
 
-def no_method_for(layout: Layout, placed: PlacedTimer) -> NoExactMethodError:
+def time_in_words(layout: Layout, placed: PlacedTimer) -> str:
     law = next(iter(placed.timer.laws.values()))
     name = "instant" if law == INSTANT else type(law).__name__.lower()
     name = "exponential" if isinstance(law, Erlang) and law.phases == 1 else name
-    what = f"the {name} time in '{placed.timer.attribute}' of '{layout.names[placed.component]}'"
-    if placed.timer.failure:
-        what += ", which is repaired or must share a chain with other events"
-    elif placed.timer.first is not None:
-        what += ", with a fixed 'first'"
-    return NoExactMethodError(f"there is no exact method for {what}", f"{SIMULATE}")
+    return f"the {name} time in '{placed.timer.attribute}' of '{layout.names[placed.component]}'"
+
+
+def no_method_for(layout: Layout, placed: PlacedTimer, beside: str) -> NoExactMethodError:
+    what = time_in_words(layout, placed)
+    return NoExactMethodError(f"there is no exact method for {what}, {beside}", SIMULATE)

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from dft.arrays import Bools, Ints
+from dft.compiler.explore.epochs import Ring
 from dft.compiler.explore.rates import RateMatrix
 from dft.compiler.explore.schedule import Schedule
 from dft.compiler.explore.store import Store
@@ -16,6 +17,7 @@ from dft.compiler.reduce.part import Part
 from dft.compiler.reduce.symmetry import Blocks
 from dft.markov.chain import Chain
 from dft.markov.sparse import Sparse
+from dft.model.terms import Term
 from dft.model.values import Values
 
 
@@ -67,6 +69,17 @@ class StateSpace:
     store: Store
     unexplored: Ints  # States whose transitions have not been looked at; none in a whole chain.
     terms: ChainTerms | None = None
+    rings: tuple[Ring, ...] = ()  # With timers that keep no calendar, the kinds of its jumps.
+
+    @property
+    def kinds(self) -> tuple[frozenset[int], ...]:
+        """For each kind of jump, the timers that run out."""
+        return tuple(ring.timers for ring in self.rings) or self.schedule.kinds
+
+    @property
+    def varies(self) -> bool:
+        numbers = (number for ring in self.rings for number in vars(ring.run.law).values())
+        return self.terms is not None or any(isinstance(number, Term) for number in numbers)
 
     def filled(self, values: Values) -> "StateSpace":
         """For one point."""

@@ -7,6 +7,7 @@ import numpy as np
 from dft.arrays import Bools, Floats, Ints
 from dft.compiler.machine.components import Drive, Edge, Timer
 from dft.compiler.machine.gates import Gates
+from dft.compiler.machine.layout import Layout
 from dft.errors import LimitError
 from dft.model.behaviour import dormancy_of
 from dft.model.system import NONE
@@ -20,6 +21,10 @@ class PlacedTimer(NamedTuple):
     component: int
     position: int  # Among the component's timers.
     timer: Timer
+
+
+def placed_timers(layout: Layout) -> list[PlacedTimer]:
+    return [PlacedTimer(i, at, t) for i, c in enumerate(layout.components) for at, t in enumerate(c.timers)]
 
 
 class _LinkedLanes(NamedTuple):
@@ -44,9 +49,7 @@ class Clocks:
             (index, lane) for index, component in enumerate(components) for lane in _lanes(component.edges)
         ]
         self.racing = len(lanes)
-        self.timers = [
-            PlacedTimer(i, at, t) for i, c in enumerate(components) for at, t in enumerate(c.timers)
-        ]
+        self.timers = placed_timers(self.layout)
         lanes += [(i, {s: Edge(s, s, 1.0, timer.drive) for s in timer.laws}) for i, _, timer in self.timers]
         idle = Edge(0, 0, 0.0, Drive.FREE)
         edges = [lane.get(s, idle) for index, lane in lanes for s in range(len(components[index].names))]

@@ -82,6 +82,13 @@ class Layout:
             and any(len(ways) > 1 for ways in self.components[slot.item].strike.values())
         ]
         self.tossed = self._add([owners[index] for index in self.tossing_slots], 3)
+        # Whether a timer whose first run is special is past it. Only who follows that gives these rows room.
+        self.later_runs = {
+            (index, position): self._add([("component", index)], 1).start
+            for index, component in enumerate(self.components)
+            for position, timer in enumerate(component.timers)
+            if timer.age or timer.first is not None
+        }
         self.stored = len(self.sizes)
         if not system.restrictions:  # Nothing is left pending between steps.
             self.pending = self._scratch(len(owners))

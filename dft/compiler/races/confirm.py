@@ -191,6 +191,8 @@ class _Search:
         self.effort_left -= explorer.store.count
         if explorer.obstacle or not explorer.is_finished:
             return None
+        if explorer.rings and len(explorer.step.clocks.timers) > 1:  # Likeness knows of one such timer only.
+            return None
         return explorer.space(np.arange(0), last=True)
 
 

@@ -72,7 +72,7 @@ def _ticks(space: StateSpace) -> list[Hashable]:
     """Each kind of tick, by what does not change with the order of the clocks."""
     schedule = space.schedule
     if schedule.timetable is None:
-        return ["tick" for _ in schedule.kinds]
+        return [(ring.run, ring.keeps_age) for ring in space.rings]
     return [frozenset(schedule.beats[beat] for beat in kind) for kind in schedule.timetable.kinds]
 
 
