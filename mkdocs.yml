@@ -12,6 +12,7 @@ nav:
   - commands.md
   - python.md
   - safety-functions.md
+  - maintenance.md
   - importance.md
   - uncertainty.md
   - simulation.md
