@@ -11,7 +11,7 @@ import dft
 RELATIVE = 1e-9
 UNDERFLOW = 1e-280  # Near the end of the floats' range, two values need only both be there.
 LIMITS = dft.Limits(states=20_000)
-REDUCTIONS = ("split", "rewrite", "symmetry", "forget", "reuse", "integrate")
+REDUCTIONS = ("split", "rewrite", "symmetry", "forget", "reuse", "integrate", "anew")
 SETTINGS = [{}, {"reduce": False}, *({"without": name} for name in REDUCTIONS)]
 MOMENTARY = ("probability", "average", "frequency")
 COUNTS = ("failures", "average_frequency", "downtime")

@@ -30,9 +30,7 @@ from dft.outlook.resting import resting_states
 SEEDS = range(int(os.environ.get("DFTC_TEST_SEEDS", "4")))
 MEASURES = ("probability", "unreliability", "average", "frequency", "mttf")
 COUNTS = ("failures", "average_frequency")
-CHAIN_FAMILIES = [
-    name for name in FAMILIES if not name.startswith(("lifetimes", "restarting", "mixed", "care"))
-]
+CHAIN_FAMILIES = [name for name in FAMILIES if not name.startswith(("lifetimes", "restarting", "mixed"))]
 
 
 @pytest.fixture

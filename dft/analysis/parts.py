@@ -73,6 +73,7 @@ class PartPlan:
         self.limits = limits
         self.formula = "its chain is asked for" if as_chain else closed_form(part, wanted)
         self.is_required = False  # By a measure that may not be left out.
+        self.plain = self  # The plan that follows the part's own chain.
         self._regrouped: Curve | None = None
         self._curve: tuple[Values, Curve] | None = None
 

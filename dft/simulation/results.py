@@ -71,7 +71,7 @@ class SimulatedSweep(Displayable):
 
     @property
     def cheapest(self) -> tuple[Cheapest, ...]:
-        totals = [getattr(one, "total_cost", None) for one in self.solutions]
+        totals = [one.total_cost for one in self.solutions]
         return cheapest_points(self.params, self.solutions[0].times, totals)
 
     @property

@@ -44,6 +44,7 @@ def _is_small(plain: PartPlan) -> bool:
 class RenewedPlan(PartPlan):
     def __init__(self, plain: PartPlan, covering: Covering, library: PartLibrary) -> None:
         super().__init__(plain.part, plain.wanted, plain.reductions, plain.limits, as_chain=False)
+        self.plain = plain
         self.covering = covering
         self._inner = NOTHING_MORE if covering.counts else plain.wanted
         self._periods = [

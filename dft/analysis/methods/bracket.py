@@ -25,7 +25,7 @@ from dft.analysis.methods.momentary import (
     averages_of,
     flows_if_any,
 )
-from dft.analysis.parts import Horizon, PartMethod, PartPlan
+from dft.analysis.parts import CHEAP_STATES, RENEWED, Horizon, PartMethod, PartPlan
 from dft.analysis.results import TOGETHER, Method
 from dft.arrays import Floats
 from dft.errors import DftError, LimitError, NoExactMethodError
@@ -61,6 +61,17 @@ def why_no_interval(decomposition: Decomposition, chains: PartialChains, horizon
     return None
 
 
+def _explorable(decomposition: Decomposition) -> Decomposition:
+    """One period between renewals needs its whole chains. Where those are not cheap, the part itself is explored."""
+    parts = [
+        part.plain if part.method in RENEWED and part.why_not_within(CHEAP_STATES) else part
+        for part in decomposition.parts
+    ]
+    if parts == list(decomposition.parts):
+        return decomposition
+    return Decomposition(decomposition.split, parts, decomposition.limits)
+
+
 class Bracket(TopMethod):
     name = "guaranteed interval from the most probable states"
     exact: ClassVar[tuple[type[TopMethod], ...]]  # For when the chains turn out to fit.
@@ -73,10 +84,10 @@ class Bracket(TopMethod):
     @cached_property
     def decomposition(self) -> Decomposition:
         wanted = flows_if_any(self.task)
-        apart = self.task.decomposition(wanted)
+        apart = _explorable(self.task.decomposition(wanted))
         ticking = list(filter(_has_timetable, apart.parts))
         if self.horizon.long_run and len(apart.parts) > 1 and self._needs_one_chain(ticking):
-            return self.task.decomposition(wanted, in_one=True)
+            return _explorable(self.task.decomposition(wanted, in_one=True))
         return apart
 
     def refusal(self) -> DftError | None:
