@@ -233,11 +233,14 @@ def uncertainty(
     jobs: int | None = None,
     scheduler: str | None = None,
     for_plot: bool = False,
+    before: bool = False,
 ) -> Uncertainty:
     """Solve exactly at samples of the uncertain parameters, and give each measure's spread over them."""
     from dft.doubt.uncertainty import Sampling, uncertainty
 
-    request = _request(model, times, measures or PROBABILITY.name, top, None, False, None, True, None, limits)
+    request = _request(
+        model, times, measures or PROBABILITY.name, top, None, False, None, True, None, limits, before
+    )
     dense = dense_times(model, request, swept=True) if for_plot else None
     return uncertainty(
         model, partial(read, model.sources), request, Sampling(samples, seed, jobs, scheduler), dense
@@ -252,11 +255,14 @@ def sensitivity(
     top: Names = None,
     events: bool = False,
     limits: Limits = _DEFAULT_LIMITS,
+    before: bool = False,
 ) -> Sensitivity:
     """Each measure's derivative and elasticity by each parameter; with `events`, or none, by each event's numbers."""
     from dft.doubt.sensitivity import sensitivity
 
-    request = _request(model, times, measures or PROBABILITY.name, top, None, False, None, True, None, limits)
+    request = _request(
+        model, times, measures or PROBABILITY.name, top, None, False, None, True, None, limits, before
+    )
     return sensitivity(model, partial(read, model.sources), request, events)
 
 

@@ -155,3 +155,18 @@ def test_command(dftc, tmp_path):
     assert dftc("sensitivity", model, "-t", "100", "--csv").out.startswith(
         "top,measure,parameter,t,derivative"
     )
+
+
+def test_a_jump_from_zero_has_no_derivative():
+    found, result = slopes(
+        "param c = 0; event A (fail = c); event B (fail = 1e-3, repair = 1); top T = A or B", math.inf
+    )
+    assert np.isnan(found["probability"]["c"].derivative).all()
+    assert any("has no derivative by c" in note.message for note in result.notes)
+
+
+def test_what_the_slopes_leave_out_is_said():
+    text = "param P = 730; event A (hidden = 1e-5, mttr = 24); inspection I (every = P) for A; top T = A"
+    said = [[note.message for note in slopes(text, time, "average")[1].notes] for time in (8760, math.inf)]
+    assert [any("may move ticks" in message for message in own) for own in said] == [True, False]
+    assert "no parameter stands for the numbers of A" in said[0]

@@ -175,3 +175,60 @@ def test_command(dftc, tmp_path):
     assert_allclose(top["causes"]["A"]["quantiles"]["0.5"], [0, -math.expm1(-0.01)], rtol=0.01)
     assert "Shares of the variance" in dftc("uncertainty", model, *options, "--plot", "p.svg").out
     assert "5% to 95%" in (tmp_path / "p.svg").read_text()
+
+
+@pytest.mark.parametrize(
+    ("text", "measure", "output", "expected"),
+    [
+        ("param c ~ normal(0.01, 0.01); event A (fail = c)", "probability", "probability", stats.norm.cdf(1)),
+        ("param c ~ normal(0.01, 0.01); event A (fail = c)", "mttf", "ever", stats.norm.cdf(1)),
+        ("param p ~ uniform(0, 2); event A (fail = max(0, 1.5 - p))", "unreliability", "unreliability", 0.75),
+        (
+            "param k ~ uniform(-1, 3); event A (fail = 1); link A (load = k) when true",
+            "probability",
+            "probability",
+            0.75,
+        ),
+        (
+            "param c ~ uniform(0.7, 1.1); event A (fail = 1, repair = 3, coverage = c)",
+            "probability",
+            "probability",
+            0.75 + 0.25 * 0.25,
+        ),
+    ],
+)
+def test_the_long_run_is_solved_on_the_edge_and_not_beside_it(text, measure, output, expected):
+    found = sampled(f"{text}; top T = A", math.inf if measure != "mttf" else None, measure, samples=1024)
+    assert_allclose(found.tops["T"][output].mean, expected, rtol=5e-3)
+
+
+def test_an_error_factor_on_a_certain_event():
+    found = sampled("event A (probability = 1, error_factor = 3); top T = A")
+    law = stats.lognorm(SIGMA, scale=math.exp(-(SIGMA**2) / 2))
+    spread = found.tops["T"]["probability"]
+    assert spread.point == 1
+    assert_allclose(spread.mean, law.expect(lambda x: x, ub=1) + law.sf(1), rtol=1e-3)
+    assert any("put on the edge" in note.message for note in found.notes)
+
+
+def test_a_mean_on_the_edge():
+    found = sampled("param p ~ normal(0, 0.1); event A (probability = p); top T = A", samples=128)
+    assert_allclose(found.tops["T"]["probability"].mean, 0.1 / math.sqrt(2 * math.pi), rtol=0.15)
+    assert any("put on the edge" in note.message for note in found.notes)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_heavy_tail_is_told_even_if_no_sample_is_far_out(seed):
+    text = """
+        param p ~ lognormal(mean = 1e-4, error_factor = 10)
+        event A, B (probability = p); event C (probability = 1e-3, error_factor = 10); top T = A and B and C
+    """
+    assert any(
+        "rest on a few samples" in note.message for note in sampled(text, seed=seed, samples=10_000).notes
+    )
+
+
+def test_just_before_a_tick():
+    text = "param r ~ uniform(1, 2); event A (hidden = r, repair = instant); inspection I (every = 1) for A; top T = A"
+    found = sampled(text, 1, samples=256, before=True).tops["T"]["probability"]
+    assert_allclose(found.mean, 1 - (math.exp(-1) - math.exp(-2)), rtol=5e-3)

@@ -31,7 +31,7 @@ def plotting_times(system: System, instants: Instants) -> Instants:
 
 
 def falls_on_tick(system: System, instants: Instants) -> Bools:
-    beats = set(_beats(system))
+    beats = set(beats_of(system))
     if not beats:
         return np.zeros(len(instants), dtype=np.bool_)
     table = Timetable.of(list(beats))
@@ -40,7 +40,7 @@ def falls_on_tick(system: System, instants: Instants) -> Bools:
     return np.asarray(instants.finite & np.array(is_tick, dtype=np.bool_))
 
 
-def _beats(system: System) -> list[Beat]:
+def beats_of(system: System) -> list[Beat]:
     beats = [check.beat for check in system.services if check.beat]
     for item, (_, behaviour, _) in enumerate(system.items):
         if isinstance(behaviour, Mode):
@@ -53,7 +53,7 @@ def _beats(system: System) -> list[Beat]:
 
 
 def _ticks(system: System, end: Fraction) -> set[Fraction]:
-    beats = _beats(system)
+    beats = beats_of(system)
     ticks = {first for first, period in beats if not period}
     repeating = [(first, period) for first, period in dict.fromkeys(beats) if period]
     for first, period in repeating:

@@ -134,11 +134,9 @@ def with_error_factors(
             findings.error(
                 Problem.BAD_VALUE, place, f"an error factor scales rates, but '{name}' has another law", hint
             )
-        elif not laws and event.probability in (0, 1):
+        elif not laws and not event.probability:
             message = f"the error factor of '{name}' has no effect"
-            findings.warn(
-                Problem.NO_EFFECT, place, message, "it needs a rate, or a probability between 0 and 1"
-            )
+            findings.warn(Problem.NO_EFFECT, place, message, "it needs a rate, or a probability above 0")
         else:
             draw = guards.drawn(
                 names.get(joined.leader(item), name), Draw(Family.LOGNORMAL, (ONE, spread_of(factor)))
@@ -152,10 +150,9 @@ def _scaled(event: Event, draw: Formula, guards: Guards) -> Event:
             return law
         return Erlang(law.phases, guards.amount(apply("*", as_formula(law.rate), draw)))
 
-    is_coin = event.probability not in (0, 1)
     return replace(
         event,
         stages=tuple(stage._replace(fail=faster(stage.fail)) for stage in event.stages),
         hidden=faster(event.hidden),
-        probability=guards.share(apply("*", event.probability, draw)) if is_coin else event.probability,
+        probability=event.probability and guards.drawn_share(apply("*", event.probability, draw)),
     )

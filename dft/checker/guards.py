@@ -69,6 +69,12 @@ class Guards:
             return formula
         return self._kept(formula, Range.SHARE, min(formula.value, 1 - formula.value) >= LEAST)
 
+    def drawn_share(self, formula: Formula) -> Share:
+        """A chance times a draw. It stays a term even at 1, from where the draws lead down."""
+        if isinstance(formula, Term) and formula.value == 1:
+            return self._kept(formula, Range.SHARE, inside=True)
+        return self.share(formula)
+
     def logarithm(self, formula: Formula) -> Amount:
         if isinstance(formula, Term):
             formula = self._kept(formula, Range.LOGARITHM, abs(formula.value) <= LARGEST_LOGARITHM)

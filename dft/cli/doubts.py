@@ -17,6 +17,7 @@ _measures = click.option(
 @click.command(epilog="Example: dftc uncertainty uncertain_plant.dft -t 1000 --samples 100000 --seed 1")
 @options.on_model
 @options.times
+@options.before
 @_measures
 @click.option(
     "--samples", type=Count(), metavar="N", help="[default: 10,000, or 1,000 where each is solved by itself]"
@@ -35,6 +36,7 @@ def uncertainty(
     plot: Path | None,
     jobs: int | None,
     scheduler: str | None,
+    before: bool,
 ) -> None:
     """Give each measure's spread over the uncertain parameters."""
     job.check_plot(plot)
@@ -50,6 +52,7 @@ def uncertainty(
             jobs=jobs,
             scheduler=scheduler,
             for_plot=plot is not None,
+            before=before,
         )
     job.show(result)
     if plot is not None:
@@ -59,6 +62,7 @@ def uncertainty(
 @click.command(epilog="Example: dftc sensitivity plant.dft -t 1000 --plot tornado.svg")
 @options.on_model
 @options.times
+@options.before
 @_measures
 @click.option(
     "--events", is_flag=True, help="Use each event's own numbers, even if the model has parameters."
@@ -67,13 +71,19 @@ def uncertainty(
 @options.tabular
 @options.limits
 def sensitivity(
-    job: Job, times: tuple[str, ...], measure: tuple[str, ...], events: bool, plot: Path | None
+    job: Job, times: tuple[str, ...], measure: tuple[str, ...], events: bool, plot: Path | None, before: bool
 ) -> None:
     """Give each measure's derivative and elasticity by each parameter."""
     job.check_plot(plot)
     with console.showing_progress():
         result = dft.sensitivity(
-            job.model, ",".join(times) or None, measure, top=job.top, events=events, limits=job.limits
+            job.model,
+            ",".join(times) or None,
+            measure,
+            top=job.top,
+            events=events,
+            limits=job.limits,
+            before=before,
         )
     job.show(result)
     if plot is not None:

@@ -4,7 +4,7 @@ import secrets
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from dft.doubt.columns import Columns
 from dft.doubt.dependence import guarded_by, parameters_of_system
 from dft.doubt.design import Design
 from dft.doubt.drawn import NEARER_EDGE, DrawnValues, drawn, quantile
+from dft.doubt.edges import limit_of, plans_on_edge
 from dft.doubt.shares import Bins
 from dft.errors import DftError
 from dft.markov.instants import Instants
@@ -37,9 +38,17 @@ class SampledModel:
         fixing = guarded_by(model.guards, Range.STRUCTURE, Range.SPECIAL)
         # Each value of these needs the model read anew: they fix an instant, or their mean is a special case.
         self.structural = [name for name in self.draws if name in fixing]
+        special = (guard.term for guard in model.guards if guard.range is Range.SPECIAL)
+        # The means that are themselves on the edge of a range.
+        self.edges = {t.name: float(t) for t in special if t.name in self.draws and t.value in (0, 1)}
         varied = [] if self.structural else list(self.draws)
         self.plan = Plan(model, request, varied)
         self.guards = model.guards_for(varied)
+
+    @cached_property
+    def plan_at_means(self) -> Plan:
+        is_inside = all(guard.term.value != 1 for guard in self.guards if guard.range is Range.SHARE)
+        return self.plan if is_inside else Plan(self.model, self.request)
 
 
 class Batch(NamedTuple):
@@ -101,12 +110,13 @@ class Sampler:
         for name in values.draws:
             if outside := [where for term, where in values.on_edge.items() if name in parameters_in(term)]:
                 batch.on_edge[name] += int(np.any(outside, axis=0).sum())
-        # What still moves as the edge comes nearer is on its way to 0 or to infinity.
         points = np.flatnonzero(np.any(list(values.on_edge.values()), axis=0))
-        nearer = self._evaluate(plan, values.pick(points, NEARER_EDGE), batch)
-        rows[points] = np.where(
-            nearer < 1e-3 * rows[points], 0.0, np.where(nearer > 1e3 * rows[points], np.inf, nearer)
-        )
+        nearer = values.pick(points, NEARER_EDGE)
+        rows[points] = limit_of(rows[points], self._evaluate(plan, nearer, batch))
+        for own_plan, own in plans_on_edge(plan, values.pick(points), nearer):
+            found = self._evaluate(own_plan, nearer.pick(own), batch)
+            # A mean over what then cannot happen keeps its limit.
+            rows[points[own]] = np.where(np.isnan(found), rows[points[own]], found)
         return len(points)
 
     def _evaluate(self, plan: Plan, values: DrawnValues, batch: Batch) -> Floats:
@@ -126,14 +136,16 @@ class Sampler:
         return np.concatenate([self._evaluate(plan, values.pick(half), batch) for half in halves])
 
     def _afresh(self, sampled: SampledModel, draws: Mapping[str, Floats], point: int, batch: Batch) -> int:
-        pinned = {name: _text(float(draws[name][point]), sampled.model, name) for name in sampled.structural}
+        values = {name: float(draws[name][point]) for name in sampled.structural}
+        outside = {name: edge for name, edge in sampled.edges.items() if _is_past(values[name], edge)}
+        batch.on_edge.update(outside.keys())
+        pinned = {name: _text(value, sampled.model, name) for name, value in (values | outside).items()}
         others = {name: values[point : point + 1] for name, values in draws.items() if name not in pinned}
         try:
             model = self.reread({**self.overrides, **pinned})
             plan = Plan(model, self.request, others)
-            return self._fill(
-                batch.rows[point : point + 1], plan, DrawnValues(others, 1, model.guards_for(others)), batch
-            )
+            rest = DrawnValues(others, 1, model.guards_for(others))
+            return max(self._fill(batch.rows[point : point + 1], plan, rest, batch), int(bool(outside)))
         except DftError as error:
             raise error.within(
                 "with the draw " + ", ".join(f"{n} = {text}" for n, text in pinned.items())
@@ -143,6 +155,10 @@ class Sampler:
 def about_zero(rows: Floats, point: Floats) -> Floats:
     """Relative to the point values, so that squares neither underflow nor cancel."""
     return (rows - point) / np.where(point != 0, np.abs(point), 1.0)
+
+
+def _is_past(value: float, edge: float) -> bool:
+    return value > edge if edge else value < edge
 
 
 def _text(value: float, model: Model, name: str) -> str:

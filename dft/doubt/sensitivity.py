@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from dft import progress
+from dft.analysis.grid import beats_of
 from dft.analysis.outcomes import OUTCOME_KEYS, Outcomes
 from dft.analysis.plan import Plan
 from dft.analysis.request import Request
@@ -27,7 +28,7 @@ from dft.model.behaviour import Event
 from dft.model.draws import parameters_in
 from dft.model.model import Model
 from dft.model.relevance import influence
-from dft.model.system import DYNAMIC, Inspection
+from dft.model.system import DYNAMIC, Inspection, Item
 from dft.model.terms import PARAMETER, Amount, Guard, Range, plain
 from dft.model.values import Values
 from dft.notes import Code, Note
@@ -47,6 +48,9 @@ def sensitivity(model: Model, reread: Reader | None, request: Request, own_numbe
         if left_out:
             message = f"there is no derivative by {listing(left_out, 6)}"
             notes.append(Note(Code.LEFT_OUT, message, "write such a number as a parameter"))
+    elif fixed := [item.name for item in _without_parameters(model)]:
+        message = f"no parameter stands for the numbers of {listing(fixed, 4)}"
+        notes.append(Note(Code.LEFT_OUT, message, "--events gives each event's own numbers"))
     counts = guarded_by(model.guards, Range.COUNT)
     structural = [name for name in model.params if name in counts or name not in model.time_powers]
     if structural:
@@ -71,6 +75,11 @@ def sensitivity(model: Model, reread: Reader | None, request: Request, own_numbe
         values={name: model.params[name] for name in study.names},
         structural=tuple(structural),
     )
+
+
+def _without_parameters(model: Model) -> list[Item]:
+    system = model.formulas or model.system
+    return [item for item in system.items if not parameters_of([item.behaviour])]
 
 
 class _Study:
@@ -168,6 +177,15 @@ class _Study:
                 f"{right:.4g} above; their mean is given"
             )
             notes.append(Note(Code.JUMPS, message, "ask for a time between ticks, or for inf"))
+        periods = [name for name in self.names if name in guarded_by(self.model.guards, Range.STRUCTURE)]
+        if periods and beats_of(self.model.system) and self._has_finite_times:
+            message = (
+                f"{listing(periods, 4)} may move ticks against the time asked for, and then the slope holds only "
+                "for changes that move none of them past it"
+            )
+            notes.append(
+                Note(Code.JUMPS, message, "for the effect of a period, ask for inf or use solve --sweep")
+            )
         if rough := [
             f"±{error[row, column]:.0e} by {name}" for name, row, column in self._firsts(is_rough, 10**9)
         ]:
@@ -176,6 +194,10 @@ class _Study:
             )
             notes.append(Note(Code.CANCELLATION, message))
         return notes
+
+    @property
+    def _has_finite_times(self) -> bool:
+        return any(m.needs_times for m in self.request.measures) and bool(self.request.times.finite.any())
 
     def _firsts(self, wanted: Bools, most: int = 5) -> list[tuple[str, int, int]]:
         rows = np.flatnonzero(wanted.any(axis=1))[:most].tolist()
@@ -195,7 +217,8 @@ class _Study:
     def _is_lost(self) -> Bools:
         """Not even the sign is known, though the measure changes far more than by rounding."""
         value, error, _ = self.found
-        scale = np.array([abs(self.model.params[name]) for name in self.names])[:, None]
+        scale = np.array([abs(self.model.params[name]) or float(_STEPS_FROM_ZERO[0]) for name in self.names])
+        scale = scale[:, None]
         with np.errstate(invalid="ignore"):
             is_large = (error > 0.01 * np.abs(value)) & (error * scale > 1e-4 * np.abs(self.columns.point))
         return np.asarray(~np.isfinite(error) | is_large)

@@ -1,5 +1,6 @@
 """The spread of each measure over the uncertain parameters."""
 
+import math
 import secrets
 from collections import Counter
 from contextlib import closing
@@ -31,6 +32,7 @@ _DRAWS_AT_ONCE = 2_000_000
 _SLOW_SAMPLES_AT_ONCE = 16
 _UNSEEN = 3  # With fewer, the interval of a lognormal with an error factor of 10 covers under 95%.
 _LEADING_SHARE = 0.3  # Of the variance. With more in one sample, the tail has not been seen enough.
+_HEAVY_TAIL = 0.6  # Hill's index. From 0.5 on, a tail that went on so would have no variance.
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ def uncertainty(
         raise DftError("nothing in this model is uncertain", hint, Code.MODEL)
     sampled = SampledModel(model, request)
     try:
-        at_means = sampled.plan.evaluate(Values({}))
+        at_means = sampled.plan_at_means.evaluate(Values({}))
     except (LimitError, NoExactMethodError) as error:
         raise without_exact_answer(error, "each sample", model, request, sampled.draws) from None
     is_slow = bool(sampled.structural) or sampled.plan.points_at_once == 1
@@ -73,7 +75,7 @@ def uncertainty(
         return found
     measures = [measure for measure in request.measures if measure.needs_times]
     few = replace(sampler.design, samples=min(samples, _FEW_SAMPLES // 4 if is_slow else _FEW_SAMPLES))
-    columns = Columns(sampled.plan.evaluate(Values({}), dense, measures))
+    columns = Columns(sampled.plan_at_means.evaluate(Values({}), dense, measures))
     curves = _summarised(sampled, replace(sampler, design=few, columns=columns, times=dense), sampling)
     return replace(found, curves=curves)
 
@@ -157,7 +159,8 @@ class _Summary:
         squares = about_zero(rows, self.mean) ** 2
         relative = np.where(is_constant, 0.0, squares.sum(axis=0) / (len(rows) - 1))
         self.sd = np.where(is_constant, 0.0, np.sqrt(relative) * np.abs(self.mean))
-        self.leading = squares.max(axis=0) / squares.sum(axis=0) * (relative > 1e-20)
+        leading = squares.max(axis=0) / squares.sum(axis=0)
+        self.is_unsure = ((leading > _LEADING_SHARE) | (_tail_index(rows) > _HEAVY_TAIL)) & (relative > 1e-20)
         self.interval = np.where(is_constant[:, None], rows[0, :, None], _interval(rows, self.mean, design))
         # No interpolation: between two infinite samples it would give no number.
         self.quantiles = np.quantile(
@@ -189,7 +192,7 @@ class _Summary:
             return listing(dict.fromkeys(map(self.columns.described, np.flatnonzero(wanted).tolist())), 4)
 
         notes = []
-        if names := named(self.leading > _LEADING_SHARE):
+        if names := named(self.is_unsure):
             message = (
                 f"for {names}, the mean, its interval, the deviation and the shares rest on a few samples"
             )
@@ -199,6 +202,13 @@ class _Summary:
         if names := named(self.is_undefined.all(axis=0)):
             notes.append(Note(Code.MEANING, f"{names} is undefined at every value of the parameters"))
         return notes
+
+
+def _tail_index(rows: Floats) -> Floats:
+    """The mean logarithm of the highest samples over the next one. It shows a heavy tail even if none is far out."""
+    start = len(rows) - math.isqrt(len(rows)) - 1
+    highest = np.partition(rows, start, axis=0)[start:]
+    return np.asarray(np.nan_to_num(np.log(highest[1:] / highest[0]).mean(axis=0), posinf=0.0))
 
 
 def _interval(rows: Floats, mean: Floats, design: Design) -> Floats:

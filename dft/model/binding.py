@@ -1,6 +1,6 @@
 """Folds the parameters that are not varied into a system's numbers."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from fractions import Fraction
 from functools import cache
@@ -21,7 +21,7 @@ from dft.model.behaviour import (
     Weibull,
 )
 from dft.model.system import Crew, Inspection, Link, Renewal, Restriction, System, Tie, Trigger
-from dft.model.terms import Amount, Substitution, Term, as_amount, parameter
+from dft.model.terms import Amount, Formula, Substitution, Term, as_amount, parameter
 
 
 def keeping(varied: Collection[str]) -> Substitution:
@@ -32,22 +32,22 @@ def keeping(varied: Collection[str]) -> Substitution:
 
 def bound(system: System, varied: Collection[str]) -> System:
     """Numbers in the result are equal only if they are so for every value of the varied parameters."""
-    return _bound(system, Binder(keeping(varied)))
+    return rebound(system, Binder(keeping(varied)))
 
 
 def bound_at(system: System, values: Mapping[str, Fraction]) -> System:
     """With plain numbers, at other values of some parameters. The model's guards must hold there."""
-    return _bound(system, Binder(Substitution(lambda term: values.get(term.name))))
+    return rebound(system, Binder(Substitution(lambda term: values.get(term.name))))
 
 
-def _bound(system: System, binder: "Binder") -> System:
+def rebound(system: System, binder: "Binder") -> System:
     behaviour = cache(binder.behaviour)
     items = [item._replace(behaviour=behaviour(item.behaviour)) for item in system.items]
     return System.tied(items, system.nodes, [binder.tie(tie) for tie, _ in system.ties])
 
 
 class Binder:
-    def __init__(self, share: Substitution | None = None) -> None:
+    def __init__(self, share: Callable[[Formula], Formula] | None = None) -> None:
         self.share = share or keeping(())
 
     def amount(self, amount: Amount) -> Amount:
@@ -68,9 +68,12 @@ class Binder:
             case _:
                 assert_never(law)
 
+    def time(self, law: Law | None) -> Law | None:
+        return law and self.law(law)
+
     def stage(self, stage: Stage) -> Stage:
         fail, repair, coverage = stage
-        return Stage(fail and self.law(fail), repair and self.law(repair), self.share(coverage))
+        return Stage(self.time(fail), self.time(repair), self.share(coverage))
 
     def behaviour(self, behaviour: Behaviour) -> Behaviour:
         match behaviour:
@@ -78,12 +81,12 @@ class Binder:
                 return replace(
                     behaviour,
                     stages=tuple(map(self.stage, behaviour.stages)),
-                    hidden=behaviour.hidden and self.law(behaviour.hidden),
+                    hidden=self.time(behaviour.hidden),
                     probability=self.share(behaviour.probability),
                     dormancy=self.amount(behaviour.dormancy),
                 )
             case Mode(off=off, on=on):
-                return replace(behaviour, off=off and self.law(off), on=on and self.law(on))
+                return replace(behaviour, off=self.time(off), on=self.time(on))
             case UserChain():
                 edges = (
                     e._replace(fail=self.amount(e.fail), repair=self.amount(e.repair))

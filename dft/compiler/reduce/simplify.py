@@ -152,7 +152,7 @@ def simplify(system: System, roots: Sequence[int]) -> tuple[System, list[int]]:
                 else:
                     inputs.append(number[child])
             add = built.add_with_inputs if index in in_spares else built.add
-            number[index] = add(node._replace(inputs=tuple(inputs)) if inputs else node)
+            number[index] = add(node._replace(inputs=tuple(inputs)) if node.inputs else node)
     ties = [_on_calendar(system, tie) if isinstance(tie, Service) else tie for tie, _ in system.ties]
     simpler = System.tied(system.items, built.nodes, [over_nodes(tie, number) for tie in ties])
     return simpler, [number[root] for root in roots]
