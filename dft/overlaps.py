@@ -151,15 +151,23 @@ class _Logic:
                 case Op.SPARE:
                     too_few = self._add(Node(Op.VOTE, node.inputs, len(node.inputs) - node.k + 1))
                     self._implies(too_few, index)
-                    if all(len(self.system.claimants[module]) == 1 for module in node.claims):
+                    if not self._is_shared(node):
                         self._implies(index, too_few)
                 case _:
                     assert_never(node.op)
 
+    def _is_shared(self, spare: Node) -> bool:
+        return any(len(self.system.claimants[module]) > 1 for module in spare.claims)
+
     def _only_fails(self, node: Node) -> bool:
         """Whether only a failure, which a mutex can forbid, turns it true."""
+        if node.op is Op.SPARE:  # A renewal can hand its input to a rival.
+            return not (self.system.renewals and self._is_shared(node))
+        if node.op is Op.POR:  # The repair of an input that came too early does.
+            return all(self.system.permanent[child] for child in node.inputs)
         if node.op is not Op.LEAF:
-            return node.op not in NEGATING
+            is_always_true = (node.op is Op.AND and not node.inputs) or (node.op is Op.VOTE and node.k < 1)
+            return node.op not in NEGATING and not is_always_true
         is_alarmed = any(check.false_alarm and node.item in check.items for check in self.system.inspections)
         return isinstance(self.system.items[node.item].behaviour, Event) and not node.state and not is_alarmed
 

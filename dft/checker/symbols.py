@@ -15,12 +15,13 @@ from dft.syntax.statements import Broken, Statement
 
 STATE = "state"
 ARGUMENT = "argument"
+OUTCOME = "outcome"
 
 
 @dataclass(eq=False)
 class Symbol:
     name: str
-    kind: str  # The keyword that declares it, `STATE` or `ARGUMENT`.
+    kind: str  # The keyword that declares it, `STATE`, `ARGUMENT` or `OUTCOME`.
     definition: Span  # Of its name; for a state, where an edge first names it.
     statement: Statement | Broken
     label: str = ""
@@ -86,6 +87,11 @@ class _Indexer:
             for edge in statement.edges:
                 for name in (edge.source, edge.target):
                     self._define(states, Symbol(name.text, STATE, name.span, statement))
+        if isinstance(statement, statements.Initiator):
+            for outcome in (path.outcome for path in statement.paths):
+                self._define(
+                    states, Symbol(outcome.name.text, OUTCOME, outcome.name.span, statement, outcome.label)
+                )
         for declared in statements.declared_by(statement):
             name = declared.name
             symbol = Symbol(name.text, statement.keyword, name.span, statement, declared.label, states=states)

@@ -9,6 +9,7 @@ numerics    time and the long run, with no subtraction
 measures    what `solve` and `importance` report
 lifetimes   the same with Weibull, lognormal and fixed times to failure
 restarting  the same in the long run with a restarting inspection or renewal
+initiators  event trees over the conditions of a model
 """
 
 from reference.lifetimes import LifetimeReference
