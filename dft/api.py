@@ -351,7 +351,7 @@ def draw(
     before: bool = False,
 ) -> Picture:
     """Draw the trees, or with `chain` the Markov chains. With a path, also save it in the format of its ending."""
-    from dft.analysis.annotations import highlight_of, notes_on_jump, probabilities_of
+    from dft.analysis.annotations import highlight_of, notes_on_jump, probabilities_of, timeless_probabilities
     from dft.render.chain import draw_chains
     from dft.render.drawings import TreeDrawing
 
@@ -371,15 +371,19 @@ def draw(
         chains = compile_chains(model, _names(top), stop_at, library, most).chains
         picture = draw_chains(chains, around, depth, model.paths)
     else:
-        tops = model.select(top)
+        drawing = TreeDrawing(model, _names(top), depth)
+        if not drawing.tops and (cutset is not None or depth is not None):
+            hint = f"name a sequence, as in --top {next(iter(model.select(top)))}"
+            raise UsageError("--cutset and --depth are for fault trees, and this is an event tree", hint)
         notes = []
-        drawing = TreeDrawing(model, tops, depth)
         if at is not None:
             found = probabilities_of(model, drawing.nodes, at, library)
             drawing.add_probabilities(found, float(at.times[0]))
             notes = notes_on_jump(model, found, at, library)
+        else:
+            drawing.add_timeless_probabilities(partial(timeless_probabilities, model, library=library))
         if cutset is not None:
-            drawing.add_highlight(highlight_of(model, tops, cutset, at, library))
+            drawing.add_highlight(highlight_of(model, drawing.tops, cutset, at, library))
         picture = drawing.picture()
         picture = replace(picture, notes=(*picture.notes, *notes))
     if path is not None:
@@ -445,7 +449,7 @@ def report(
     if before:
         note = Note(Code.MEANING, "where a tick falls on a time, the values are those just before it")
         request = replace(request, notes=(*request.notes, note))
-    drawing = TreeDrawing(model, model.select(top))
+    drawing = TreeDrawing(model, _names(top))
     write_file(path, report_html(model, study_of(model, request, drawing.nodes), drawing), model.paths)
 
 

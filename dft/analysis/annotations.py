@@ -1,6 +1,7 @@
 """Works out what a picture of a tree can show besides the tree: probabilities, and the path of one cut set."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from fractions import Fraction
 
 import numpy as np
 
@@ -11,9 +12,11 @@ from dft.analysis.jumps import differ, jump_note
 from dft.analysis.parts import Horizon, PartLibrary
 from dft.analysis.results import Highlight
 from dft.analysis.structure import true_under
+from dft.compiler.reduce.simplify import relevant
 from dft.compiler.reduce.split import prepare, split_for_states
 from dft.errors import UsageError, unknown_choice
 from dft.markov.instants import Instants
+from dft.model.behaviour import Event
 from dft.model.model import Model
 from dft.model.system import Op
 from dft.model.values import ONE_POINT
@@ -40,6 +43,19 @@ def notes_on_jump(
     earlier = probabilities_of(model, list(found), time.just_before(), library)
     after, before = (np.array(list(side.values()))[:, None] for side in (found, earlier))
     return [jump_note(time.times)] if differ(after, before)[0] else []
+
+
+def timeless_probabilities(model: Model, nodes: Sequence[int], library: PartLibrary) -> dict[int, float]:
+    """Empty unless every event that matters has a given probability, and nothing happens after the start."""
+    system, _ = relevant(model.system, nodes)
+    if system.services:
+        return {}
+    for name, event, _ in system.items:
+        if name in model.unquantified or not isinstance(event, Event):
+            return {}
+        if event.repairable or event.stages[0].fail or event.hidden:
+            return {}
+    return probabilities_of(model, nodes, Instants.of([Fraction(0)]), library)
 
 
 def highlight_of(

@@ -122,7 +122,7 @@ def draw(
     without: tuple[str, ...],
     before: bool,
 ) -> None:
-    """Draw the fault trees or the Markov chains, as -o FILE.svg, .png, .pdf or .dot."""
+    """Draw the event trees and fault trees, or the Markov chains, as -o FILE.svg, .png, .pdf or .dot."""
     if job.output is None:
         raise dft.UsageError("name the picture's file with -o, such as -o tree.svg")
     format_of(job.output, FORMATS)

@@ -1,31 +1,65 @@
-"""Puts results on the figures of a tree, and draws it."""
+"""Chooses the event trees and fault trees of a picture, puts results on them, and draws them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 from dft.analysis.results import Highlight
+from dft.errors import LimitError, NoExactMethodError
 from dft.model.model import Model
+from dft.notes import Code, Note
+from dft.render.event_tree import EventTree
 from dft.render.figures import Figure, choose_figures
 from dft.render.picture import Picture
-from dft.render.tree import draw_tree
+from dft.render.sheet import Sheet
+from dft.render.tree import draw_trees
 from dft.render.units import moment
+
+_BETWEEN_TREES = 36.0
 
 
 class TreeDrawing:
-    def __init__(self, model: Model, tops: Mapping[str, int], depth: int | None = None) -> None:
+    """An initiator's name gives its event tree, and any other name fault trees. With no names, all is shown."""
+
+    def __init__(self, model: Model, names: Sequence[str], depth: int | None = None) -> None:
         self.model = model
-        self.trees, self.notes = choose_figures(model, tops, depth)
+        initiators = {initiator.name: initiator for initiator in model.initiators}
+        if names:
+            # In Open-PSA a gate may have an initiator's name, and then wins.
+            whole = [name for name in names if name in initiators and name not in model.select(name)]
+            others = [name for name in names if name not in whole]
+            self.tops = model.select(others) if others else {}
+        else:
+            whole = list(initiators)
+            sequences = set(model.sequences)
+            self.tops = {top: node for top, node in model.terminals.items() if top not in sequences}
+        self.event_trees = [
+            EventTree(model, initiators[name]) for name in dict.fromkeys(whole) if initiators[name].paths
+        ]
+        self.trees, self.notes = choose_figures(model, self.tops, depth)
         self._captions: list[str] = []
 
     @property
     def nodes(self) -> list[int]:
         """Those that have a place for a probability."""
-        return list(dict.fromkeys(figure.node for figure in self._figures() if figure.symbol != "more"))
+        figures = [figure.node for figure in self._figures() if figure.symbol != "more"]
+        return list(dict.fromkeys([*figures, *(node for tree in self.event_trees for node in tree.nodes)]))
 
     def add_probabilities(self, of_node: Mapping[int, float], time: float) -> None:
         for figure in self._figures():
             if figure.symbol != "more":
                 figure.value = of_node[figure.node]
         self._captions.append(f"probabilities at {moment(time, self.model.unit)}")
+        for tree in self.event_trees:
+            tree.add_probabilities(of_node, time)
+
+    def add_timeless_probabilities(self, solve: Callable[[list[int]], Mapping[int, float]]) -> None:
+        """To the event trees in which nothing depends on time. For the others, `solve` gives nothing."""
+        for tree in self.event_trees:
+            try:
+                if found := solve(tree.nodes):
+                    tree.add_probabilities(found, None)
+            except (LimitError, NoExactMethodError) as error:
+                message = f"the numbers of '{tree.initiator.name}' are left out: {error.message}"
+                tree.notes.append(Note(Code.LEFT_OUT, message, error.hint))
 
     def add_highlight(self, highlight: Highlight) -> None:
         for figure in self._figures():
@@ -34,7 +68,24 @@ class TreeDrawing:
         self._captions.append(f"highlighted: {{{', '.join(highlight.events)}}}{verdict}")
 
     def picture(self) -> Picture:
-        return draw_tree(self.model, self.trees, self.notes, "; ".join(self._captions))
+        return self._picture(self.event_trees, self.trees)
+
+    def event_tree_pictures(self) -> list[Picture]:
+        return [self._picture([tree], []) for tree in self.event_trees]
+
+    def fault_tree_picture(self) -> Picture:
+        return self._picture([], self.trees)
+
+    def _picture(self, event_trees: list[EventTree], trees: list[Figure]) -> Picture:
+        sheet = Sheet()
+        top = 0.0  # Fault trees hang from here.
+        for tree in reversed(event_trees):
+            top = tree.draw_above(sheet, top - _BETWEEN_TREES)
+        notes = [note for tree in event_trees for note in tree.notes]
+        if trees:
+            draw_trees(sheet, self.model, trees, self.notes, "; ".join(self._captions))
+            notes += self.notes
+        return Picture(sheet.source(), tuple(notes), tuple(self.model.paths))
 
     def _figures(self) -> list[Figure]:
         return [figure for tree in self.trees for figure in tree.walk()]

@@ -88,7 +88,11 @@ def operations(symbol: str, x: float, top: float, ink: str, fill: str, repeated:
 
 
 def stem(x: float, start: float, end: float, ink: str) -> str:
-    return f"c {len(ink)} -{ink} " + _path("B", polyline([(0, start), (0, end)]), x, 0)
+    return line([(x, start), (x, end)], ink)
+
+
+def line(corners: Sequence[Point], ink: str) -> str:
+    return f"c {len(ink)} -{ink} " + _path("B", polyline(corners), 0, 0)
 
 
 def _path(operation: str, points: Sequence[Point], x: float, top: float) -> str:

@@ -2,14 +2,13 @@
 
 from typing import NamedTuple
 
-import graphviz
-
 from dft.errors import display_width
 from dft.model.model import Model
 from dft.notes import Note
 from dft.render import symbols
 from dft.render.figures import Figure
-from dft.render.picture import ACCENT, ALARM, ALARM_FILL, FAINT, FONT, INK, Picture, stacked, styled, wrapped
+from dft.render.picture import ACCENT, ALARM, ALARM_FILL, FAINT, INK, stacked, styled, wrapped
+from dft.render.sheet import Sheet
 from dft.render.tidy import CAPTION_SIZE, LABEL_SIZE, NAME_SIZE, SYMBOL, Spot, arrange
 from dft.render.ties import DrawnTie, drawn_ties
 
@@ -25,7 +24,7 @@ class _Area(NamedTuple):
     bottom: float
 
 
-def draw_tree(model: Model, trees: list[Figure], notes: list[Note], title: str = "") -> Picture:
+def draw_trees(sheet: Sheet, model: Model, trees: list[Figure], notes: list[Note], title: str) -> None:
     ties = list(drawn_ties(model, trees))
     targets = [target for tie in ties for target in tie.targets]
     # A shared piece stands under each member, and an arrow would reach only one of those places.
@@ -33,28 +32,14 @@ def draw_tree(model: Model, trees: list[Figure], notes: list[Note], title: str =
     arrows = len(targets) <= _MOST_ARROWS and not on_shared_piece
     key = [] if arrows else _add_mentions(ties, trees)
     spots = arrange(trees)
-    graph = graphviz.Digraph(
-        "tree",
-        graph_attr={
-            "layout": "nop2",
-            "notranslate": "true",
-            "splines": "true",
-            "pad": "0.2",
-            "esep": "+1",
-            "fontname": FONT,
-        },
-        node_attr={"shape": "none", "fixedsize": "true", "label": "", "fontname": FONT, "margin": "0"},
-        edge_attr={"fontname": FONT, "arrowsize": "0.7"},
-    )
     names = {spot.figure: f"n{number}" for number, spot in enumerate(spots)}
-    # In pieces, because Graphviz reads no string longer than 16 kB.
-    pieces = [f'"{_add_figure(graph, spot, names)}"' for spot in sorted(spots, key=lambda s: s.figure.lit)]
-    graph.body.append(f"\tgraph [_background={' + '.join(pieces)}]\n")
+    sheet.background += [
+        _add_figure(sheet, spot, names) for spot in sorted(spots, key=lambda s: s.figure.lit)
+    ]
     bottom = max(spot.bottom for spot in spots)
     if arrows:
-        bottom = _add_arrows(graph, ties, {spot.figure: spot for spot in spots}, names, bottom)
-    _add_footer(graph, spots, [line for line in (title, *key, *_legend(spots), *notes) if line], bottom)
-    return Picture(graph.source, tuple(notes), tuple(model.paths))
+        bottom = _add_arrows(sheet, ties, {spot.figure: spot for spot in spots}, names, bottom)
+    _add_footer(sheet, spots, [line for line in (title, *key, *_legend(spots), *notes) if line], bottom)
 
 
 def _add_mentions(ties: list[DrawnTie], trees: list[Figure]) -> list[str]:
@@ -77,14 +62,7 @@ def _add_mentions(ties: list[DrawnTie], trees: list[Figure]) -> list[str]:
     return key
 
 
-def _place(
-    graph: graphviz.Digraph, name: str, x: float, top: float, width: float, height: float, **look: str
-) -> None:
-    size = {"width": f"{width / 72:.3f}", "height": f"{height / 72:.3f}"}
-    graph.node(name, pos=f"{x:.1f},{-(top + height / 2):.1f}", **size, **look)
-
-
-def _add_figure(graph: graphviz.Digraph, spot: Spot, names: dict[Figure, str]) -> str:
+def _add_figure(sheet: Sheet, spot: Spot, names: dict[Figure, str]) -> str:
     """Add its box, symbol and caption as nodes, and return the operations that draw the symbol."""
     figure = spot.figure
     name = names[spot.figure]
@@ -98,7 +76,7 @@ def _add_figure(graph: graphviz.Digraph, spot: Spot, names: dict[Figure, str]) -
         shade = _TOP_FILL if figure.is_top and not figure.lit else fill
         style = "filled,dashed" if figure.symbol == "more" else "filled"
         look = {"shape": "box", "style": style, "color": ink, "fillcolor": shade, "label": stacked(lines)}
-        _place(graph, name, spot.x, spot.top, spot.width, spot.height, fixedsize="shape", **look)
+        sheet.place(name, spot.x, spot.top, spot.width, spot.height, fixedsize="shape", **look)
         if figure.symbol not in ("", "more"):
             drawn = symbols.stem(spot.x, spot.top + spot.height, spot.symbol_top, ink)
     marks = [styled("SPARE", 9), styled(" ", 3)] if figure.symbol == "spare" else []
@@ -106,8 +84,7 @@ def _add_figure(graph: graphviz.Digraph, spot: Spot, names: dict[Figure, str]) -
         marks.append(styled(figure.mark, 9 if len(figure.mark) < 6 or figure.symbol == "spare" else 6.5))
     shape = "circle" if figure.symbol in ("event", "chain") else "none"
     width = 50 if figure.symbol == "spare" else SYMBOL - 2
-    _place(
-        graph,
+    sheet.place(
         name + "s",
         spot.x,
         spot.symbol_top + 1,
@@ -120,8 +97,7 @@ def _add_figure(graph: graphviz.Digraph, spot: Spot, names: dict[Figure, str]) -
     )
     if figure.caption:
         caption = stacked(styled(line, CAPTION_SIZE, FAINT) for line in figure.caption)
-        _place(
-            graph,
+        sheet.place(
             name + "c",
             spot.x,
             spot.symbol_top + SYMBOL + 3,
@@ -134,7 +110,7 @@ def _add_figure(graph: graphviz.Digraph, spot: Spot, names: dict[Figure, str]) -
         path = " ".join(f"{x:.1f},{-y:.1f}" for x, y in symbols.polyline(spot.feed))
         lit = figure.lit and spot.parent.figure.lit
         look = {"color": ALARM, "penwidth": "2"} if lit else {"color": INK}
-        graph.edge(
+        sheet.graph.edge(
             names[spot.parent.figure] + "s", name if spot.height else name + "s", pos=path, dir="none", **look
         )
     return drawn + symbols.operations(
@@ -143,7 +119,7 @@ def _add_figure(graph: graphviz.Digraph, spot: Spot, names: dict[Figure, str]) -
 
 
 def _add_arrows(
-    graph: graphviz.Digraph,
+    sheet: Sheet,
     ties: list[DrawnTie],
     spots: dict[Figure, Spot],
     names: dict[Figure, str],
@@ -170,12 +146,12 @@ def _add_arrows(
                 top = area.bottom + 16
         taken.append(_Area(x, width, top, top + height))
         frame = {"shape": "box", "style": "rounded,dashed", "color": ACCENT}
-        _place(graph, hub := f"t{number}", x, top, width, height, label=lines, fixedsize="shape", **frame)
+        sheet.place(hub := f"t{number}", x, top, width, height, label=lines, fixedsize="shape", **frame)
         if source is not None:
-            graph.edge(end(source), hub, arrowhead="none", **look)
+            sheet.graph.edge(end(source), hub, arrowhead="none", **look)
         for position, target in enumerate(targets, 1):
             order = {"headlabel": stacked([styled(str(position), CAPTION_SIZE, ACCENT)])} if numbered else {}
-            graph.edge(hub, end(target), labeldistance="1.6", **look, **order)
+            sheet.graph.edge(hub, end(target), labeldistance="1.6", **look, **order)
     return max(bottom, *(area.bottom for area in taken))
 
 
@@ -184,14 +160,13 @@ def _legend(spots: list[Spot]) -> list[str]:
     return ["▼ marks an event that stands in more than one place"] if repeated else []
 
 
-def _add_footer(graph: graphviz.Digraph, spots: list[Spot], lines: list[str], bottom: float) -> None:
+def _add_footer(sheet: Sheet, spots: list[Spot], lines: list[str], bottom: float) -> None:
     if lines:
         left, right = min(spot.x for spot in spots), max(spot.x for spot in spots)
         lines = [piece for line in lines for piece in wrapped(line, 90)]
         label = stacked(styled(line, LABEL_SIZE - 1, FAINT) for line in lines)
         width = 5.2 * max(map(display_width, lines))
-        _place(
-            graph,
+        sheet.place(
             "footer",
             (left + right) / 2,
             bottom + 14,
