@@ -14,6 +14,7 @@ nav:
   - safety-functions.md
   - maintenance.md
   - importance.md
+  - event-trees.md
   - uncertainty.md
   - simulation.md
   - large-plants.md
