@@ -37,7 +37,7 @@ def test_every_format_with_no_dot_on_the_path(dftc, monkeypatch, ending, start, 
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.dft")), ids=lambda path: path.stem)
 def test_tree_shows_every_top_and_event(path):
     model = dft.load(path)
-    text = shown(dft.draw(model))
+    text = shown(dft.draw(model, top=model.tops))
     assert all(name in text for name in (*model.tops, *model.events))
 
 

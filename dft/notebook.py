@@ -1,18 +1,13 @@
 """What a notebook shows: models and chains as pictures, results as tables."""
 
 import html
-from functools import partial
 
-from dft.analysis.annotations import timeless_probabilities
 from dft.analysis.markov_chains import Compilation, MarkovChain
-from dft.analysis.parts import PartLibrary
-from dft.compiler.reduce.reductions import Reductions
+from dft.api import draw
 from dft.display import Bundle
-from dft.limits import Limits
 from dft.model.model import Model
 from dft.render.chain import draw_chains
 from dft.render.documents import Result, Tabular
-from dft.render.drawings import TreeDrawing
 from dft.render.picture import Picture, inline_svg
 from dft.render.tables import Table
 from dft.render.views import tables
@@ -25,10 +20,7 @@ def bundle(shown: Picture | MarkovChain | Result) -> Bundle:
         case Picture():
             return {"image/svg+xml": inline_svg(shown.render("svg")), "text/plain": "<dft.Picture>"}
         case Model():
-            drawing = TreeDrawing(shown, ())
-            library = PartLibrary(Reductions(), Limits())
-            drawing.add_timeless_probabilities(partial(timeless_probabilities, shown, library=library))
-            return bundle(drawing.picture()) | {"text/plain": repr(shown)}
+            return bundle(draw(shown)) | {"text/plain": repr(shown)}
         case MarkovChain():
             return bundle(draw_chains([shown], None, None, ())) | {"text/plain": repr(shown)}
         case Compilation():
