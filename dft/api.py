@@ -417,6 +417,7 @@ def convert(model: Model, to: str, *, top: Names = None) -> str:
     """The model's text in `dft`, `galileo` or `openpsa`. What that format cannot express is a `ModelError`.
 
     `csv` gives a table of the events alone, without gates and ties. Save it as UTF-8.
+    Uncertain numbers stand at their means in `galileo`, and in `csv` but for events' error factors.
     """
     from dft.formats import write_csv, write_dft, write_galileo, write_openpsa
 

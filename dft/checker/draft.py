@@ -129,7 +129,13 @@ class Draft:
         advise(model, ties, groups, self.findings)
         if groups or self.coverage:
             unsplit = Unsplit(
-                model.system, model.terminals, groups, self.coverage, model.costs, model.initiators
+                model.system,
+                model.terminals,
+                groups,
+                self.coverage,
+                model.costs,
+                model.initiators,
+                model.formulas,
             )
             self._split(
                 pieces_of(self.items, self.groups, self._ties, self.coverage, self.guards, self.findings)

@@ -183,9 +183,13 @@ def convert(job: Job, to: str) -> None:
     """Write the model in another format, or its events as a table."""
     job.write(dft.convert(job.model, to, top=job.top))
     if to == "csv":
-        from dft.formats.write_csv import left_out
+        from dft.formats.write_csv import left_out, uncertainty_left_out
 
-        console.note([left_out(job.model)])
+        console.note([left_out(job.model), *uncertainty_left_out(job.model)])
+    elif to == "galileo":
+        from dft.formats.uncertain import means_written
+
+        console.note(means_written("Galileo", job.model.draws))
     elif to == "openpsa":
         from dft.formats.write_openpsa import unit_notes
 

@@ -97,6 +97,7 @@ class _Editor:
         self.edits: list[_Edit] = []
         self.added: list[str] = []
         self.values: dict[Span, str] = {}  # For the formula of a parameter, the new one.
+        self.laws: dict[Span, str] = {}  # For a law that some copies keep, the parameter that now draws it.
         self.flags: dict[str, list[str]] = {}  # For a block, its new arguments.
         self.passed: dict[Span, list[str]] = {}  # For the name of a copy, its new arguments.
         self.set_in_copies: list[str] = []
@@ -107,8 +108,9 @@ class _Editor:
             if not isinstance(param, statements.Param):
                 continue
             span = param.value.span
+            is_drawn = isinstance(param.value, tree.Prefix) and param.value.operator == "~"
             if not uses:
-                self.values[span] = value
+                self.values[span] = f"= {value}" if is_drawn else value
                 continue
             self.set_in_copies.append(name)
             flag = self._unused(f"sets_{param.declared.name.text}")
@@ -119,6 +121,8 @@ class _Editor:
                     factors.append(f"max(0, 1 - (index - {member}) * (index - {member}))")
                 self.flags.setdefault(use.block.text, []).append(flag)
                 self.passed.setdefault(declared.name.span, []).append(f"{flag} = {' * '.join(factors) or 1}")
+            if is_drawn and span not in self.laws:
+                self.laws[span] = self.values[span] = self._unused(f"drawn_{param.declared.name.text}")
             before = self.values.get(span, self._at(span))
             self.values[span] = f"{flag} * ({value}) + (1 - {flag}) * ({before})"
 
@@ -141,7 +145,9 @@ class _Editor:
         self.added = [f"top `{next(free)}` = {self._reference(name)}\n" for name in others]
 
     def result(self) -> str:
-        self.edits += [(*span, value) for span, value in self.values.items()]
+        for span, value in self.values.items():
+            drawn = self.laws.get(span)
+            self.edits.append((*span, f"= {value}\n    param {drawn} {self._at(span)}" if drawn else value))
         for name, flags in self.flags.items():
             self.edits.append(self._more_arguments(self.blocks[name], [f"{flag} = 0" for flag in flags]))
         for statement in statements.with_bodies(self.statements):
@@ -158,7 +164,7 @@ class _Editor:
     def _check_values(self, text: str) -> None:
         """Every copy now works out both formulas, and one of them may have no value there."""
         try:
-            if read_model([from_text(text, "converted")], {}).params == self.model.params:
+            if read_model([from_text(text, "converted")], {}).params.items() >= self.model.params.items():
                 return
             reason = "it would change another parameter"
         except ModelError as error:
@@ -218,7 +224,7 @@ class _Editor:
         return block.braces.start, block.braces.start, f"({listed}) "
 
     def _unused(self, wanted: str) -> str:
-        taken = {flag for listed in self.flags.values() for flag in listed}
+        taken = {flag for listed in self.flags.values() for flag in listed} | set(self.laws.values())
         names = (name_text(f"{wanted}_{number}") for number in count(1))
         return next(name for name in names if name not in taken and name.strip("`") not in self.text)
 

@@ -11,6 +11,7 @@ from dft.checker.numbers import is_probability
 from dft.checker.parameters import override_value
 from dft.errors import Diagnostic, UsageError, unknown_choice
 from dft.exact import ONE, ZERO
+from dft.formats.openpsa_deviates import drawn
 from dft.formats.openpsa_groups import factors_of, method_of
 from dft.formats.openpsa_names import NAME_ATTRIBUTE, TOP_ATTRIBUTE, Definition, Names, descendants, kind_of
 from dft.formats.openpsa_numbers import Expressions, Timed, Value, truth
@@ -18,6 +19,7 @@ from dft.formats.xml import XmlElement
 from dft.model import terms
 from dft.model.behaviour import Event
 from dft.model.common_cause import Group, is_constant
+from dft.model.draws import Draw
 from dft.model.model import Model, Origin, Overrides
 from dft.model.system import FALSE, TRUE, Node, Op
 from dft.model.terms import Formula, plain, value_of
@@ -40,15 +42,15 @@ class _Reader:
         self._attempt = Attempt(findings, sources[0])
         self.names = Names(findings, self._attempt)
         self.used: set[Definition] = set()
+        self.settable: dict[str, None] = {}  # Parameters, house events and inline deviates, in order.
         self.unquantified: dict[str, Diagnostic] = {}
 
     def model(self) -> Model:
         roots = [self._attempt(self.names.add_file, source) for source in self.sources]
         self.findings.raise_errors()
-        settable = [d.name for d in self.names.definitions if d.kind in ("parameter", "house-event")]
-        for name in self.overrides:
-            if name not in settable:
-                raise unknown_choice("parameter", name, settable)
+        self.settable |= {
+            d.name: None for d in self.names.definitions if d.kind in ("parameter", "house-event")
+        }
         self._parameters()
         gates = [definition for definition in self.names.definitions if definition.kind == "gate"]
         for definition in self.names.definitions:
@@ -69,6 +71,9 @@ class _Reader:
                 Problem.NO_TOP, roots[0].place, "the model has no gate, and so no top", "is a file missing?"
             )
         unit = self._attempt(self.names.unit, self.names.units)
+        for name in self.overrides:
+            if name not in self.settable and not self.findings.errors:
+                raise unknown_choice("parameter", name, self.settable)
         model = self.draft.finish(self.sources, "openpsa")
         numbers = {d.name: d.value for d in self.names.definitions if isinstance(d.value, Formula)}
         # A house event is set by a word, and changes the structure with every change.
@@ -129,7 +134,14 @@ class _Reader:
                 raise AlreadyReported
             return found.value
 
-        return Expressions(parameter, partial(self._draw_name, owner), self.draft.guards).evaluate(expression)
+        return Expressions(parameter, partial(self._drawn, owner), self.draft.guards).evaluate(expression)
+
+    def _drawn(self, owner: Definition, deviate: XmlElement, draw: Draw) -> Formula:
+        name = self._draw_name(owner, deviate)
+        self.settable[name] = None
+        if name in self.overrides:
+            return self.draft.guards.parameter(name, override_value(name, self.overrides[name]))
+        return drawn(name, draw, self.draft.guards)
 
     def _draw_name(self, owner: Definition, deviate: XmlElement) -> str:
         """A parameter that is just a deviate is that draw. Any other is called after what holds it."""
@@ -138,9 +150,7 @@ class _Reader:
         name = owner.notes.get(NAME_ATTRIBUTE, owner.name)
         numbered = chain([name], (f"{name} #{number}" for number in count(2)))
         return next(
-            one
-            for one in numbered
-            if one not in self.draft.guards.draws and (True, one) not in self.names.known
+            one for one in numbered if one not in self.settable and (True, one) not in self.names.known
         )
 
     def _new_name(self, definition: Definition) -> tuple[str, Origin]:

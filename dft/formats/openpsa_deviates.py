@@ -6,13 +6,21 @@ from dft.checker.guards import Guards
 from dft.exact import exact
 from dft.formats.xml import XmlElement
 from dft.model.draws import Draw, Family, mean_by_median, spread_of
-from dft.model.terms import Formula, apply, value_of
+from dft.model.terms import Formula, Substitution, apply, value_of
 from dft.syntax.problems import Problem
 
 DEVIATES = {
     f"{family}-deviate": family
     for family in (Family.UNIFORM, Family.NORMAL, Family.LOGNORMAL, Family.GAMMA, Family.BETA)
 }
+
+
+def drawn(name: str, draw: Draw, guards: Guards) -> Formula:
+    """SCRAM does not sample the arguments of a deviate, so other draws stand at their means in its law."""
+    number = guards.drawn(name, draw)
+    at_means = Substitution(lambda term: term.value if term.name in guards.draws else None)
+    guards.draws[name] = Draw(draw.family, tuple(map(at_means, draw.numbers)))
+    return number
 
 
 def draw_of(element: XmlElement, numbers: list[Formula], guards: Guards) -> Draw:

@@ -13,6 +13,7 @@ from dft.exact import ONE, ZERO, exact
 from dft.formats.openpsa_deviates import DEVIATES, draw_of
 from dft.formats.xml import XmlElement
 from dft.model.behaviour import INSTANT, Event, Fixed, Law, Stage, Weibull, exponential
+from dft.model.draws import Draw
 from dft.model.system import Inspection
 from dft.model.terms import Formula, Term, apply, plain, value_of
 from dft.syntax.problems import Problem
@@ -118,9 +119,12 @@ class Expressions:
     """Each choice that depends on a number leaves a guard, so that the result holds wherever the guards do."""
 
     def __init__(
-        self, parameter: Callable[[XmlElement], Value], draw_name: Callable[[XmlElement], str], guards: Guards
+        self,
+        parameter: Callable[[XmlElement], Value],
+        drawn: Callable[[XmlElement, Draw], Formula],
+        guards: Guards,
     ) -> None:
-        self.draw_name = draw_name
+        self.drawn = drawn
         self.parameter = parameter
         self.guards = guards
 
@@ -137,7 +141,7 @@ class Expressions:
         if tag == "bool":
             return Fraction(truth(element))
         if tag in ("ite", "switch"):
-            return self.evaluate(self._chosen(element))
+            return self._chosen(element)
         _check_operation(element)
         values = [self.evaluate(child) for child in element.children]
         try:
@@ -152,7 +156,7 @@ class Expressions:
             raise element.mistake(Problem.ARITHMETIC, f"this <{tag}> has no finite value") from None
         return result
 
-    def _chosen(self, element: XmlElement) -> XmlElement:
+    def _chosen(self, element: XmlElement) -> Value:
         children = element.children
         listed = [case.children if case.tag == "case" else [] for case in children[:-1]]
         cases = [children[:2]] if element.tag == "ite" else listed
@@ -163,17 +167,31 @@ class Expressions:
         ):
             message = f"<{element.tag}> takes conditions with their values, and then a value for the rest"
             raise element.mistake(Problem.ARGUMENTS, message)
+        chosen = None
         for condition, value in cases:
-            if self.guards.fixed(_numbers(element, [self.evaluate(condition)])[0]):
-                return value
-        return children[-1]
+            if chosen is not None:
+                self._draw_within(condition, value)
+            elif self.guards.fixed(_numbers(element, [self.evaluate(condition)])[0]):
+                chosen = self.evaluate(value)
+            else:
+                self._draw_within(value)
+        if chosen is None:
+            return self.evaluate(children[-1])
+        self._draw_within(children[-1])
+        return chosen
+
+    def _draw_within(self, *elements: XmlElement) -> None:
+        """Another sample may choose these branches, and each deviate must have the same name then."""
+        for element in elements:
+            if element.tag in DEVIATES:
+                self.evaluate(element)
+            else:
+                self._draw_within(*element.children)
 
     def _arithmetic(self, element: XmlElement, values: list[Value]) -> Value:
         tag = element.tag
         if tag in DEVIATES:
-            return self.guards.drawn(
-                self.draw_name(element), draw_of(element, _numbers(element, values), self.guards)
-            )
+            return self.drawn(element, draw_of(element, _numbers(element, values), self.guards))
         first = values[0]
         times = [value for value in values if isinstance(value, Time)]
         if len(times) == 1 and (tag in ("mul", "neg") or (tag == "div" and isinstance(first, Time))):

@@ -1,11 +1,15 @@
 """Names, numbers and times as our language writes them."""
 
 import re
+from collections.abc import Callable
+from functools import partial
 from typing import assert_never
 
 from dft.model.behaviour import INSTANT, Erlang, Fixed, Law, Lognormal, Normal, Uniform, Weibull
 from dft.model.terms import Formula, plain
 from dft.syntax import statements, tree
+
+Spell = Callable[[float | Formula], str]
 
 
 def name_text(name: str) -> str:
@@ -68,23 +72,26 @@ def number_text(value: float | Formula, digits: int | None = None) -> str:
     return re.sub(r"e\+?(-?)0*", r"e\1", text)
 
 
-def law_text(law: Law | None, digits: int | None = None, named: bool = False) -> str:
+def law_text(
+    law: Law | None, digits: int | None = None, named: bool = False, spell: Spell | None = None
+) -> str:
     """An exponential time is a bare rate, unless it must be `named`."""
+    number = spell or partial(number_text, digits=digits)
 
     def call(name: str, *values: float | Formula) -> str:
-        return f"{name}({', '.join(number_text(value, digits) for value in values)})"
+        return f"{name}({', '.join(map(number, values))})"
 
     match law:
         case None | Erlang(phases=1):
             rate = law.rate if law else 0
-            return call("exponential", rate) if named else number_text(rate, digits)
+            return call("exponential", rate) if named else number(rate)
         case Erlang():
             return call("erlang", law.phases, law.rate)
         case Fixed():
             return "instant" if law == INSTANT else call("fixed", law.duration)
         case Weibull():
-            shift = f", shift = {number_text(law.shift, digits)}" if law.shift else ""
-            return f"weibull({number_text(law.shape, digits)}, {number_text(law.scale, digits)}{shift})"
+            shift = f", shift = {number(law.shift)}" if law.shift else ""
+            return f"weibull({number(law.shape)}, {number(law.scale)}{shift})"
         case Lognormal():
             return call("lognormal", law.mu, law.sigma)
         case Normal():

@@ -8,6 +8,7 @@ from functools import partial
 from typing import assert_never
 
 from dft.errors import listing
+from dft.formats.uncertain import error_factor_of, means_written
 from dft.formats.words import law_text, number_text
 from dft.formats.writing import Excerpt
 from dft.model.behaviour import (
@@ -26,8 +27,9 @@ from dft.model.behaviour import (
     plain_rate,
     role_of,
 )
+from dft.model.draws import Draw, Family, parameters_in
 from dft.model.model import Model
-from dft.model.terms import Share, value_of
+from dft.model.terms import Share, Term, value_of
 from dft.notes import Code, Note
 from dft.tables.text import guarded, tidied
 
@@ -36,6 +38,7 @@ _SHORT_FRACTION = 10**12
 
 
 def write_csv(model: Model, tops: Mapping[str, int], whole: bool) -> str:
+    factors = {name: _factor_text(model.draws[draw]) for name, draw in _own_draws(model).items()}
     model = model.as_written
     events = _events(Excerpt(model, model.select(tops), "a table of events", whole))
     columns = {
@@ -50,6 +53,7 @@ def write_csv(model: Model, tops: Mapping[str, int], whole: bool) -> str:
         "coverage": [_exactly(event.stages[0].coverage, default=1) for event in events.values()],
         "age": [_duration(_exactly(e.age), model.unit) if e.age else "" for e in events.values()],
         "worn": [str(event.worn or "") for event in events.values()],
+        "error_factor": [factors.get(name, "") for name in events],
     }
     filled = {heading: cells for heading, cells in columns.items() if heading == "name" or any(cells)}
     text = io.StringIO()
@@ -81,6 +85,51 @@ def left_out(model: Model) -> Note:
     }
     missing = listing((what for what, is_present in present.items() if is_present), len(present))
     return Note(Code.LEFT_OUT, f"a table holds events only, so these are left out: {missing}")
+
+
+def uncertainty_left_out(model: Model) -> list[Note]:
+    own = {draw for draw in _own_draws(model).values() if not _has_uncertain_law(model, draw)}
+    return means_written("a table", (name for name in model.draws if name not in own))
+
+
+def _has_uncertain_law(model: Model, draw: str) -> bool:
+    return not parameters_in(*model.draws[draw].numbers).isdisjoint(model.draws)
+
+
+def _own_draws(model: Model) -> dict[str, str]:
+    """For each event that has what amounts to an error factor, the name of that draw."""
+    unnamed = {
+        name
+        for name, draw in model.draws.items()
+        if draw.family is Family.LOGNORMAL and name not in model.params
+    }
+    if not unnamed:
+        return {}
+    groups = {group.name for group in model.unsplit.groups} if model.unsplit else set()
+    found = {}
+    for name, event, _ in model.as_written.varying(unnamed).items:
+        if not isinstance(event, Event):
+            continue
+        laws = [law for law in (event.stages[0].fail, event.hidden) if law]
+        numbers: list[object] = [law.rate if isinstance(law, Erlang) else None for law in laws]
+        if event.probability not in (0, 1):
+            numbers.append(event.probability)
+        draws = {_scaling_draw(number) for number in numbers}
+        if len(draws) == 1 and (draw := draws.pop()) and (draw == name or draw in groups):
+            found[name] = draw
+    return found
+
+
+def _scaling_draw(number: object) -> str | None:
+    """The parameter of which the number is a constant multiple."""
+    while isinstance(number, Term) and number.operation == "*":
+        terms = [operand for operand in number.operands if isinstance(operand, Term)]
+        number = terms[0] if len(terms) == 1 else None
+    return number.name if isinstance(number, Term) else None
+
+
+def _factor_text(draw: Draw) -> str:
+    return number_text(error_factor_of(value_of(draw.numbers[1])))
 
 
 def _events(excerpt: Excerpt) -> dict[str, Event]:

@@ -4,6 +4,7 @@ import re
 import textwrap
 from collections.abc import Mapping
 from fractions import Fraction
+from functools import partial, reduce
 from itertools import groupby
 from math import comb
 from typing import assert_never
@@ -12,13 +13,15 @@ from dft.exact import ZERO, exact_text
 from dft.formats.edit_dft import edited
 from dft.formats.openpsa_groups import PHI_TOLERANCE
 from dft.formats.read import read_model
-from dft.formats.words import label_text, law_text, name_text, number_text
+from dft.formats.uncertain import Uncertain
+from dft.formats.words import Spell, label_text, law_text, name_text, number_text
+from dft.formats.write_parameters import Parameters
 from dft.formats.writing import Excerpt
 from dft.model.behaviour import Event, Fixed, UserChain
 from dft.model.common_cause import Group
 from dft.model.model import Model
 from dft.model.system import NONE, Crew, Inspection, Link, Node, Op, Renewal, Restriction, System, Trigger
-from dft.model.terms import value_of
+from dft.model.terms import Term, apply, value_of
 from dft.syntax.decoding import from_text
 
 _WIDTH = 100
@@ -31,7 +34,9 @@ _JOINING = "\0"  # Stands for a space inside a name or label, so that wrapping l
 def write_dft(model: Model, tops: Mapping[str, int], whole: bool) -> str:
     if model.format == "dft":
         return edited(model, tops, whole)
-    excerpt = Excerpt(model, tops, "dftc's language", whole, _as_common)
+    uncertain = Uncertain(model)
+    excerpt = Excerpt(uncertain.model, tops, "dftc's language", whole, _as_common)
+    uncertain.refuse_folded(excerpt)
     model = excerpt.model
     tops = excerpt.tops
     system = model.system
@@ -40,6 +45,7 @@ def write_dft(model: Model, tops: Mapping[str, int], whole: bool) -> str:
         if system.items[item].name in model.unquantified:
             excerpt.refuse(system.items[item].name, f"that '{system.items[item].name}' has no probability")
     excerpt.raise_refusals()
+    parameters = Parameters(uncertain, fresh)
 
     def declared(node: int) -> str:
         return _quoted(names[node]) + label_text(model.label(system.describe(node))).replace(" ", _JOINING)
@@ -60,10 +66,12 @@ def write_dft(model: Model, tops: Mapping[str, int], whole: bool) -> str:
     for item in excerpt.items:
         behaviour = system.items[item].behaviour
         if isinstance(behaviour, UserChain):
-            events.append(f"chain {declared(system.leaves[item][0])} {_chain(behaviour)}")
+            events.append(f"chain {declared(system.leaves[item][0])} {_chain(behaviour, parameters.text)}")
         else:
             plain_events.append(item)
-    for attributes, items in groupby(plain_events, key=lambda item: _attributes(model, item)):
+    for attributes, items in groupby(
+        plain_events, key=lambda item: _attributes(model, item, parameters.text)
+    ):
         listed = [declared(system.leaves[item][0]) for item in items]
         size = max(1, (_WIDTH - len(attributes) - 8) // (max(map(len, listed)) + 2))
         events += [
@@ -82,8 +90,8 @@ def write_dft(model: Model, tops: Mapping[str, int], whole: bool) -> str:
         if system.nodes[node].op is Op.LEAF
     ]
     ties = [
-        f"common {_quoted(fresh(group.name))}{label_text(model.label(group.name))} ({_factors(group)}) "
-        f"for {targets(group.items)}"
+        f"common {_quoted(fresh(group.name))}{label_text(model.label(group.name))} "
+        f"({_factors(group, parameters.text)}) for {targets(group.items)}"
         for group in excerpt.groups
     ]
     for tie in excerpt.ties:
@@ -94,7 +102,8 @@ def write_dft(model: Model, tops: Mapping[str, int], whole: bool) -> str:
                 chance = "" if tie.probability == 1 else f" (probability = {number_text(tie.probability)})"
                 line = f"trigger {targets(tie.items)}{chance} when {condition(tie.condition)}"
             case Inspection():
-                line = f"inspection {_quoted(fresh(tie.name))} ({_schedule(tie)}) for {targets(tie.items)}"
+                schedule = _schedule(tie, parameters.text)
+                line = f"inspection {_quoted(fresh(tie.name))} ({schedule}) for {targets(tie.items)}"
             case Link():
                 line = f"link {targets(tie.items)} (load = {number_text(tie.load)}) when {condition(tie.condition)}"
             case Crew():
@@ -112,12 +121,11 @@ def write_dft(model: Model, tops: Mapping[str, int], whole: bool) -> str:
         if isinstance(tie, Restriction | Trigger) and not _PLAIN_TIE_NAME.fullmatch(tie.name):
             line += f"    # {' '.join(tie.name.split())}"
         ties.append(line)
-    opening = [f"# {line}".rstrip() for line in excerpt.opening_comment()]
+    opening = [f"# {line}".rstrip() for line in excerpt.opening_comment(uncertain.parameters)]
     if model.unit:
         opening.append(f"unit {model.unit}")
-    text = "\n".join(
-        "".join(f"{line}\n" for line in part) for part in (opening, gates, ties, events) if part
-    ).replace(_JOINING, " ")
+    parts = (opening, parameters.statements(), gates, ties, events)
+    text = "\n".join("".join(f"{line}\n" for line in part) for part in parts if part).replace(_JOINING, " ")
     excerpt.check_activation(lambda: read_model([from_text(text, "converted")], {}), names)
     return text
 
@@ -128,26 +136,29 @@ def _as_common(group: Group, written: System) -> Group | None:
         return None
     factors = [value_of(factor) for factor in group.factors]
     if group.method == "alpha":  # Ours must add up to 1, and only their ratios count.
-        return group._replace(factors=tuple(factor / sum(factors) for factor in factors))
+        total = reduce(partial(apply, "+"), group.factors)
+        return group._replace(factors=tuple(apply("/", factor, total) for factor in group.factors))
     if group.method == "phi":
+        if any(isinstance(factor, Term) for factor in group.factors):  # Their sum may leave 1.
+            return None
         factors = [phi * comb(len(group.items) - 1, others) for others, phi in enumerate(factors)]
         staggered = group._replace(method="alpha", factors=tuple(factors), staggered=True)
         return staggered if abs(sum(factors, ZERO) - 1) <= PHI_TOLERANCE and max(factors) <= 1 else None
     return group
 
 
-def _factors(group: Group) -> str:
-    listed = ", ".join(map(number_text, group.factors))
+def _factors(group: Group, spell: Spell) -> str:
+    listed = ", ".join(map(spell, group.factors))
     text = f"beta = {listed}" if group.method == "beta" else f"{group.method} = {{{listed}}}"
     return f"{text}, staggered = true" if group.staggered else text
 
 
-def _chain(chain: UserChain) -> str:
+def _chain(chain: UserChain, spell: Spell) -> str:
     states = chain.states
     down = ", ".join(states[state] for state in sorted(chain.down))
     lines = [f"(start = {states[0]}, down = {{{down}}}) {{"]
     for source, target, fail, repair in chain.edges:
-        rate = f"fail = {number_text(fail)}" if fail else f"repair = {number_text(repair)}"
+        rate = f"fail = {spell(fail)}" if fail else f"repair = {spell(repair)}"
         lines.append(f"    {states[source]} -> {states[target]} ({rate})")
     return "\n".join([*lines, "}"])
 
@@ -183,13 +194,13 @@ def _wrapped(head: str, condition: str) -> str:
     return head + "(\n" + "".join(f"    {line}\n" for line in lines) + ")"
 
 
-def _attributes(model: Model, item: int) -> str:
+def _attributes(model: Model, item: int, spell: Spell) -> str:
     _, event, module = model.system.items[item]
     assert isinstance(event, Event)
     laws = {"fail": event.stages[0].fail, "hidden": event.hidden, "repair": event.stages[0].repair}
-    given = [f"{word} = {law_text(law)}" for word, law in laws.items() if law]
+    given = [f"{word} = {law_text(law, spell=spell)}" for word, law in laws.items() if law]
     if event.probability:
-        given.append(f"probability = {number_text(event.probability)}")
+        given.append(f"probability = {spell(event.probability)}")
     if event.worn:
         given.append(f"worn = {event.worn}")
     if module != NONE:
@@ -203,9 +214,11 @@ def _exactly(number: Fraction) -> str:
     return text if "/" in text else number_text(number)
 
 
-def _schedule(inspection: Inspection) -> str:
+def _schedule(inspection: Inspection, spell: Spell) -> str:
     assert isinstance(inspection.every, Fixed)
     values = {"every": inspection.every.duration, "first": inspection.first, "miss": inspection.miss or None}
     return ", ".join(
-        f"{word} = {_exactly(value_of(value))}" for word, value in values.items() if value is not None
+        f"{word} = {spell(value) if isinstance(value, Term) else _exactly(value)}"
+        for word, value in values.items()
+        if value is not None
     )

@@ -7,6 +7,7 @@ from typing import assert_never
 from dft.errors import UsageError, listing, printable
 from dft.formats.read import read_model
 from dft.formats.storm_modules import members_around, overlapping
+from dft.formats.uncertain import means_written
 from dft.formats.words import law_text, number_text
 from dft.formats.writing import Excerpt
 from dft.model.behaviour import Erlang, Event, Fixed, Lognormal, Normal, Uniform, Weibull, plain_rate
@@ -76,6 +77,7 @@ def write_galileo(model: Model, tops: Mapping[str, int], whole: bool) -> str:
             "choose one with --top",
         )
     opening = [f"// {line}".rstrip() for line in excerpt.opening_comment()]
+    opening += [f"// {printable(note.message)}" for note in means_written("Galileo", model.draws)]
     if model.unit:
         opening.append(f"// Time unit: {model.unit}")
     opening += [f'toplevel "{names[node]}";' for node in tops.values()]

@@ -13,13 +13,15 @@ from dft.errors import printable
 from dft.exact import ZERO
 from dft.formats.openpsa_groups import MODELS, lowest_level
 from dft.formats.openpsa_names import LABEL_ATTRIBUTE, NAME_ATTRIBUTE, TOP_ATTRIBUTE
-from dft.formats.words import law_text, number_text
-from dft.formats.writing import Excerpt
+from dft.formats.uncertain import Uncertain
+from dft.formats.words import law_text
+from dft.formats.write_deviates import Numbers
+from dft.formats.writing import Excerpt, namer
 from dft.model.behaviour import INSTANT, Event, Weibull, has_coin, plain_rate
 from dft.model.common_cause import Group, is_constant
 from dft.model.model import Model
 from dft.model.system import Crew, Inspection, Link, Op, Renewal, Restriction, System, Trigger
-from dft.model.terms import Formula, plain, value_of
+from dft.model.terms import Amount, Term, plain, value_of
 from dft.notes import Code, Note
 
 
@@ -42,6 +44,12 @@ def _identifier(name: str) -> str:
     return name if re.match("[A-Za-z_]", name) else f"_{name}"
 
 
+def _hourly(rate: Amount | None, hours: Fraction) -> Amount | None:
+    if isinstance(rate, Term):
+        return rate * (1 / hours)
+    return None if rate is None else plain(rate) / hours
+
+
 def _as_ccf_group(group: Group, written: System) -> Group | None:
     """The format's shares multiply a probability, which ours do only if that never changes."""
     if group.by_chance:
@@ -52,19 +60,22 @@ def _as_ccf_group(group: Group, written: System) -> Group | None:
             return None
     factors = [value_of(factor) for factor in group.factors]
     if group.staggered:  # Each ρ is the part of the failures of some size or more that is larger still.
-        if sum(factors) != 1:
+        if sum(factors) != 1 or any(isinstance(factor, Term) for factor in group.factors):
             return None
         tails = [sum(factors[size:], ZERO) for size in range(max(2, len(factors)))]
         further = tuple(larger / tail if tail else ZERO for tail, larger in pairwise(tails))
         return group._replace(method="mgl", factors=further, staggered=False)
     if group.method == "alpha" and len(factors) == 1:  # SCRAM wants two.
-        return group._replace(factors=(*factors, ZERO))
+        return group._replace(factors=(*group.factors, ZERO))
     return group
 
 
 class _Writer:
     def __init__(self, model: Model, tops: Mapping[str, int], whole: bool) -> None:
-        self.excerpt = Excerpt(model, tops, "Open-PSA", whole, _as_ccf_group)
+        uncertain = Uncertain(model)
+        self.excerpt = Excerpt(uncertain.model, tops, "Open-PSA", whole, _as_ccf_group)
+        uncertain.refuse_folded(self.excerpt)
+        self.numbers = Numbers(uncertain, self.excerpt, namer(_identifier))
         self.model = self.excerpt.model
         self.system = self.model.system
         self.tops = self.excerpt.tops
@@ -104,6 +115,7 @@ class _Writer:
             element = self._define(self.data, "basic-event", self.names[self.system.leaves[item][0]], name)
             if name not in self.model.unquantified:
                 self._expression(element, name, event, tests.get(item))
+        self.data.extend(self.numbers.definitions())
         excerpt.raise_refusals()
         indent(self.root)
         return '<?xml version="1.0" encoding="UTF-8"?>\n' + tostring(self.root, encoding="unicode") + "\n"
@@ -152,7 +164,7 @@ class _Writer:
         self._expression(SubElement(element, "distribution"), group.name, event, test)
         factors = SubElement(element, "factors")
         for level, factor in enumerate(group.factors, lowest_level(group.method, len(group.items))):
-            SubElement(SubElement(factors, "factor", level=str(level)), "float", value=number_text(factor))
+            SubElement(factors, "factor", level=str(level)).append(self.numbers.probability(factor))
 
     def _define(
         self,
@@ -222,39 +234,40 @@ class _Writer:
             self._reference(parent, child)
 
     def _expression(self, parent: Element, name: str, event: Event, test: Inspection | None) -> None:
-        def model(tag: str, *values: float | Formula) -> None:
+        def model(tag: str, *arguments: Element) -> None:
             element = SubElement(parent, tag)
-            element.extend(Element("float", value=number_text(value)) for value in values)
+            element.extend(arguments)
             SubElement(element, "system-mission-time")
 
         fail, repair, _ = event.stages[0]
         hours = self.hours
-        rates = [
-            None if rate is None else plain(rate) / hours
-            for rate in map(plain_rate, (fail, repair, event.hidden))
-        ]
+        numbers = self.numbers
+        rates = [_hourly(plain_rate(law), hours) for law in (fail, repair, event.hidden)]
         match rates:
             case [0.0, 0.0, 0.0]:
-                SubElement(parent, "float", value=number_text(event.probability))
-            case [float(rate), 0.0, 0.0] if not event.probability:
-                model("exponential", rate)
-            case [0.0, 0.0, float(rate)] if not event.probability:  # Found or not, it stays failed.
-                model("exponential", rate)
-            case [float(rate), float(repairs), 0.0] if rate:
-                model("GLM", event.probability, rate, repairs)
+                parent.append(numbers.probability(event.probability))
+            case [float() | Term() as rate, 0.0, 0.0] if not event.probability:
+                model("exponential", numbers.not_negative(rate))
+            case [0.0, 0.0, float() | Term() as rate] if not event.probability:
+                # Found or not, it stays failed.
+                model("exponential", numbers.not_negative(rate))
+            case [float() | Term() as rate, float() | Term() as repairs, 0.0] if rate:
+                on_demand = numbers.probability(event.probability)
+                model("GLM", on_demand, numbers.positive(rate), numbers.not_negative(repairs))
             case [None, 0.0, 0.0] if isinstance(fail, Weibull) and not event.probability:
-                model("Weibull", fail.scale * hours, fail.shape, fail.shift * hours)
-            case [0.0, repairs, float(rate)] if (
+                scale = numbers.positive(fail.scale * hours)
+                model("Weibull", scale, numbers.positive(fail.shape), numbers.any(fail.shift * hours))
+            case [0.0, repairs, float() | Term() as rate] if (
                 rate and test and test.beat and not event.probability and (repairs or repair == INSTANT)
             ):
                 first, period = test.beat
                 assert period is not None
                 model(
                     "periodic-test",
-                    rate,
-                    *([repairs] if repairs else []),
-                    period * hours,
-                    first * hours,
+                    numbers.positive(rate),
+                    *([numbers.not_negative(repairs)] if repairs else []),
+                    numbers.any(period * hours),
+                    numbers.any(first * hours),
                 )
             case _:
                 laws = {"fail": fail, "hidden": event.hidden, "repair": repair}

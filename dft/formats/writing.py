@@ -1,7 +1,7 @@
 """What the writers of all formats share: names for every node, and refusals by name."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from typing import assert_never
 
 from dft.errors import ModelError, listing
@@ -67,17 +67,7 @@ class Excerpt:
     def names(self, clean: Callable[[str], str]) -> tuple[dict[int, str], Callable[[str], str]]:
         """A different name for every node, and a way to make more. An unnamed gate is named after its parent."""
         system = self.system
-        taken: set[str] = set()
-
-        def fresh(wanted: str) -> str:
-            name = clean(wanted)
-            count = 1
-            while name in taken:
-                count += 1
-                name = f"{clean(wanted)}_{count}"
-            taken.add(name)
-            return name
-
+        fresh = namer(clean)
         given = {
             index: system.describe(index)
             for index in self.nodes
@@ -160,13 +150,14 @@ class Excerpt:
     def raise_refusals(self) -> None:
         self._findings.raise_errors()
 
-    def opening_comment(self) -> list[str]:
+    def opening_comment(self, kept: Container[str] = ()) -> list[str]:
         """The comment lines at the top of the source, and the parameters' values that are now written out."""
         opening = re.match(r"(?:\s*(?:#|//)[^\n]*)*", self.model.sources[0].text)
         lines = (
             [re.sub(r"^\s*(#|//) ?", "", line) for line in opening[0].strip().splitlines()] if opening else []
         )
-        values = ", ".join(f"{name} = {value:.15g}" for name, value in self.model.params.items())
+        params = self.model.params
+        values = ", ".join(f"{name} = {value:.15g}" for name, value in params.items() if name not in kept)
         if values:
             lines.append(f"Parameters are written out: {values}")
         return lines
@@ -186,6 +177,22 @@ class Excerpt:
                 hint = "Galileo joins a spare module upwards through gates, and dftc's language does not"
                 self.refuse(name, f"when '{name}' is dormant", hint)
         self.raise_refusals()
+
+
+def namer(clean: Callable[[str], str]) -> Callable[[str], str]:
+    """Gives a name like the one that is wanted, and never the same twice."""
+    taken: set[str] = set()
+
+    def fresh(wanted: str) -> str:
+        name = clean(wanted)
+        count = 1
+        while name in taken:
+            count += 1
+            name = f"{clean(wanted)}_{count}"
+        taken.add(name)
+        return name
+
+    return fresh
 
 
 def costs_left_out(model: Model) -> list[Note]:

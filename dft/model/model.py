@@ -36,6 +36,7 @@ class Unsplit(NamedTuple):
     coverage: Mapping[str, Share]  # Of each inspection that has less than 1.
     costs: tuple[Cost, ...] = ()
     initiators: tuple[Initiator, ...] = ()
+    formulas: System | None = None  # The same system with terms.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -93,7 +94,7 @@ class Model(Displayable):
             terminals=self.unsplit.terminals,
             costs=self.unsplit.costs,
             initiators=self.unsplit.initiators,
-            formulas=None,
+            formulas=self.unsplit.formulas,
         )
 
     def varying(self, names: Collection[str]) -> System:
