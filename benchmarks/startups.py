@@ -87,17 +87,25 @@ CASES = (
 )
 
 
-def solve(model: str, options: str, repeats: int, status: int = 0) -> Run:
+def median_run(command: list[str], repeats: int, status: int = 0) -> Run:
     """The median time and the highest peak. A run that ends in another way measures nothing."""
+    runs = [measure(command, TIMEOUT) for _ in range(repeats)]
+    for run in runs:
+        if run.status not in (status, None):
+            sys.exit(f"{' '.join(command)} ended with {run.status} instead of {status}")
+    seconds = statistics.median(run.seconds for run in runs)
+    return runs[0]._replace(seconds=seconds, megabytes=max(run.megabytes for run in runs))
+
+
+def solve(model: str, options: str, repeats: int, status: int = 0) -> Run:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "model.dft")
         path.write_text(model + "\n", encoding="utf-8")
-        runs = [measure([DFTC, "solve", str(path), *options.split()], TIMEOUT) for _ in range(repeats)]
-    for run in runs:
-        if run.status not in (status, None):
-            sys.exit(f"dftc solve {options} ended with {run.status} instead of {status}, on:\n{model[:200]}")
-    seconds = statistics.median(run.seconds for run in runs)
-    return runs[0]._replace(seconds=seconds, megabytes=max(run.megabytes for run in runs))
+        return median_run([DFTC, "solve", str(path), *options.split()], repeats, status)
+
+
+def startup_seconds(repeats: int) -> float:
+    return solve("event E (fail = 1e-3)\ntop T = E", "-t 1000", 2 * repeats + 1).seconds
 
 
 def sweep_table(repeats: int) -> str:
@@ -126,7 +134,7 @@ def main() -> None:
     )
     parser.add_argument("--repeats", type=int, default=5, help="processes for each figure")
     repeats = parser.parse_args().repeats
-    startup = solve("event E (fail = 1e-3)\ntop T = E", "-t 1000", 2 * repeats + 1).seconds
+    startup = startup_seconds(repeats)
     print(f"{machine()}\n\nOne start-up: {startup:.3g} s. A process is stopped after {TIMEOUT} s.\n")
     print(startup_table(startup, repeats), end="\n\n", flush=True)
     print(sweep_table(repeats))
