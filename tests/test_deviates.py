@@ -142,9 +142,11 @@ def test_an_inline_deviate_can_be_an_instant_or_a_choice():
     close(chosen.mean, 0.4, 0.03)
 
 
-def test_a_branch_that_the_means_do_not_choose_is_drawn_too():
-    choice = xml("ite", xml("lt", uniform(0, 1), 0.25), uniform(0, 1), uniform(0.49, 0.51))
-    close(spread(both(choice), samples=512).sd, sqrt((0.25 + 0.75 * 0.02**2) / 12), 0.1)
+@pytest.mark.parametrize("branch", [uniform(0, 1), P], ids=["inline", "parameter"])
+def test_a_branch_that_the_means_do_not_choose_is_drawn_too(branch):
+    choice = xml("ite", xml("lt", uniform(0, 1), 0.25), branch, uniform(0.49, 0.51))
+    found = spread(both(choice, p=uniform(0, 1)), samples=512)
+    close(found.sd, sqrt((0.25 + 0.75 * 0.02**2) / 12), 0.1)
 
 
 @pytest.mark.parametrize(

@@ -177,6 +177,8 @@ def _own_part(draw: Draw, values: Floats, shares: Floats, draws: Mapping[str, Dr
 
 def _draws_that_matter(model: Model, request: Request) -> dict[str, Draw]:
     """A table may be a whole catalogue, of which the tops use a few events."""
+    if model.format == "openpsa" and not guarded_by(model.guards, Range.STRUCTURE).isdisjoint(model.draws):
+        return dict(model.draws)  # A sample may choose a branch of an <ite> that the means do not.
     system = model.formulas or model.system
     if COST not in request.measures and CYCLE not in request.measures:
         system = relevant(system, list(model.select(request.tops).values()))[0]
