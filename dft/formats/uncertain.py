@@ -27,11 +27,11 @@ class Uncertain:
             if is_draw or any(operand in self._terms for operand in term.operands):
                 self._terms[term] = None
         self.parameters = {term.name: term for term in self._terms if term.operation == PARAMETER}
-        self._keep = keeping(self.parameters)
+        self.keep = keeping(self.parameters)  # Makes a constant of a formula that no draw moves.
         if self.parameters:
             self.model = replace(model, system=model.varying(self.parameters))
-        if self.parameters and (unsplit := model.unsplit):
-            groups = (one._replace(factors=tuple(map(self._keep, one.factors))) for one in unsplit.groups)
+        if unsplit := model.unsplit:
+            groups = (one._replace(factors=tuple(map(self.keep, one.factors))) for one in unsplit.groups)
             system = bound(unsplit.formulas or unsplit.system, self.parameters)
             self.model = replace(self.model, unsplit=unsplit._replace(system=system, groups=tuple(groups)))
 
@@ -40,8 +40,8 @@ class Uncertain:
         if term.operation != PARAMETER:
             return term
         if draw := self.model.draws.get(term.name):
-            return Draw(draw.family, tuple(map(self._keep, draw.numbers)))
-        return self._keep(self.parameters[term.name].operands[0])
+            return Draw(draw.family, tuple(map(self.keep, draw.numbers)))
+        return self.keep(self.parameters[term.name].operands[0])
 
     def refuse_folded(self, excerpt: Excerpt) -> None:
         """Where the structure rests on a number, the model holds only its mean."""
