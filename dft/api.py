@@ -278,22 +278,22 @@ def cutsets(
     tolerance: float | None = None,
     before: bool = False,
     average: bool = False,
+    cutoff: float | None = None,
 ) -> CutSets:
     """Count the minimal cut sets, and list them by order or, at a time, the most probable first.
 
     For a plant that has no exact answer, or with a `tolerance`, the probabilities are approximate and say so.
-    With `average` they are means from 0 to the time.
+    With `average` they are means from 0 to the time. A `cutoff` lists only the sets of at least that
+    probability or, for an outcome of event trees, that frequency.
     """
-    from dft.analysis.cutsets import DEFAULT_LIMIT, Listing, cut_sets
+    from dft.analysis.cutsets import Listing, cut_sets
     from dft.analysis.snapshot import Leeway
 
-    if time is not None:
+    if time is not None or cutoff is not None:
         model.require_numbers(top)
     at = _time(time, model, before)
-    listing = Listing(
-        at, max_order, DEFAULT_LIMIT if limit is None else limit, count, Leeway(tolerance), average
-    )
-    return cut_sets(model, model.select(top), listing, PartLibrary(Reductions(), limits))
+    listing = Listing(at, max_order, limit, count, Leeway(tolerance), average, cutoff)
+    return cut_sets(model, _names(top), listing, PartLibrary(Reductions(), limits))
 
 
 def importance(
@@ -330,7 +330,8 @@ def importance(
                 )
             )
     at = read_time(time, model).just_before() if before else read_time(time, model)
-    found = importance(model, tops, at, exact, PartLibrary(Reductions(), limits), Leeway(tolerance), average)
+    library = PartLibrary(Reductions(), limits)
+    found = importance(model, _names(top), at, exact, library, Leeway(tolerance), average)
     return replace(found, notes=(*notes, *found.notes))
 
 
@@ -442,7 +443,7 @@ def report(
     before: bool = False,
 ) -> None:
     """Write one self-contained HTML file with the trees, results, methods and the model's text."""
-    from dft.analysis.study import study_of
+    from dft.analysis.study import narrowed, study_of
     from dft.render.drawings import TreeDrawing
     from dft.render.report import report_html
 
@@ -450,8 +451,10 @@ def report(
     if before:
         note = Note(Code.MEANING, "where a tick falls on a time, the values are those just before it")
         request = replace(request, notes=(*request.notes, note))
-    drawing = TreeDrawing(model, _names(top))
-    write_file(path, report_html(model, study_of(model, request, drawing.nodes), drawing), model.paths)
+    request, overview = narrowed(model, request)
+    drawing = TreeDrawing(model, _names(top) if overview is None else request.tops)
+    study = study_of(model, request, drawing.nodes, overview)
+    write_file(path, report_html(model, study, drawing), model.paths)
 
 
 def _names(given: Names) -> tuple[str, ...]:

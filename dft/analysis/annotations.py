@@ -11,6 +11,7 @@ from dft.analysis.grid import falls_on_tick
 from dft.analysis.jumps import differ, jump_note
 from dft.analysis.parts import Horizon, PartLibrary
 from dft.analysis.results import Highlight
+from dft.analysis.selection import switches_of
 from dft.analysis.structure import true_under
 from dft.compiler.reduce.simplify import relevant
 from dft.compiler.reduce.split import prepare, split_for_states
@@ -68,8 +69,9 @@ def highlight_of(
     """`wanted` is a list of events, or a cut set's place in the first top's list."""
     system = model.system
     name, root = next(iter(tops.items()))
+    is_listed = isinstance(wanted, int)
     if isinstance(wanted, int):
-        listed = cut_sets(model, {name: root}, Listing(time, None, max(wanted, 0), False), library).tops[name]
+        listed = cut_sets(model, [name], Listing(time, None, max(wanted, 0), False), library).tops[name]
         if not 1 <= wanted <= listed.count:
             raise UsageError(f"there is no cut set {wanted}", f"'{name}' has {listed.count:,}")
         wanted = (listed.cutsets or ())[-1]
@@ -78,5 +80,6 @@ def highlight_of(
     for event in events:
         if event not in leaves:
             raise unknown_choice("event", event, leaves)
-    true = true_under(system, {leaves[event] for event in events})
-    return Highlight(tuple(events), frozenset(true), name, root in true)
+    certain = {leaf for item, value in switches_of(model).items() if value for leaf in system.leaves[item]}
+    true = true_under(system, certain | {leaves[event] for event in events})
+    return Highlight(tuple(events), frozenset(true), name, is_listed or root in true)

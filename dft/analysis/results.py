@@ -13,6 +13,8 @@ from dft.notes import Note
 TOGETHER = "all parts together"
 LEADING = 15  # Of the cut sets, events and causes, a report shows this many.
 SMALL_CHAIN = 25  # It draws chains of up to this many states.
+FEW_TOPS = 8  # More than these are ranked in one table …
+LEADING_SEQUENCES = 3  # … and of so many sequences, only the most frequent get tables of their own.
 
 
 @dataclass(frozen=True)
@@ -190,6 +192,9 @@ class TopCutSets:
     # Where the values are approximate, (low, high) for the top's probability: guaranteed, or at 95%.
     probability_bracket: Floats | None = None
     probability_interval: Floats | None = None
+    frequencies: Floats | None = None  # Each set's probability times the frequency of its initiator.
+    frequency: float | None = None  # The sequence's or the outcome's own.
+    initiators: tuple[str, ...] | None = None  # For an outcome: that of each set.
 
     @property
     def left_out(self) -> int:
@@ -203,6 +208,13 @@ class CutSets(Displayable):
     notes: tuple[Note, ...] = ()
     unit: str | None = None
     average: bool = False  # The probabilities are means from 0 to the time.
+    outcomes: Mapping[str, TopCutSets] | None = (
+        None  # Over all their initiators; shares are of the frequency.
+    )
+    sequences: tuple[str, ...] = field(default=(), metadata={"json": False})  # Among the tops.
+    in_brief: tuple[str, ...] = field(
+        default=(), metadata={"json": False}
+    )  # A reader gets one line of these.
 
 
 @dataclass(frozen=True)
@@ -215,6 +227,14 @@ class EventImportance:
     diagnostic: float
     fussell_vesely: float
     raw: float
+    rrw: float
+
+
+@dataclass(frozen=True)
+class InitiatorImportance:
+    frequency: float
+    birnbaum: float  # The outcome's probability, given the initiator.
+    criticality: float  # Its share of the outcome's frequency.
     rrw: float
 
 
@@ -232,6 +252,13 @@ class Importance(Displayable):
     probability_brackets: Mapping[str, Floats] | None = None
     probability_intervals: Mapping[str, Floats] | None = None
     average: bool = False  # The probabilities are means from 0 to the time.
+    outcomes: Mapping[str, Mapping[str, EventImportance]] | None = None  # Measures of their frequencies.
+    initiators: Mapping[str, Mapping[str, InitiatorImportance]] | None = None  # For each outcome.
+    frequencies: Mapping[str, float] | None = None  # Of the sequences and the outcomes.
+    sequences: tuple[str, ...] = field(default=(), metadata={"json": False})  # Among the tops.
+    in_brief: tuple[str, ...] = field(
+        default=(), metadata={"json": False}
+    )  # A reader gets one line of these.
 
 
 @dataclass(frozen=True)
@@ -256,3 +283,4 @@ class Study:
     importance: Importance | Note
     causes: Solution
     chains: Compilation | Note
+    overview: Solution | None = None  # Of many sequences. All the rest is then for the leading ones.

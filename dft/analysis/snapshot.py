@@ -36,9 +36,9 @@ Quantities = Callable[[Sequence[Floats], int], Floats]
 _ROWS_AS_ONE_POINT = 50  # An integral takes fewer instants at once where it has many rows.
 
 
-def with_all_events(system: System, root: int) -> tuple[System, int]:
-    """Keep what can influence the root, and a leaf for each of those events."""
-    items = influence(system, [root])[1]
+def with_all_events(system: System, root: int, others: Sequence[int] = ()) -> tuple[System, int]:
+    """Keep what can influence the root or the other nodes, and a leaf for each of those events."""
+    items = influence(system, [root, *others])[1]
     system, roots = simplify(system, [root, *(system.leaves[item][0] for item in sorted(items))])
     system, roots = relevant(system, roots)
     return system, roots[0]
@@ -112,6 +112,7 @@ class Snapshot:
             message = f"'{name}' is possible, but with a chance below {RELIABLE:g}: too small to divide by"
             self.notes.append(Note(Code.UNDERFLOW, message))
         self.divisor = math.nan if self.notes else self.true
+        self.is_impossible = self.true == 0 and not self.notes and not self.likely
         self.notes += self.likely.notes if self.likely else []
         self.notes += error_notes(decomposition, [np.array(self.true)])
         curves = self.curves.curves

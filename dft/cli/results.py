@@ -189,6 +189,9 @@ def _exact_curves(job: Job, result: dft.Simulation) -> dft.Solution | None:
 @options.average
 @click.option("--max-order", type=Count(0), metavar="K", help="List only sets of at most K events.")
 @click.option("--limit", type=Count(0), metavar="N", help="List at most N sets.  [default: 100,000]")
+@click.option(
+    "--cutoff", type=float, metavar="P", help="List only sets of probability (frequency) at least P."
+)
 @click.option("--count", is_flag=True, help="Only count them.")
 @options.tolerance
 @options.tabular
@@ -198,6 +201,7 @@ def cutsets(
     time: str | None,
     max_order: int | None,
     limit: int | None,
+    cutoff: float | None,
     count: bool,
     tolerance: float | None,
     before: bool,
@@ -212,6 +216,7 @@ def cutsets(
             max_order=max_order,
             limit=limit,
             count=count,
+            cutoff=cutoff,
             limits=job.limits,
             tolerance=tolerance,
             before=before,

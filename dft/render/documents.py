@@ -10,7 +10,7 @@ from typing import Any, assert_never
 import numpy as np
 
 from dft.analysis.markov_chains import Compilation, MarkovChain, true_in
-from dft.analysis.results import CutSets, Explanation, Importance, Solution, Sweep
+from dft.analysis.results import CutSets, Explanation, Importance, Solution, Sweep, TopCutSets
 from dft.doubt.results import Sensitivity, Uncertainty
 from dft.errors import DftError, Diagnostic
 from dft.model.model import Model
@@ -74,18 +74,23 @@ def _content(result: Result, with_states: bool) -> dict[str, Any]:
             swept = {"sweep": [{"params": _plain(params), **_plain(solution)} for params, solution in points]}
             return swept | {"cheapest": _plain(result.cheapest)} if result.cheapest else swept
         case CutSets():
-            tops = {
-                name: _plain(top) | ({} if top.cutsets is None else {"left_out": top.left_out})
-                for name, top in result.tops.items()
-            }
-            whole = CutSets({}, result.time, result.notes, result.unit, result.average)
-            return {**_plain(whole), "tops": tops}
+            whole = _plain(CutSets({}, result.time, result.notes, result.unit, result.average))
+            if result.outcomes:
+                whole["outcomes"] = _cut_sets(result.outcomes)
+            return {**whole, "tops": _cut_sets(result.tops)}
         case Uncertainty() | Sensitivity():
             return doubt_document(_plain(result))
         case Explanation() | Solution() | Simulation() | Importance():
             return dict(_plain(result))
         case _:
             assert_never(result)
+
+
+def _cut_sets(found: Mapping[str, TopCutSets]) -> dict[str, Any]:
+    return {
+        name: _plain(sets) | ({} if sets.cutsets is None else {"left_out": sets.left_out})
+        for name, sets in found.items()
+    }
 
 
 def _chain(chain: MarkovChain, with_states: bool) -> dict[str, object]:

@@ -20,10 +20,10 @@ from dft.errors import UsageError, printable
 from dft.measures import Shape, outputs_of
 from dft.notes import Note
 from dft.render import fonts
+from dft.render.blame import when
 from dft.render.doubt_plots import spread_figure, tornado_figure
 from dft.render.records import TOTAL, cost_columns
 from dft.render.units import with_unit
-from dft.render.views import when
 from dft.simulation.results import Estimates, SimulatedSweep, Simulation
 
 FORMATS = ("svg", "png", "pdf")
@@ -333,14 +333,16 @@ def _draw(axes: Axes, lines: Sequence[_Line], swept: bool) -> None:
 
 def _bars(result: Importance) -> Figure:
     measures = ("criticality", "fussell_vesely", "birnbaum", "raw")
-    counts = [
-        max(1, min(len(events), _LEADING_EVENTS)) for events in list(result.tops.values())[:_MOST_PANELS]
-    ]
+    rankings = {top: events for top, events in result.tops.items() if top not in result.in_brief}
+    rankings = {**(result.outcomes or {}), **rankings}
+    if not rankings:
+        raise UsageError("there is nothing to plot: none of these sequences can happen")
+    counts = [max(1, min(len(events), _LEADING_EVENTS)) for events in list(rankings.values())[:_MOST_PANELS]]
     figure = Figure(figsize=(10, sum(1.2 + 0.26 * count for count in counts)), layout="constrained")
     rows: Any = figure.subfigures(
         len(counts), 1, squeeze=False, height_ratios=[count + 4 for count in counts]
     )
-    for row, (top, events) in zip(rows[:, 0], result.tops.items(), strict=False):
+    for row, (top, events) in zip(rows[:, 0], rankings.items(), strict=False):
         names = list(events)[:_LEADING_EVENTS]
         row.suptitle(_text(f"{top} {when(result)}"))
         for axes, measure, colour in zip(

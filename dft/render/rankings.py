@@ -4,17 +4,16 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from dft.analysis.results import Solution
+from dft.analysis.results import FEW_TOPS, Solution
 from dft.render.records import Columns, columns_of, outcome_columns
 from dft.render.tables import Cell, Table
 from dft.render.units import moment, with_unit
 
-_FEW_TOPS = 8
 _RANKED_BY = ("sequence_frequency", "probability", "probability_at_most")
 
 
 def is_ranked(result: Solution, sequences: Sequence[str]) -> bool:
-    has_many = len(result.tops) > _FEW_TOPS or len(result.tops.keys() & sequences) > 1
+    has_many = len(result.tops) > FEW_TOPS or len(result.tops.keys() & sequences) > 1
     return has_many and all(values.causes is None for values in result.tops.values())
 
 

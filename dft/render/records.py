@@ -15,12 +15,12 @@ from dft.analysis.results import (
     Outcome,
     Solution,
     Sweep,
-    TopCutSets,
 )
 from dft.arrays import Floats
 from dft.doubt.results import Sensitivity, Uncertainty
 from dft.measures import MEASURES, OUTCOMES, SEQUENCES, SIMULATED, UNRELIABILITY, Shape
 from dft.model.model import Model
+from dft.render.blame import cut_set_records, importance_records
 from dft.render.documents import Result
 from dft.render.doubts import doubt_records
 from dft.render.explanation import explanation_records
@@ -114,14 +114,9 @@ def records_of(result: Result) -> list[Record]:
                 found += [_prefixed(given, record) for record in _value_records(solution)]
             return found
         case CutSets():
-            return [record for top, sets in result.tops.items() for record in _cut_set_records(top, sets)]
+            return cut_set_records(result)
         case Importance():
-            events = (
-                (top, event, values)
-                for top, listed in result.tops.items()
-                for event, values in listed.items()
-            )
-            return [{"top": top, "event": event, **vars(values)} for top, event, values in events]
+            return importance_records(result)
         case Solution() | Simulation():
             return _value_records(result)
         case _:
@@ -169,17 +164,6 @@ def _top_records(top: str, values: Measures | Estimates, times: Floats) -> list[
         {"top": top, "t": Exact(time), **{n: c[at] for n, c in curves.items()}, **once}
         for at, time in enumerate(times.tolist())
     ]
-
-
-def _cut_set_records(top: str, sets: TopCutSets) -> Iterator[Record]:
-    if sets.cutsets is None:
-        for order, count in sets.count_by_order.items():
-            yield {"top": top, "order": order, "count": count}
-    for at, members in enumerate(sets.cutsets or ()):
-        record: Record = {"top": top, "order": len(members), "cutset": ", ".join(members)}
-        if sets.probabilities is not None and sets.shares is not None:
-            record |= {"probability": float(sets.probabilities[at]), "share": float(sets.shares[at])}
-        yield record
 
 
 def table_of(records: list[Record], without: str | None = None) -> Table:

@@ -1,25 +1,23 @@
 """Results as tables: several for a reader, or one flat one for a spreadsheet."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import astuple, fields
 from typing import assert_never
 
 from dft.analysis.markov_chains import Compilation
 from dft.analysis.results import (
     CutSets,
-    EventImportance,
     Explanation,
     Importance,
     Measures,
     Method,
     Solution,
     Sweep,
-    TopCutSets,
 )
 from dft.compiler.explore.naming import with_ranges
 from dft.doubt.results import Sensitivity, Uncertainty
-from dft.errors import listing, plural
+from dft.errors import listing
 from dft.model.model import Model
+from dft.render.blame import cut_set_tables, importance_tables
 from dft.render.documents import Result
 from dft.render.doubts import doubt_tables
 from dft.render.explanation import explanation_tables
@@ -28,11 +26,6 @@ from dft.render.records import Columns, columns_of, cost_columns, records_of, ta
 from dft.render.tables import Cell, Exact, Table
 from dft.render.units import moment, with_unit
 from dft.simulation.results import Estimates, SimulatedSweep, Simulation
-
-
-def when(result: CutSets | Importance) -> str:
-    time = moment(result.time or 0, result.unit)
-    return f"on average up to {time}" if result.average else f"at {time}"
 
 
 def tables(result: Result, model: Model | None = None) -> list[Table]:
@@ -59,13 +52,9 @@ def tables(result: Result, model: Model | None = None) -> list[Table]:
         case Sweep() | SimulatedSweep():
             return list(_sweep_tables(result, {top: title(top) for s in result.solutions for top in s.tops}))
         case CutSets():
-            return [
-                table
-                for top, sets in result.tops.items()
-                for table in cut_set_tables(title(top), sets, result)
-            ]
+            return list(cut_set_tables(result, title))
         case Importance():
-            return [importance_table(title(top), top, result) for top in result.tops]
+            return list(importance_tables(result, title))
         case Compilation():
             rows: list[list[Cell]] = [
                 [chain.root, chain.states, chain.transitions] for chain in result.chains
@@ -145,38 +134,6 @@ def _swept_costs(sweep: Sweep | SimulatedSweep) -> Iterator[Table]:
         if best.at_edge:
             text += f"; the values of {listing(best.at_edge)} end there, so one beyond may be cheaper"
         yield Table([], [], text)
-
-
-def cut_set_tables(title: str, sets: TopCutSets, result: CutSets) -> Iterator[Table]:
-    title = f"{title}: {sets.count:,} {plural('minimal cut set', sets.count)}"
-    yield Table(["order", "count"], list(sets.count_by_order.items()), title)
-    listed = ["{" + ", ".join(members) + "}" for members in sets.cutsets or ()]
-    if sets.probabilities is not None and sets.shares is not None:
-        is_exact = sets.probability_bracket is None and sets.probability_interval is None
-        probability = _probability(sets.probability or 0.0, is_exact)
-        time = when(result)
-        heading = f"{time[0].upper()}{time[1:]}, where the top's probability is {probability}"
-        yield Table(
-            ["probability", "share", "cut set"],
-            list(zip(sets.probabilities, sets.shares, listed, strict=True)),
-            heading,
-        )
-    elif listed:
-        yield Table([""], [[members] for members in listed])
-
-
-def importance_table(title: str, top: str, result: Importance) -> Table:
-    is_exact = top not in {**(result.probability_brackets or {}), **(result.probability_intervals or {})}
-    heading = f"{title}: probability {_probability(result.probabilities[top], is_exact)} {when(result)}"
-    rows = [[event, *astuple(values)] for event, values in result.tops[top].items()]
-    header = ["event", *(field.name for field in fields(EventImportance))]
-    if top in result.approximate:
-        header[header.index("fussell_vesely")] += " (at most)"
-    return Table(header, rows, heading)
-
-
-def _probability(value: float, is_exact: bool) -> str:
-    return f"{value:.7g}" if is_exact else f"about {value:.3g}"
 
 
 def method_table(methods: Iterable[Method]) -> Table:
