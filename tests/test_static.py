@@ -242,3 +242,37 @@ def test_diagram_that_outgrows_the_memory_limit_ends_with_advice(dftc):
         model=f"event X[1..90] (probability = 0.1)\ntop T = cutsets({sets})",
     )
     assert done.status == 3 and "decision diagram" in done.err and "--max-memory" in done.err
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_constants_at_any_depth(seed):
+    """Constants, events that are certain or impossible, and gates that only name another, among plain events."""
+    rng = random.Random(seed)
+    chances = {"A": 0.1, "B": 0.2, "C": 0.7, "Never": 0, "Always": 1}
+    worlds = np.array(list(product([False, True], repeat=len(chances))))
+    weights = np.where(worlds, list(chances.values()), [1 - p for p in chances.values()]).prod(axis=1)
+    truth = dict(zip(chances, worlds.T, strict=True)) | {"true": weights >= 0, "false": weights < 0}
+    lines = [f"event {name} (probability = {chance})" for name, chance in chances.items()]
+    unused = []
+    for number in range(12):
+        fresh = [unused.pop(rng.randrange(len(unused))) for _ in range(rng.randint(0, min(2, len(unused))))]
+        inputs = fresh + rng.sample([*chances, "true", "false"], rng.randint(not fresh, 2))
+        count = np.sum([truth[name] for name in inputs], axis=0)
+        k = rng.randint(1, len(inputs))
+        text, holds = rng.choice(
+            [
+                (" or ".join(inputs), count > 0),
+                (" and ".join(inputs), count == len(inputs)),
+                (" xor ".join(inputs), count % 2 == 1),
+                (f"not any({', '.join(inputs)})", count == 0),
+                (f"{k} of ({', '.join(inputs)})", count >= k),
+            ]
+        )
+        truth[f"G{number}"] = holds
+        unused.append(f"G{number}")
+        lines.append(f"gate G{number} = {text}")
+    model = dft.loads("\n".join([*lines, *(f"top T{name} = {name}" for name in unused)]))
+    for reduce in (True, False):
+        found = dft.solve(model, 1, "probability", reduce=reduce).tops
+        for name in unused:
+            close(found[f"T{name}"].probability, [weights[truth[name]].sum()])
