@@ -6,13 +6,12 @@ from helpers import EXAMPLES
 
 import dft
 from dft.render.figures import choose_figures
-from dft.render.tree import draw_tree
 
 
 def drawn(model):
-    trees, notes = choose_figures(model, model.terminals, None)
+    trees, _ = choose_figures(model, model.terminals, None)
     figures = [figure for tree in trees for figure in tree.walk()]
-    return figures, draw_tree(model, trees, notes).dot
+    return figures, dft.draw(model).dot
 
 
 def test_pieces_say_what_they_are_and_which_tests_find_them():
