@@ -58,6 +58,13 @@ def _unused(model: Model, used: set[int], groups: Sequence[Group]) -> Advice:
         and role_of(item.behaviour) is Role.COMPONENT
         and not model.origins[item.name].place.source.is_table
     ]
+    if model.format == "openpsa" and model.initiators:  # A risk model's data serve many event trees.
+        paths = [path.node for initiator in model.initiators for path in initiator.paths]
+        on_paths = model.system.items_below(paths) if unused else set()
+        if idle := [model.system.items[item].name for item in unused if item not in on_paths]:
+            message = "unused: no top depends on " + listing((f"'{name}'" for name in idle), most=3)
+            yield Problem.UNUSED, model.origins[idle[0]].place, message, ""
+        return
     for place, names in _by_declaration(model, unused):
         yield Problem.UNUSED, place, f"unused: no top depends on {names}", "use it in a gate, or remove it"
 

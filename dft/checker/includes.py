@@ -14,7 +14,7 @@ from dft.syntax.document import Document
 from dft.syntax.foreign import format_of
 from dft.syntax.parser import parse
 from dft.syntax.problems import Problem
-from dft.syntax.source import DIRECT, Findings, Folder, IncludedFile, Mistake, Route, Source
+from dft.syntax.source import DIRECT, Findings, Folder, IncludedFile, Mistake, Route, Source, Span
 from dft.syntax.statements import Statement
 
 _TABLES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")  # The reader refuses the last two, with advice.
@@ -65,7 +65,7 @@ class _Gatherer:
             raise Mistake(Problem.INPUT_LIMIT, named.span, message, "include them from the first file")
         path = folder.path / named.text.replace("\\", "/")  # So that a model from Windows works anywhere.
         if path not in folder.files:
-            folder.files[path] = _fetched(path, named)
+            folder.files[path] = fetched(path, named.span)
         identity, data = folder.files[path]
         if identity in self.seen:
             return True
@@ -92,19 +92,19 @@ class _Gatherer:
         return parse(source, partial(self.findings.record, source))
 
 
-def _fetched(path: Path, named: tree.Text) -> IncludedFile:
+def fetched(path: Path, span: Span) -> IncludedFile:
     try:
         if not path.is_file():  # A pipe or a device might never end.
             what = "is not a file" if path.exists() else "does not exist"
-            raise Mistake(Problem.INCLUDE, named.span, f"'{path}' {what}", _nearest(path))
+            raise Mistake(Problem.INCLUDE, span, f"'{path}' {what}", _nearest(path))
         with path.open("rb") as stream:
             data = stream.read(limits.FILE_BYTES + 1)
     except (OSError, ValueError) as error:
         reason = error.strerror if isinstance(error, OSError) else "that is no file's name"
-        raise Mistake(Problem.INCLUDE, named.span, f"cannot read '{path}': {reason}") from None
+        raise Mistake(Problem.INCLUDE, span, f"cannot read '{path}': {reason}") from None
     if len(data) > limits.FILE_BYTES:
         message = f"'{path}' is over the limit of {limits.FILE_BYTES // 2**20} MB for a model file"
-        raise Mistake(Problem.INPUT_LIMIT, named.span, message)
+        raise Mistake(Problem.INPUT_LIMIT, span, message)
     return IncludedFile(os.path.realpath(path), data)
 
 

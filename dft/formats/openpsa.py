@@ -1,25 +1,25 @@
-"""Reads fault trees in the Open-PSA Model Exchange Format."""
+"""Reads models in the Open-PSA Model Exchange Format."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from graphlib import CycleError, TopologicalSorter
-from itertools import chain, count
 
 from dft.checker.draft import Draft
 from dft.checker.numbers import is_probability
 from dft.checker.parameters import override_value
 from dft.errors import Diagnostic, UsageError, unknown_choice
 from dft.exact import ONE, ZERO
-from dft.formats.openpsa_deviates import drawn
 from dft.formats.openpsa_groups import factors_of, method_of
-from dft.formats.openpsa_names import NAME_ATTRIBUTE, TOP_ATTRIBUTE, Definition, Names, descendants, kind_of
-from dft.formats.openpsa_numbers import Expressions, Timed, Value, truth
+from dft.formats.openpsa_names import NAME_ATTRIBUTE, TOP_ATTRIBUTE, Definition, Names, definition_of, kind_of
+from dft.formats.openpsa_numbers import Timed, truth
+from dft.formats.openpsa_paths import Paths
+from dft.formats.openpsa_sequences import Sequences
+from dft.formats.openpsa_trees import Trees
+from dft.formats.openpsa_values import Values
 from dft.formats.xml import XmlElement
 from dft.model import terms
 from dft.model.behaviour import Event
 from dft.model.common_cause import Group, is_constant
-from dft.model.draws import Draw
 from dft.model.model import Model, Origin, Overrides
 from dft.model.system import FALSE, TRUE, Node, Op
 from dft.model.terms import Formula, plain, value_of
@@ -41,17 +41,14 @@ class _Reader:
         self.draft = Draft(findings)
         self._attempt = Attempt(findings, sources[0])
         self.names = Names(findings, self._attempt)
+        self.values = Values(self.names, overrides, self.draft.guards, self._attempt)
         self.used: set[Definition] = set()
-        self.settable: dict[str, None] = {}  # Parameters, house events and inline deviates, in order.
         self.unquantified: dict[str, Diagnostic] = {}
 
     def model(self) -> Model:
         roots = [self._attempt(self.names.add_file, source) for source in self.sources]
         self.findings.raise_errors()
-        self.settable |= {
-            d.name: None for d in self.names.definitions if d.kind in ("parameter", "house-event")
-        }
-        self._parameters()
+        self.values.settle_parameters()
         gates = [definition for definition in self.names.definitions if definition.kind == "gate"]
         for definition in self.names.definitions:
             if definition.kind == "group":
@@ -62,18 +59,21 @@ class _Reader:
             self._attempt(self._define, gate)
         for group in self.names.groups.values():
             self._attempt(self._group, group)
-        tops = [gate for gate in gates if TOP_ATTRIBUTE in gate.notes] or [
-            g for g in gates if g not in self.used
-        ]
-        self.draft.terminals = {gate.notes.get(NAME_ATTRIBUTE, gate.name): gate.node for gate in tops}
-        if not gates and roots[0]:
+        unused = [gate for gate in gates if gate not in self.used]
+        if self.names.event_trees:
+            self._event_trees()
+        tops = [gate for gate in gates if TOP_ATTRIBUTE in gate.notes]
+        if not tops and not self.draft.initiators:
+            tops = unused
+        self.draft.terminals |= {gate.notes.get(NAME_ATTRIBUTE, gate.name): gate.node for gate in tops}
+        if not gates and not self.draft.initiators and roots[0]:
             self.findings.error(
                 Problem.NO_TOP, roots[0].place, "the model has no gate, and so no top", "is a file missing?"
             )
         unit = self._attempt(self.names.unit, self.names.units)
         for name in self.overrides:
-            if name not in self.settable and not self.findings.errors:
-                raise unknown_choice("parameter", name, self.settable)
+            if name not in self.values.settable and not self.findings.errors:
+                raise unknown_choice("parameter", name, self.values.settable)
         model = self.draft.finish(self.sources, "openpsa")
         numbers = {d.name: d.value for d in self.names.definitions if isinstance(d.value, Formula)}
         # A house event is set by a word, and changes the structure with every change.
@@ -86,72 +86,31 @@ class _Reader:
             unit=unit,
             unquantified=self.unquantified,
             before_ticks=True,
+            included=tuple(self.names.includes.sources),
         )
 
-    def _parameters(self) -> None:
-        uses = {
-            d: [
-                found
-                for e in descendants(d.element)
-                if e.tag == "parameter"
-                and e.attributes.get("name")
-                and (found := self.names.find(e, d.scope))
-            ]
-            for d in self.names.definitions
-            if d.kind == "parameter"
-        }
-        try:
-            order = list(TopologicalSorter(uses).static_order())
-        except CycleError as error:
-            names = " -> ".join(definition.name for definition in reversed(error.args[1]))
-            self.findings.error(
-                Problem.CYCLE, error.args[1][0].element.place, f"these parameters form a cycle: {names}"
-            )
-            return
-        for definition in order:
-            given = self.overrides.get(definition.name)
-            value = (
-                self._attempt(self._value, definition)
-                if given is None
-                else override_value(definition.name, given)
-            )
-            if isinstance(value, Formula):
-                value = self.draft.guards.parameter(definition.name, value)
-            definition.value = value
-
-    def _value(self, definition: Definition) -> Value:
-        assert definition.body is not None
-        return self._evaluate(definition.body, definition)
-
-    def _evaluate(self, expression: XmlElement, owner: Definition) -> Value:
-        scope = owner.scope
-
-        def parameter(reference: XmlElement) -> Value:
-            found = self.names.find(reference, scope)
-            if found is None:
-                raise self.names.missing(reference, scope)
-            if found.value is None:
-                raise AlreadyReported
-            return found.value
-
-        return Expressions(parameter, partial(self._drawn, owner), self.draft.guards).evaluate(expression)
-
-    def _drawn(self, owner: Definition, deviate: XmlElement, draw: Draw) -> Formula:
-        name = self._draw_name(owner, deviate)
-        self.settable[name] = None
-        if name in self.overrides:
-            return self.draft.guards.parameter(name, override_value(name, self.overrides[name]))
-        return drawn(name, draw, self.draft.guards)
-
-    def _draw_name(self, owner: Definition, deviate: XmlElement) -> str:
-        """A parameter that is just a deviate is that draw. Any other is called after what holds it."""
-        if owner.kind == "parameter" and deviate is owner.body:
-            return owner.name
-        name = owner.notes.get(NAME_ATTRIBUTE, owner.name)
-        numbered = chain([name], (f"{name} #{number}" for number in count(2)))
-        return next(
-            one for one in numbered if one not in self.settable and (True, one) not in self.names.known
+    def _event_trees(self) -> None:
+        for element in self.names.event_trees:
+            self._attempt(self._draw_in, element)
+        trees = Trees(self.names.event_trees, self._attempt)
+        paths = Paths(
+            trees, self.names, self.values, self.draft, partial(self._node, scope=()), self._attempt
         )
+        self.findings.raise_errors()
+        self._attempt(Trees.measure, trees)
+        self.findings.raise_errors()
+        sequences = Sequences(paths)
+        for initiator in trees.initiators:
+            self._attempt(sequences.add, initiator)
+        self.findings.raise_errors()
+        started = set(trees.target.values())
+        for tree in trees.trees:
+            if tree not in started:
+                message = f"unused: no initiating event or link leads to '{tree.required('name')}'"
+                self.findings.warn(Problem.UNUSED, tree.place, message, "add a <define-initiating-event>")
+
+    def _draw_in(self, element: XmlElement) -> None:
+        self.values.draw_within(element, definition_of("event-tree", element, (), private=False))
 
     def _new_name(self, definition: Definition) -> tuple[str, Origin]:
         name = definition.notes.get(NAME_ATTRIBUTE, definition.name)
@@ -188,7 +147,7 @@ class _Reader:
     def _behaviour(self, definition: Definition) -> Timed:
         if definition.body is None:
             return Timed(Event())
-        value = self._value(definition)
+        value = self.values.of(definition)
         if isinstance(value, Timed):
             return value
         if not isinstance(value, Formula):
@@ -210,7 +169,7 @@ class _Reader:
 
     def _group(self, group: Definition) -> None:
         """Call this when all else has its name: the format lets a group share one with an event."""
-        evaluate = partial(self._evaluate, owner=group)
+        evaluate = partial(self.values.evaluate, owner=group)
         factors = factors_of(group.element, len(group.members), evaluate, self.draft.guards)
         if not isinstance(group.value, Timed):
             raise AlreadyReported

@@ -1,31 +1,27 @@
 """Collects what Open-PSA files define, and finds the definition that a reference means."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from dft.errors import suggestion
 from dft.formats.openpsa_groups import distribution_of, members_of
 from dft.formats.openpsa_numbers import Value
-from dft.formats.xml import XmlElement, XmlMistake, parse_xml
+from dft.formats.openpsa_trees import DEFINITIONS
+from dft.formats.xinclude import ROOTS, Includes
+from dft.formats.xml import XmlElement, XmlMistake, content, descendants
 from dft.syntax.name_hints import name_hint
 from dft.syntax.problems import Problem
 from dft.syntax.source import Attempt, Findings, Source
 
 # What we write for what the format cannot say. A group holds the last two for its members, with their names added.
 TOP_ATTRIBUTE = "dftc-top"
+FREQUENCY_ATTRIBUTE = "dftc-frequency"
 NAME_ATTRIBUTE = "dftc-name"
 LABEL_ATTRIBUTE = "dftc-label"
 
 _GROUP = "define-CCF-group"
 _DEFINED = {f"define-{kind}": kind for kind in ("gate", "basic-event", "house-event", "parameter")}
 _CONTAINERS = ("define-fault-tree", "define-component", "model-data")
-_LACKING = {
-    "define-event-tree": "event trees",
-    "define-initiating-event": "event trees",
-    "define-rule": "event trees",
-    "define-substitution": "substitutions",
-    "define-alignment": "phases",
-}
+_LACKING = {"define-substitution": "substitutions", "define-alignment": "alignments"}
 _TIME_UNITS = {"hours": "h", "hours-1": "h", "years": "year", "years-1": "year", "fit": "fit"}
 
 
@@ -52,10 +48,12 @@ class Names:
         self.known: dict[tuple[bool, str], Definition] = {}
         self.groups: dict[str, Definition] = {}  # They have names of their own.
         self.units: dict[str, XmlElement] = {}
+        self.event_trees: list[XmlElement] = []  # With initiating events and rules.
+        self.includes = Includes(findings)
 
     def add_file(self, source: Source) -> XmlElement:
-        root = parse_xml(source)
-        if root.tag not in ("opsa-mef", "open-psa"):
+        root = self.includes.root_of(source)
+        if root.tag not in ROOTS:
             raise root.mistake(
                 Problem.FOREIGN_FILE,
                 f"this XML is not an Open-PSA model: it starts with <{root.tag}>",
@@ -82,17 +80,20 @@ class Names:
                 self._add(element, scope, hidden)
             elif element.tag == _GROUP:
                 self._add_group(element, scope, hidden)
+            elif element.tag in DEFINITIONS and not scope:
+                self.event_trees.append(element)
+                self._note_units(element)
             elif element.tag in _LACKING:
                 message = f"<{element.tag}> is refused: {_LACKING[element.tag]} are not supported"
                 raise element.mistake(
                     Problem.UNSUPPORTED, message, "write what it means as gates and events, or remove it"
                 )
             elif element.tag not in ("label", "attributes"):
-                hint = "name each file on the command line" if "include" in element.tag else ""
+                hint = "put it directly in <opsa-mef>" if element.tag in DEFINITIONS else ""
                 raise element.mistake(
                     Problem.UNSUPPORTED,
                     f"<{element.tag}> is not supported here",
-                    hint or suggestion(element.tag, [*_DEFINED, _GROUP, *_CONTAINERS]),
+                    hint or suggestion(element.tag, [*_DEFINED, _GROUP, *_CONTAINERS, *DEFINITIONS]),
                 )
 
         for child in container.children:
@@ -100,8 +101,8 @@ class Names:
 
     def _add(self, element: XmlElement, scope: tuple[str, ...], private: bool) -> None:
         kind = _DEFINED[element.tag]
-        definition = _definition(kind, element, scope, private)
-        bodies = [child for child in element.children if child.tag not in ("label", "attributes")]
+        definition = definition_of(kind, element, scope, private)
+        bodies = content(element)
         if len(bodies) > 1 or element.text or (not bodies and kind in ("gate", "parameter")):
             raise element.mistake(
                 Problem.ARGUMENTS, f"<{element.tag}> must hold one {'formula' if kind == 'gate' else 'value'}"
@@ -114,10 +115,10 @@ class Names:
 
     def _add_group(self, element: XmlElement, scope: tuple[str, ...], private: bool) -> None:
         """A group defines its members, which are as private as it is."""
-        group = _definition("group", element, scope, private)
+        group = definition_of("group", element, scope, private)
         _require_first(group.name, group, self.groups.setdefault(group.name, group))
         for listed in members_of(element):
-            member = _definition("basic-event", listed, scope, private)
+            member = definition_of("basic-event", listed, scope, private)
             name = listed.required("name")
             member.label = group.notes.get(f"{LABEL_ATTRIBUTE}-{name}", "")
             member.notes[NAME_ATTRIBUTE] = group.notes.get(f"{NAME_ATTRIBUTE}-{name}", member.name)
@@ -189,7 +190,7 @@ class Names:
         )
 
 
-def _definition(kind: str, element: XmlElement, scope: tuple[str, ...], private: bool) -> Definition:
+def definition_of(kind: str, element: XmlElement, scope: tuple[str, ...], private: bool) -> Definition:
     name = element.required("name")
     label = " ".join(
         word for child in element.children if child.tag == "label" for word in child.text.split()
@@ -213,9 +214,3 @@ def _require_first(key: str, definition: Definition, earlier: Definition) -> Non
 
 def kind_of(reference: XmlElement) -> str:
     return reference.attributes.get("type") or reference.tag
-
-
-def descendants(element: XmlElement) -> Iterator[XmlElement]:
-    yield element
-    for child in element.children:
-        yield from descendants(child)

@@ -97,6 +97,7 @@ _OF_CONSTANTS: dict[str, Callable[..., Fraction | float]] = {
     "and": lambda *numbers: all(numbers),
     "or": lambda *numbers: any(numbers),
 }
+TESTS = ("test-initiating-event", "test-functional-event")
 _MODELS = {"exponential": (2, 4), "GLM": (4,), "Weibull": (4,), "periodic-test": (4, 5, 11)}
 _COUNTS = {  # Of arguments. The other operations take any number but none.
     **dict.fromkeys((*_FROM_MATH, "exp", "log", "sqrt", "neg", "abs", "not"), (1,)),
@@ -120,20 +121,20 @@ class Expressions:
 
     def __init__(
         self,
-        parameter: Callable[[XmlElement], Value],
+        named: Callable[[XmlElement], Value],
         drawn: Callable[[XmlElement, Draw], Formula],
         guards: Guards,
     ) -> None:
         self.drawn = drawn
-        self.parameter = parameter
+        self.named = named  # The value of a parameter, or of a test.
         self.guards = guards
 
     def evaluate(self, element: XmlElement) -> Value:
         tag = element.tag
         if tag in ("float", "int"):
             return _literal(element)
-        if tag == "parameter":
-            return self.parameter(element)
+        if tag == "parameter" or tag in TESTS:
+            return self.named(element)
         if tag == "system-mission-time":
             return Time(ONE)
         if tag == "pi":

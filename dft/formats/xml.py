@@ -1,6 +1,7 @@
 """Parses XML into elements that know their place. Entities and external references are never followed."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pyexpat import ErrorString, ExpatError, ParserCreate
 
@@ -41,6 +42,17 @@ class XmlMistake(Mistake):
     def __init__(self, code: Problem, place: Place, message: str, hint: str = "") -> None:
         super().__init__(code, place.span, message, hint)
         self.source = place.source
+
+
+def descendants(element: XmlElement) -> Iterator[XmlElement]:
+    yield element
+    for child in element.children:
+        yield from descendants(child)
+
+
+def content(element: XmlElement) -> list[XmlElement]:
+    """Its children, but for those that only describe it."""
+    return [child for child in element.children if child.tag not in ("label", "attributes")]
 
 
 def parse_xml(source: Source) -> XmlElement:

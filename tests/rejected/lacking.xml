@@ -1,5 +1,5 @@
 <opsa-mef>
-  <define-event-tree name="E"/>
+  <define-alignment name="E"/>
   <define-fault-tree name="F">
     <define-substitution name="S"/>
   </define-fault-tree>
