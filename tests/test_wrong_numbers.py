@@ -388,3 +388,14 @@ def test_conditional_mean_beside_a_restarting_inspection():
     text = "event A (hidden = 1, repair = 2)\ninspection I (every = 0.7, first = 0.2, restart = true) for A\nevent B, C (fail = 1)\nlink B (repair = 2) when A\ntop T = pand(B, C)"
     found = top(text, measures="mttf")
     close([found.ever, found.conditional_mttf], [0.5, 1.5])
+
+
+@pytest.mark.parametrize(("first", "second"), [("false", "true"), ("false or false", "true and true")])
+def test_a_gate_over_constants_alone_keeps_its_value(first, second):
+    text = f"""
+        event A (probability = 0.1); event B (probability = 0.2)
+        gate Never = {first}; gate Always = {second}
+        gate Off = Never; gate On = Always
+        top T = not (A or (Off and B)) and (A or (On and B))
+    """
+    close(top(text, [1], "probability").probability, [0.9 * 0.2])
