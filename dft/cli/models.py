@@ -198,6 +198,10 @@ def convert(job: Job, to: str) -> None:
         from dft.formats.writing import costs_left_out
 
         console.note(costs_left_out(job.model))
+    if job.model.initiators:
+        from dft.formats.sequences import event_tree_notes
+
+        console.note(event_tree_notes(job.model, job.model.select(job.top), to))
 
 
 @click.command(epilog="Example: dftc example plant > plant.dft")

@@ -9,6 +9,7 @@ from dft.checker.includes import gather
 from dft.errors import ModelError, printable
 from dft.formats.read import read_model
 from dft.formats.words import event_text, name_text
+from dft.formats.write_initiators import without_other_sequences
 from dft.model.model import Model
 from dft.syntax import statements, tree
 from dft.syntax.decoding import from_text
@@ -132,7 +133,9 @@ class _Editor:
         for node in self.model.system.nodes:
             if node.name.endswith("]"):
                 members.setdefault(node.name.rpartition("[")[0], []).append(node.name)
-        others = dict(tops)
+        sequences = set(self.model.sequences)
+        others = {name: node for name, node in tops.items() if name not in sequences}
+        self.edits += without_other_sequences(self.text, self.statements, tops)
         for statement in self.statements:
             if isinstance(statement, statements.Gate | statements.Top):
                 name = statement.declared.name.text

@@ -126,7 +126,7 @@ class Values:
             if reference.tag in TESTS and position:
                 return Fraction(position.passes(reference))
             found = None if reference.tag in TESTS else self.names.find(reference, owner.scope)
-            if found in here:
+            if found and found in here:
                 return here[found]
             if reference.tag in TESTS or found in self._testing:
                 message = f"'{owner.name}' cannot depend on a test of the initiating or a functional event"

@@ -74,6 +74,7 @@ def left_out(model: Model) -> Note:
         "gates and tops": True,
         "parameters (their values are written out)": bool(model.params),
         "common-cause groups": bool(model.unsplit and model.unsplit.groups),
+        "initiators and their frequencies": bool(model.initiators),
         "delays": bool(delays),
         "links": any(delays.isdisjoint(link.items) for link in system.links),
         "triggers": bool(system.triggers),

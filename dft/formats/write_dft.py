@@ -15,6 +15,7 @@ from dft.formats.openpsa_groups import PHI_TOLERANCE
 from dft.formats.read import read_model
 from dft.formats.uncertain import Uncertain
 from dft.formats.words import Spell, label_text, law_text, name_text, number_text
+from dft.formats.write_initiators import initiators_of
 from dft.formats.write_parameters import Parameters
 from dft.formats.writing import Excerpt
 from dft.model.behaviour import Event, Fixed, UserChain
@@ -61,6 +62,7 @@ def write_dft(model: Model, tops: Mapping[str, int], whole: bool) -> str:
     def targets(items: tuple[int, ...]) -> str:
         return ", ".join(condition(system.leaves[item][0]) for item in items)
 
+    initiators = initiators_of(excerpt, condition, fresh, lambda term: parameters.text(uncertain.keep(term)))
     events = []
     plain_events = []
     for item in excerpt.items:
@@ -82,8 +84,9 @@ def write_dft(model: Model, tops: Mapping[str, int], whole: bool) -> str:
             f"{'top' if gate in tops.values() else 'gate'} {declared(gate)} = ", condition(gate, inside=False)
         )
         for gate in excerpt.top_down()
-        if system.nodes[gate].name
+        if system.nodes[gate].name and gate not in initiators.gates
     ]
+    gates[:0] = initiators.lines
     gates += [
         f"top {fresh('Top')} = {condition(node)}"
         for node in tops.values()

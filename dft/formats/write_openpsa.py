@@ -16,6 +16,7 @@ from dft.formats.openpsa_names import LABEL_ATTRIBUTE, NAME_ATTRIBUTE, TOP_ATTRI
 from dft.formats.uncertain import Uncertain
 from dft.formats.words import law_text
 from dft.formats.write_deviates import Numbers
+from dft.formats.write_event_trees import EventTrees
 from dft.formats.writing import Excerpt, namer
 from dft.model.behaviour import INSTANT, Event, Weibull, has_coin, plain_rate
 from dft.model.common_cause import Group, is_constant
@@ -89,7 +90,8 @@ class _Writer:
         self.constants: dict[bool, str] = {}
         used = {child for gate in self.excerpt.gates for child in self.system.nodes[gate].inputs}
         unused = set(self.excerpt.gates) - used
-        self.marks_tops = unused != set(self.tops.values())
+        self.trees = EventTrees(self.excerpt, self.names, _identifier)
+        self.marks_tops = bool(self.trees.sequences) or unused != set(self.tops.values())
 
     def text(self) -> str:
         excerpt = self.excerpt
@@ -101,10 +103,13 @@ class _Writer:
                     self._define(self.tree, "gate", self.fresh(f"top_{name}"), "", is_top=True), node
                 )
         for gate in excerpt.top_down():
-            name = self.system.nodes[gate].name
-            self._formula(
-                self._define(self.tree, "gate", self.names[gate], name, gate in self.tops.values()), gate
-            )
+            if gate in self.trees.replaced:
+                continue
+            # A sequence that other gates use leaves its name, and its being a top, to the event tree.
+            name = "" if gate in self.trees.sequences else self.system.nodes[gate].name
+            is_top = gate in self.tops.values() and gate not in self.trees.sequences
+            self._formula(self._define(self.tree, "gate", self.names[gate], name, is_top), gate)
+        self.root[:0] = self.trees.elements(self.hours)
         for group in excerpt.groups:
             first = group.items[0]
             self._group(group, events[first], tests.get(first))
