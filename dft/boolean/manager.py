@@ -11,7 +11,7 @@ from dft.boolean import kernel
 from dft.jit import compiled
 from dft.limits import Limits
 
-_PLAIN_STEPS = 120_000  # About as long as loading the compiled kernel takes.
+_PLAIN_STEPS = 60_000  # About as long as loading the compiled kernel takes.
 _COMPILED_STEPS = 4_000_000  # Between looks at the progress display and at Ctrl-C.
 _CACHE_LINES = 2**23
 _BYTES_PER_NODE = 28
