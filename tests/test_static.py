@@ -13,7 +13,10 @@ from random_models import END, random_model
 
 import dft
 from dft.analysis import cutsets, importance
+from dft.boolean import circuit
 from dft.boolean.manager import Manager
+from dft.limits import Limits
+from dft.model.system import Node, Op
 
 
 def random_tree(seed, negated):
@@ -103,6 +106,35 @@ def test_random_tree(seed, negated, kernel):
             [found.criticality, found.rrw],
             [found.birnbaum * float(p / total), float(total / without) if without else math.inf],
         )
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_batch_of_columns_is_the_sum_over_all_outcomes(seed, monkeypatch):
+    monkeypatch.setattr(circuit, "_BATCH_CELLS", 0)
+    rng = np.random.default_rng(seed)
+    columns = int(rng.choice([16, 37, 2100]))
+    patterns = [rng.random((rng.integers(1, 5), 2)) < 0.5 for _ in range(5)]
+    weights = [10 ** rng.uniform(-30, 0, (len(pattern), columns)) for pattern in patterns]
+    weights = [weight / weight.sum(axis=0) for weight in weights]
+    nodes = [Node(Op.LEAF, k=k, item=item) for item in range(5) for k in range(2)]
+    for _ in range(6):
+        inputs = (len(nodes) - 1, *rng.choice(len(nodes) - 1, 2, replace=False).tolist())
+        nodes.append(Node([Op.AND, Op.OR, Op.XOR, Op.VOTE][rng.integers(4)], inputs, 2))
+    expected = np.zeros((2, columns))
+    for outcomes in product(*(range(len(pattern)) for pattern in patterns)):
+        true = [patterns[leaf.item][outcomes[leaf.item], leaf.k] for leaf in nodes[:10]]
+        for gate in nodes[10:]:
+            count = sum(int(true[child]) for child in gate.inputs)
+            true.append(
+                {Op.AND: count == 3, Op.OR: count > 0, Op.XOR: count % 2, Op.VOTE: count > 1}[gate.op]
+            )
+        expected[int(true[-1])] += math.prod(weight[at] for weight, at in zip(weights, outcomes, strict=True))
+    tree = circuit.Circuit(nodes, len(nodes) - 1, patterns, Limits())
+    found = tree.chances(weights, columns)
+    assert_allclose(found, expected, rtol=1e-12)
+    for value in (False, True):
+        assert np.array_equal(tree.chance_of(value, weights, columns), found[int(value)])
+    assert np.array_equal(tree.chances([weight[:, -16:] for weight in weights], 16), found[:, -16:])
 
 
 @pytest.mark.parametrize("seed", range(20))

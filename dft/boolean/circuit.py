@@ -1,11 +1,13 @@
 """A static tree over independent variables, as one decision diagram for each of its modules."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from dft.arrays import Bools, Floats, Ints
+from dft.boolean.batch import LANES, Batch
 from dft.boolean.build import build_functions
 from dft.boolean.diagram import Bit, Diagram
 from dft.boolean.modules import modularise
@@ -14,6 +16,7 @@ from dft.limits import Limits
 from dft.model.system import NEGATING, Node, Op
 
 _FALSE_TRUE = np.array([False, True])
+_BATCH_CELLS = 1_000_000  # Nodes times columns, from which a few calls repay compiling.
 Changes = Mapping[int, tuple[Ints, Ints]]  # For some variables: pairs of outcomes, before and after.
 
 
@@ -57,7 +60,15 @@ class Circuit:
 
     def chances(self, weights: Sequence[Floats], times: int) -> Floats:
         """The root's chance of false, and of true, at each time."""
+        if self._is_batch(times):
+            return self._batch.chances(weights, times, (0, 1))
         return self._with_modules(weights, times)[-1]
+
+    def chance_of(self, value: bool, weights: Sequence[Floats], times: int) -> Floats:
+        """One row of `chances`, in as little as half the time."""
+        if self._is_batch(times):
+            return self._batch.chances(weights, times, (int(value),)).ravel()
+        return np.asarray(self.chances(weights, times)[int(value)])
 
     def scaled_chances(self, weights: Sequence[Scaled], times: int) -> Scaled:
         """The same, more slowly and without underflow."""
@@ -96,6 +107,14 @@ class Circuit:
                     given = np.concatenate([piece[inner] for piece in pieces], axis=2)
                     found[inner] = (given * outer).sum(axis=1)
         return found
+
+    def _is_batch(self, times: int) -> bool:
+        """The two ways may round differently, so only the size of the call chooses, never the process's past."""
+        return times >= LANES and times * sum(module.diagram.size for module in self.modules) >= _BATCH_CELLS
+
+    @cached_property
+    def _batch(self) -> Batch:
+        return Batch([module.diagram for module in self.modules], len(self.patterns))
 
     def _with_modules(self, weights: Sequence[Floats], times: int) -> list[Floats]:
         known = list(weights)
