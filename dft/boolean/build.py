@@ -7,6 +7,7 @@ from graphlib import CycleError, TopologicalSorter
 from typing import assert_never
 
 from dft.boolean import kernel
+from dft.boolean.factors import factored
 from dft.boolean.manager import Manager, OverBudget
 from dft.boolean.orders import HEURISTICS, Formula, Groups, grouped
 from dft.errors import LimitError
@@ -109,20 +110,28 @@ def inputs_first(gates: dict[int, Node], roots: list[int]) -> tuple[dict[int, No
 
 
 def build_functions(
-    formula: Formula, roots: Sequence[int], groups: Groups, limits: Limits, budget: float = math.inf
+    formula: Formula,
+    roots: Sequence[int],
+    groups: Groups,
+    limits: Limits,
+    budget: float = math.inf,
+    *,
+    only_roots: bool = False,
 ) -> Functions:
     """No one order suits all trees, and a poor one costs a hundred times a good one.
 
     So the heuristics race, in rounds that grow, and the one that has built the most gates gets the most
-    steps. Raises `OverBudget` when they have together used `budget` steps.
+    steps. Raises `OverBudget` when they have together used `budget` steps. With `only_roots`, the other
+    gates may be rewritten to save work, and then have no diagram.
     """
+    gates = factored(formula, roots) if only_roots else formula
     waiting = list(HEURISTICS)
     racing: list[Functions] = []
     allowed = float(_FIRST_STEPS)
     spent = 0.0
     while True:
         if waiting:
-            racing.append(Functions(formula, grouped(waiting.pop(0)(formula, roots), groups), limits))
+            racing.append(Functions(gates, grouped(waiting.pop(0)(formula, roots), groups), limits))
         racing.sort(key=lambda contender: -contender.done)
         for place, contender in enumerate(list(racing)):
             manager = contender.manager

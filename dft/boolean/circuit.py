@@ -148,9 +148,8 @@ class Circuit:
             return _Module(Diagram.of_list(list(bits.values()), nodes[root].op is not Op.AND), True, seen)
         formula = {gate: nodes[gate] for gate in sorted(gates, key=rank.__getitem__)}
 
-        built = build_functions(
-            formula, [root], {node: bit.variable for node, bit in bits.items()}, self.limits
-        )
+        groups = {node: bit.variable for node, bit in bits.items()}
+        built = build_functions(formula, [root], groups, self.limits, only_roots=True)
         return _Module(
             Diagram.of(built.manager, [built.of[root]], [bits[node] for node in built.order]), monotone, seen
         )
