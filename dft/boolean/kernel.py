@@ -14,7 +14,7 @@ WITHOUT = 4  # The sets of a that contain no set of b.
 FUNCTION_NODE = 5
 FAMILY_NODE = 6
 NO_VARIABLE = 2**31 - 1
-COUNT, POSITION, DEPTH, STEPS, VARIABLE = range(5)  # What `registers` holds.
+COUNT, POSITION, DEPTH, STEPS, VARIABLE, OPERATION = range(6)  # What `registers` holds.
 FRAME = 6  # Operation, a, b, stage, variable, and the first child's result.
 # Small enough never to overflow a hash.
 _FIRST = 1_540_483_477
@@ -25,7 +25,6 @@ Table = Any  # A NumPy array when compiled, and a memoryview when not.
 
 
 def run(
-    operation: int,
     left: Table,
     right: Table,
     out: Table,
@@ -35,7 +34,7 @@ def run(
     stack: Table,
     registers: Table,
 ) -> bool:
-    """Apply an operation to each pair. Return False, ready to go on, if the steps or the room run out."""
+    """Apply the operation to each pair. Return False, ready to go on, if the steps or the room run out."""
     count = registers[COUNT]
     position = registers[POSITION]
     depth = registers[DEPTH]
@@ -47,7 +46,7 @@ def run(
     finished = True
     while position < len(left):
         if depth == 0:
-            stack[0] = operation
+            stack[0] = registers[OPERATION]
             stack[1] = left[position]
             stack[2] = right[position]
             stack[3] = 0
@@ -158,12 +157,19 @@ def run(
     return finished
 
 
-def rehash(nodes: Table, count: int, unique: Table) -> None:
+def rehash(nodes: Table, unique: Table) -> None:
     """Enter every node into an empty table, by the same hash as `run`."""
     mask = len(unique) - 1
-    for node in range(2, count):
+    for node in range(2, len(nodes) // 3):
         mixed = nodes[3 * node + 1] * _FIRST + nodes[3 * node + 2] * _SECOND + nodes[3 * node] * _THIRD
         slot = (mixed ^ mixed >> 27) & mask
         while unique[slot] != 0:
             slot = (slot + 1) & mask
         unique[slot] = node
+
+
+def mark(nodes: Table, seen: Table) -> None:
+    """Mark all nodes under the marked ones. Children are older than their parents."""
+    for node in range(len(seen) - 1, 1, -1):
+        if seen[node] != 0:
+            seen[nodes[3 * node + 1]] = seen[nodes[3 * node + 2]] = 1

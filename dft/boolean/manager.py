@@ -1,17 +1,22 @@
 """Owns the tables of a set of decision diagrams over one order of variables."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 import numpy as np
 
 from dft import progress
 from dft.arrays import Ints
 from dft.boolean import kernel
-from dft.jit import compiled
+from dft.jit import bound, compiled
 from dft.limits import Limits
 
-_PLAIN_STEPS = 60_000  # About as long as loading the compiled kernel takes.
+R = TypeVar("R")
+
+_PLAIN_STEPS = 40_000  # About as long as compiling the kernel takes.
+_FEW_STEPS = 2_000  # Diagrams this small never add up to a reason to compile.
+_MARKS_PER_STEP = 10
 _COMPILED_STEPS = 4_000_000  # Between looks at the progress display and at Ctrl-C.
 _CACHE_LINES = 2**23
 _BYTES_PER_NODE = 28
@@ -36,8 +41,11 @@ class Manager:
         self._cache = np.full(4 * 128, -1, dtype=np.int32)
         self._cache_outgrown_at = 256.0
         self._stack = np.zeros(kernel.FRAME * (variables + 4), dtype=np.int64)
-        self._registers = np.array([2, 0, 0, 0, 0], dtype=np.int64)
-        self._one = np.zeros((3, 1), dtype=np.int32)
+        self._registers = np.array([2, 0, 0, 0, 0, 0], dtype=np.int64)
+        self._one = tuple(np.zeros((3, 1), dtype=np.int32))
+        self._run_one: Callable[[], bool] | None = (
+            None  # The compiled kernel, bound to `_one` and the tables.
+        )
 
     @property
     def table(self) -> Ints:
@@ -71,32 +79,30 @@ class Manager:
     def reachable(self, roots: Sequence[int] | Ints) -> Ints:
         """The inner nodes under the roots, those of the lowest variable first."""
         table = self.table
-        seen = np.zeros(len(table), dtype=np.bool_)
-        seen[:2] = True
-        frontier: Ints = np.asarray(roots, dtype=np.int32)
-        while (frontier := frontier[~seen[frontier]]).size:
-            frontier = np.unique(frontier) if frontier.size > 1 else frontier
-            seen[frontier] = True
-            frontier = table[frontier, 1:].ravel()
+        seen = np.zeros(len(table), dtype=np.int32)
+        seen[:2] = seen[np.asarray(roots, dtype=np.intp)] = 1
+        if self.steps > _FEW_STEPS:
+            Manager._plain_steps_left -= len(table) // _MARKS_PER_STEP
+        self._call(kernel.mark, self._nodes, seen)
         inner = np.flatnonzero(seen)[2:]
-        return inner[np.argsort(-table[inner, 0], kind="stable")]
+        variables = table[inner, 0]
+        heights = variables.max(initial=0) - variables
+        # NumPy sorts short integers in linear time.
+        return inner[np.argsort(heights.astype(np.min_scalar_type(heights.max(initial=0))), kind="stable")]
 
     def _run(self, operation: int, left: Ints, right: Ints, out: Ints) -> None:
         registers = self._registers
+        registers[kernel.OPERATION] = operation
         registers[kernel.POSITION] = registers[kernel.DEPTH] = 0
         while True:
-            arrays = (left, right, out, self._nodes, self._unique, self._cache, self._stack, registers)
             plain = Manager._plain_steps_left > 0
             allowed = Manager._plain_steps_left if plain else _COMPILED_STEPS
             allowed = math.ceil(min(allowed, self.budget - self.steps, self._cache_outgrown_at - self.steps))
             registers[kernel.STEPS] = allowed
-            if plain:
-                finished = kernel.run(operation, *(array.data for array in arrays))
-            else:
-                finished = compiled(kernel.run)(operation, *arrays)
+            finished = self._go_on(left, right, out)
             spent = allowed - int(registers[kernel.STEPS])
             self.steps += spent
-            if plain and self.steps > 2_000:  # Small diagrams never add up to a reason to compile.
+            if plain and self.steps > _FEW_STEPS:
                 Manager._plain_steps_left -= spent
             elif plain and spent >= Manager._plain_steps_left:
                 Manager._plain_steps_left = 0
@@ -110,8 +116,22 @@ class Manager:
             if self.steps >= self._cache_outgrown_at:
                 self._grow_cache()
 
+    def _go_on(self, left: Ints, right: Ints, out: Ints) -> bool:
+        arrays = (left, right, out, self._nodes, self._unique, self._cache, self._stack, self._registers)
+        if Manager._plain_steps_left > 0 or left is not self._one[0]:
+            return self._call(kernel.run, *arrays)
+        if self._run_one is None:
+            self._run_one = bound(kernel.run, *arrays)
+        return self._run_one()
+
+    def _call(self, loop: Callable[..., R], *arrays: Ints) -> R:
+        if Manager._plain_steps_left > 0:
+            return loop(*(array.data for array in arrays))
+        return compiled(loop)(*arrays)
+
     def _grow_cache(self) -> None:
         """Few nodes can take many steps, and a cache that is too small makes them many more."""
+        self._run_one = None
         self._cache = np.tile(self._cache, 4)  # Each line is then where its longer hash looks for it.
         lines = len(self._cache) // 4
         full = lines >= _CACHE_LINES or 16 * len(self._cache) > self.limits.memory / 4
@@ -122,11 +142,9 @@ class Manager:
         room = len(self._nodes) // 3
         room *= 4 if room < 2**21 else 2
         self.limits.check_memory(_BYTES_PER_NODE * room, "the decision diagram", _ADVICE)
+        self._run_one = None
         nodes = np.empty(3 * room, dtype=np.int32)
         nodes[: 3 * count] = self._nodes[: 3 * count]
         self._nodes = nodes
         self._unique = np.zeros(2 * room, dtype=np.int32)
-        if Manager._plain_steps_left > 0:
-            kernel.rehash(nodes.data, count, self._unique.data)
-        else:
-            compiled(kernel.rehash)(nodes, count, self._unique)
+        self._call(kernel.rehash, nodes[: 3 * count], self._unique)
