@@ -13,7 +13,8 @@ from random_models import END, random_model
 
 import dft
 from dft.analysis import cutsets, importance
-from dft.boolean import circuit
+from dft.boolean import circuit, family
+from dft.boolean.factors import factored
 from dft.boolean.manager import Manager
 from dft.limits import Limits
 from dft.model.system import Node, Op
@@ -135,6 +136,52 @@ def test_batch_of_columns_is_the_sum_over_all_outcomes(seed, monkeypatch):
     for value in (False, True):
         assert np.array_equal(tree.chance_of(value, weights, columns), found[int(value)])
     assert np.array_equal(tree.chances([weight[:, -16:] for weight in weights], 16), found[:, -16:])
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_factoring_keeps_the_truth_tables_of_the_roots(seed):
+    rng = random.Random(seed)
+    formula = {}
+    shared = list(range(6))
+
+    def add(op, inputs):
+        formula[6 + len(formula)] = Node(op, tuple(inputs))
+        return 5 + len(formula)
+
+    for _ in range(3):
+        outer, inner = rng.sample([Op.AND, Op.OR], 2)
+        terms = [add(inner, rng.choices(shared, k=rng.choice([0, 1, *[3, 4] * 6]))) for _ in range(5)]
+        shared += [
+            add(outer, [*terms, rng.choice(shared)]),
+            rng.choice(terms),
+            add(Op.NOT, [rng.randrange(6)]),
+        ]
+    roots = [*shared[6::3], terms[0]]
+
+    def tables(gates):
+        true = dict(enumerate(np.array(list(product([False, True], repeat=6))).T))
+        for index, node in gates.items():
+            count = sum((true[child] for child in node.inputs), np.zeros(64))
+            true[index] = {Op.AND: count == len(node.inputs), Op.OR: count > 0, Op.NOT: count == 0}[node.op]
+        return [true[root].tolist() for root in roots]
+
+    assert tables(factored(formula, roots)) == tables(formula)
+
+
+def test_common_factor_is_read_once_unless_gates_form_a_cycle():
+    formula = {4: Node(Op.AND, (0, 1)), 5: Node(Op.AND, (0, 2)), 6: Node(Op.OR, (4, 5, 3))}
+    assert sum(0 in node.inputs for node in factored(formula, [6]).values()) == 1
+    formula[4] = Node(Op.AND, (0, 6))
+    assert factored(formula, [6]) == formula
+
+
+@pytest.mark.parametrize(("power", "total", "given_up"), [(1, 0.9, False), (6, 0.9, False), (6, 50, True)])
+def test_unions_are_given_up_early_only_far_past_the_budget(power, total, given_up):
+    budget = 1e7
+    spent = [int(total * budget * (row / 100) ** power) for row in range(1, 101)]
+    early = [row for row in range(100) if spent[row] < budget]
+    assert any(family._is_hopeless(spent[:row], 100, budget) for row in early) == given_up
+    assert not family._is_hopeless(spent[:99], 100, math.inf)
 
 
 @pytest.mark.parametrize("seed", range(20))

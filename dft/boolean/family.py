@@ -1,6 +1,8 @@
 """The minimal cut sets of a function, held as a zero-suppressed diagram so that they need no listing."""
 
 import heapq
+import math
+from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from itertools import count, pairwise
 from typing import Any, NamedTuple
@@ -9,7 +11,10 @@ import numpy as np
 
 from dft.arrays import Floats, Ints
 from dft.boolean import kernel
-from dft.boolean.manager import Manager
+from dft.boolean.manager import Manager, OverBudget
+
+_TRIAL_SHARE = 1 / 8  # Of a budget. So much is spent before a forecast is believed.
+_FORECAST_MARGIN = 4
 
 
 class _Way(NamedTuple):
@@ -158,7 +163,10 @@ class Family:
         return np.nan_to_num(sums, nan=np.inf)
 
     def unions_with_each(self, variables: int) -> Ints:
-        """For each variable, the function that is true when some set containing it is."""
+        """For each variable, the function that is true when some set containing it is.
+
+        Raises `OverBudget` early where the work grows so fast that it would end far past the manager's budget.
+        """
         manager = self.manager
         size = len(self.low)
         manager.limits.check_memory(
@@ -166,13 +174,19 @@ class Family:
         )
         unions = np.zeros((size, variables + 1), dtype=np.int32)  # The last column is for any set at all.
         unions[1, -1] = 1
+        start = manager.steps
+        allowed = max(1, manager.budget - start)
+        spent: list[int] = []
         for variable, nodes in self.rows:
+            if _is_hopeless(spent, len(self.rows), allowed):
+                raise OverBudget
             without, having = unions[self.low[nodes], variable:], unions[self.high[nodes], variable:]
             having[:, 0] = having[:, -1]
             needed = having > 0
             either = manager.many(kernel.OR, without[needed], having[needed])
             without[needed] = manager.many(kernel.FUNCTION_NODE, without[needed], either, variable)
             unions[nodes, variable:] = without
+            spent.append(manager.steps - start)
         return unions[self.root, :-1]
 
     def _as_lists(self) -> _Lists:
@@ -185,3 +199,14 @@ class Family:
                 variable[node] = index
                 fewest[node] = min(fewest[low[node]], fewest[high[node]] + 1)
         return _Lists(low, high, variable, fewest)
+
+
+def _is_hopeless(spent: list[int], rows: int, allowed: float) -> bool:
+    """`spent` has the steps up to each row so far. They are taken to go on rising as a power of the row's number."""
+    if not spent or spent[-1] <= _TRIAL_SHARE * allowed:
+        return False
+    earlier = bisect_right(spent, spent[-1] / 4)
+    if earlier == 0:
+        return False
+    power = math.log(spent[-1] / max(1, spent[earlier - 1])) / math.log(len(spent) / earlier)
+    return power * math.log(rows / len(spent)) > math.log(_FORECAST_MARGIN * allowed / spent[-1])
