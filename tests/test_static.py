@@ -13,7 +13,7 @@ from random_models import END, random_model
 
 import dft
 from dft.analysis import cutsets, importance
-from dft.boolean import circuit, family
+from dft.boolean import batch, circuit, family
 from dft.boolean.factors import factored
 from dft.boolean.manager import Manager
 from dft.limits import Limits
@@ -136,6 +136,8 @@ def test_batch_of_columns_is_the_sum_over_all_outcomes(seed, monkeypatch):
     for value in (False, True):
         assert np.array_equal(tree.chance_of(value, weights, columns), found[int(value)])
     assert np.array_equal(tree.chances([weight[:, -16:] for weight in weights], 16), found[:, -16:])
+    monkeypatch.setattr(batch, "compiled", lambda loop: loop)  # NumPy checks the indices.
+    assert np.array_equal(tree.chances(weights, columns), found)
 
 
 @pytest.mark.parametrize("seed", range(60))
