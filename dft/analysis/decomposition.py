@@ -152,7 +152,7 @@ class SystemCurves:
     def chance_of(self, value: bool, instants: Instants) -> Floats:
         weights = self.weights(self.rows(instants))
         columns = self.points * len(instants)
-        chances = [circuit.chances(weights, columns)[int(value)] for circuit in self.circuits]
+        chances = [circuit.chance_of(value, weights, columns) for circuit in self.circuits]
         return np.minimum(1.0, chances).reshape(-1, len(instants))
 
     def probability(self, instants: Instants) -> Floats:

@@ -38,7 +38,7 @@ def cut_set_family(
     formula, cyclic = inputs_first(gates, roots)
     monotone = all(node.op not in NEGATING for node in formula.values())
 
-    built = build_functions(formula, roots, groups, limits)
+    built = build_functions(formula, roots, groups, limits, only_roots=not cyclic)
     if cyclic:
         built.settle()
     manager = built.manager
