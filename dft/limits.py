@@ -23,6 +23,7 @@ ERRORS_SHOWN = 100
 ZERO_TIME_ROUNDS = 1_000
 COIN_SETS = 5_000  # Tried at time 0, of coins that wait for each other.
 CALENDAR_TICKS = 200_000
+SIMULATED_TICKS = 100_000_000  # Of one period, in one run.
 TABLE_CELLS = 20_000_000  # In a workbook, with the empty ones to the left of a value and the merged ones.
 TITLE_ROWS = 100  # Above a table's header, not counting empty ones.
 

@@ -197,3 +197,41 @@ def test_a_small_chain_is_preferred_and_a_sweep_agrees_with_it(monkeypatch):
     chain = dft.solve(dft.loads(text, {"r": 2}), [5], "unreliability")
     assert not is_anew(chain)
     assert swept.solutions[1].tops["T"].unreliability == close(chain.tops["T"].unreliability)
+
+
+def test_failures_of_no_length_at_fixed_instants_count():
+    """B fails at 2 and 4 in each period."""
+    text = """
+        event A (fail = weibull(2, 3)); event B (fail = fixed(2), repair = instant)
+        renewal R (every = 5) for A, B; cost Broken (each = 1) for B
+        top T = B; top Both = A and B
+    """
+    found = dft.solve(dft.loads(text), [3, 10, math.inf], "failures,average_frequency,cost")
+    assert is_anew(found)
+    assert found.tops["T"].failures == close([1, 4, math.inf])
+    assert found.tops["T"].average_frequency == close([1 / 3, 0.4, 0.4])
+    assert found.total_cost == close([1 / 3, 0.4, 0.4])
+    assert found.tops["Both"].failures[0] == close(-math.expm1(-4 / 9))
+
+
+def test_a_delay_that_is_renewed_as_it_ends_counts():
+    text = """
+        event B (probability = 0.1, fail = 0.01); gate D = delay(B, 1)
+        renewal Q for B when D; renewal R (every = 5) for B; top T = D
+    """
+    assert dft.solve(dft.loads(text), 2, "failures").tops["T"].failures == close(
+        [0.1 - 0.9 * math.expm1(-0.01)]
+    )
+
+
+def test_false_alarms_with_instant_repair_count():
+    text = """
+        event B (repair = instant); inspection I (every = 2, false_alarm = 0.25) for B
+        event C (fail = 0.3, repair = 1); link C (load = 2) when B
+        renewal R (every = 10) for B, C; top T = B and C
+    """
+    model = dft.loads(text)
+    ours, chain = (dft.solve(model, [3, 25], "failures", without=off) for off in ("", "anew"))
+    assert is_anew(ours)
+    assert ours.tops["T"].failures[0] == close(0.25 * 0.3 / 1.3 * -math.expm1(-2.6))
+    assert ours.tops["T"].failures == close(chain.tops["T"].failures)

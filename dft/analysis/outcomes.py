@@ -7,7 +7,7 @@ import numpy as np
 from dft.analysis.answers import Answer
 from dft.arrays import Floats
 from dft.errors import listing
-from dft.measures import AVERAGE, OUTCOMES, PROBABILITY, SEQUENCES
+from dft.measures import AVERAGE, AVERAGE_FREQUENCY, FREQUENCY, OUTCOMES, PROBABILITY, SEQUENCES
 from dft.model.event_trees import Initiator, outcomes_of
 from dft.model.terms import Amount
 from dft.model.values import Values
@@ -15,6 +15,10 @@ from dft.notes import Code, Note
 
 # What a top's measure becomes when it is multiplied by its initiator's frequency.
 OUTCOME_KEYS = {PROBABILITY: "frequency", AVERAGE: "average_frequency"}
+_TWO_FREQUENCIES = Note(
+    Code.MEANING,
+    "an outcome's frequency counts initiators; a top's counts how often its conditions turn true, with no initiator",
+)
 
 
 class Outcomes:
@@ -56,6 +60,8 @@ class Outcomes:
                     sequences = {top: {SEQUENCES.outputs[0].key: rows} for top, rows in weighted.items()}
                     notes += self._on_impossible(chances)
         given = {outcome: found for outcome, found in outcomes.items() if found}
+        if given and any(answer.measure in (FREQUENCY, AVERAGE_FREQUENCY) for answer in of_tops):
+            notes.append(_TWO_FREQUENCIES)
         return [Answer(SEQUENCES, sequences), Answer(OUTCOMES, given, notes=tuple(notes))]
 
     def _weighted(self, chances: Mapping[str, Floats], values: Values) -> dict[str, Floats]:

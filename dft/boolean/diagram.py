@@ -73,7 +73,7 @@ class Diagram:
                 levels.append(Level(variable, slice(size, size + len(nodes)), number[children]))
                 number[nodes] = np.arange(size, size + len(nodes))
                 size += len(nodes)
-        return cls(levels, number[np.asarray(roots)])
+        return cls(levels, number[np.asarray(roots, dtype=np.intp)])
 
     @classmethod
     def of_list(cls, bits: Sequence[Bit], deciding: bool) -> "Diagram":

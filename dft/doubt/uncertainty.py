@@ -68,6 +68,7 @@ def uncertainty(
     )
     found = _summarised(sampled, sampler, sampling)
     notes = [*request.notes, *(note for answer in at_means for note in answer.notes), *found.notes]
+    notes = [note for note in notes if note.code is not Code.IMPOSSIBLE]  # It may be so for some draws only.
     if not sampled.draws:
         notes.append(Note(Code.MEANING, "no uncertain parameter bears on what was asked"))
     found = replace(found, notes=tuple(dict.fromkeys(notes)))

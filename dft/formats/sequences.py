@@ -6,7 +6,7 @@ from typing import NamedTuple
 from dft.errors import listing
 from dft.formats.words import number_text
 from dft.model.draws import parameters_in
-from dft.model.event_trees import Branch, Initiator
+from dft.model.event_trees import Branch, Initiator, outcomes_of
 from dft.model.model import Model
 from dft.model.system import Op, System
 from dft.model.terms import Term
@@ -86,6 +86,15 @@ def flattened(model: Model, tops: Mapping[str, int]) -> dict[str, str]:
             found[initiator.name] = "an event or a gate has its name"
         elif not are_exclusive(system, lines):
             found[initiator.name] = "its paths are not shown to exclude each other"
+    # An outcome that lost one initiator would be summed over the others, and come out too low.
+    counted = [one for one in model.initiators if one.frequency is not None and any(t in tops for t in one.tops.values())]
+    waiting = [one for one in counted if one.name in found]
+    while waiting:
+        lost = waiting.pop()
+        for other in counted:
+            if other.name not in found and not other.tops.keys().isdisjoint(lost.tops):
+                found[other.name] = f"it shares an outcome with '{lost.name}'"
+                waiting.append(other)
     return found
 
 
@@ -97,8 +106,11 @@ def loss_text(initiator: Initiator, reason: str) -> str:
 
 
 def event_tree_notes(model: Model, tops: Mapping[str, int], to: str) -> list[Note]:
-    if to == "csv" or to == model.format == "dft":
+    if to == "csv":
         return []
+    partial = _notes_on_partial_outcomes(model, tops) if to != "galileo" else []
+    if to == model.format == "dft":
+        return partial
     written = [one for one in model.initiators if any(top in tops for top in one.tops.values())]
     reasons = flattened(model, tops) if to == "dft" else {}
     if to == "galileo":
@@ -114,4 +126,16 @@ def event_tree_notes(model: Model, tops: Mapping[str, int], to: str) -> list[Not
     if uncertain:
         message = f"the frequency of {listing(uncertain, 3)} is written as its mean, without its uncertainty"
         notes.append(Note(Code.LEFT_OUT, message))
-    return notes
+    return notes + partial
+
+
+def _notes_on_partial_outcomes(model: Model, tops: Mapping[str, int]) -> list[Note]:
+    partial = [
+        f"'{outcome}'"
+        for outcome, own in outcomes_of(model.initiators).items()
+        if 0 < sum(top in tops for top in own) < len(own)
+    ]
+    if not partial:
+        return []
+    message = f"in what is written, {listing(partial, 3)} sums only the sequences that were chosen"
+    return [Note(Code.LEFT_OUT, message, "give --top the outcome's name to keep them all")]

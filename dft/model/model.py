@@ -17,6 +17,7 @@ from dft.model.event_trees import Initiator, outcomes_of
 from dft.model.relevance import influence
 from dft.model.system import Op, System
 from dft.model.terms import Guard, Share, Term
+from dft.notes import Code, Note
 from dft.syntax.source import Place, Source
 
 Overrides = Mapping[str, float | str]
@@ -128,6 +129,19 @@ class Model(Displayable):
             if name not in known and name not in groups:
                 raise unknown_choice("top, gate or event", name, [*known, *groups])
         return {top: known[top] for name in wanted for top in ([name] if name in known else groups[name])}
+
+    def notes_on_names(self, names: Iterable[str]) -> list[Note]:
+        """For those that `select` could have taken for an outcome, and does not."""
+        outcomes = outcomes_of(self.initiators)
+        return [
+            Note(
+                Code.MEANING,
+                f"'{name}' is taken for the event, gate or initiator of that name, and not for the outcome",
+                f"for the outcome, name {listing(outcomes[name], 3)}, or rename it",
+            )
+            for name in names
+            if name in outcomes and list(self.select(name)) != list(outcomes[name])
+        ]
 
     def select_one(self, name: str) -> int:
         found = self.select(name)

@@ -23,7 +23,7 @@ from dft.simulation.pieces import Counted, Piece
 from dft.simulation.results import BRANCHING, METHODS, PLAIN, Estimates, Simulation
 from dft.simulation.runs import CHECKPOINT
 from dft.simulation.spending import CostPiece, cost_pieces
-from dft.simulation.ticks import notes_on_ticks
+from dft.simulation.ticks import check_ticks, notes_on_ticks
 from dft.simulation.totals import Totals
 from dft.workers import in_order
 
@@ -84,13 +84,14 @@ def simulate(
     )
     if COST in trial.measures and not costs:
         raise UsageError("the model has no cost", "add one, like: cost Lost (rate = 500) when Down")
+    felt = system if COST in trial.measures else relevant(system, list(tops.values()))[0]
+    check_ticks(felt, trial.times[question.finite])
     pieces, notes = _chosen(question, trial)
     if COST in trial.measures:
         pieces += cost_pieces(question, costs)
         if trial.method == "rare":
             notes.append(Note(Code.MEANING, "plain runs give the costs, so that each run has a total"))
     if not trial.before and any(measure in _JUMPING for measure in trial.measures):
-        felt = system if COST in trial.measures else relevant(system, list(tops.values()))[0]
         notes += notes_on_ticks(felt, trial.times[question.finite])
     sampled = [sample(piece, trial) for piece in pieces]
     notes += [note for own in sampled for note in own.notes]

@@ -2,13 +2,28 @@
 
 from collections.abc import Iterator
 
+from dft import limits
 from dft.arrays import Floats
 from dft.compiler.machine.layout import Layout
+from dft.errors import LimitError
 from dft.exact import exact
-from dft.model.behaviour import Fixed
+from dft.model.behaviour import Fixed, Mode
 from dft.model.system import NEGATING, System
 from dft.notes import Code, Note
 from dft.simulation.sketch import renewals_of
+
+
+def check_ticks(system: System, times: Floats) -> None:
+    """A run takes a step for each tick up to the last of the finite times."""
+    latest = float(times.max(initial=0.0))
+    periods = [(one.name, one.beat.period) for one in system.services if one.beat]
+    for name, behaviour, _ in system.items:
+        if isinstance(behaviour, Mode):
+            periods += [(name, beat.period) for beat in behaviour.beats.values()]
+    for name, period in periods:
+        if period and exact(latest) > limits.SIMULATED_TICKS * period:
+            message = f"'{name}' ticks more than {limits.SIMULATED_TICKS:,} times by t = {latest:g}"
+            raise LimitError(message, "check its period, or use dftc solve")
 
 
 def notes_on_ticks(system: System, times: Floats) -> Iterator[Note]:

@@ -65,7 +65,8 @@ class Period:
         self.curves = curves
         self.stops = part.stops
         self.scales: Scales = curves.scales
-        self.has_jumps = curves.has_jumps
+        # What turns true and false again within one instant moves no probability, and still counts.
+        self.has_jumps = curves.has_jumps or any(curve.marks_at_ticks for curve in curves.curves)
         self._tells_causes = wanted.causes
         self._is_one_part = len(curves.curves) == 1 and not part.stops
         self._components = part.system.component_names

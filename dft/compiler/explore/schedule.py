@@ -8,7 +8,7 @@ from dft.errors import NoExactMethodError
 from dft.exact import Beat
 from dft.markov.timetable import Timetable
 from dft.model.beats import repair_ends
-from dft.model.behaviour import INSTANT, Erlang, Event, Mode
+from dft.model.behaviour import INSTANT, Erlang, Event, Mode, Role, role_of
 from dft.model.system import Service, System
 
 SIMULATE = "use dftc simulate"
@@ -84,6 +84,9 @@ def time_in_words(layout: Layout, placed: PlacedTimer) -> str:
     law = next(iter(placed.timer.laws.values()))
     name = "instant" if law == INSTANT else type(law).__name__.lower()
     name = "exponential" if isinstance(law, Erlang) and law.phases == 1 else name
+    items = layout.system.items
+    if placed.component < len(items) and role_of(items[placed.component].behaviour) is Role.DELAY:
+        return f"the {name} time of '{layout.names[placed.component]}'"
     return f"the {name} time in '{placed.timer.attribute}' of '{layout.names[placed.component]}'"
 
 
