@@ -164,6 +164,8 @@ MEASURES = (
     COST,
 )
 SIMULATED = tuple(measure for measure in MEASURES if measure.is_simulated)
+# One number for each top and time, of which less is better: a requirement may limit these.
+LIMITED = tuple(measure for measure in MEASURES if measure.shape is Shape.CURVE and len(measure.outputs) == 1)
 OUTPUTS = {output.key: output for measure in (*MEASURES, SEQUENCES) for output in measure.outputs}
 
 

@@ -6,11 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from dft.analysis.answers import Answer, Kind
+from dft.analysis.answers import Answer
 from dft.analysis.decomposition import Decomposition
 from dft.arrays import Floats
 from dft.exact import FOLLOWED
 from dft.notes import Code, Note
+from dft.verdicts import Kind
 
 _WORTH_A_NOTE = 1e-9
 
@@ -43,4 +44,4 @@ def with_error(answer: Answer, decomposition: Decomposition, tolerance: float | 
             },
             is_narrow=answer.is_narrow and (answer.kind is not Kind.EXACT or 2 * error <= tolerance),
         )
-    return replace(answer, notes=(*answer.notes, *notes))
+    return replace(answer, notes=(*answer.notes, *notes), error=error)

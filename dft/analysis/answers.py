@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from enum import StrEnum, auto
 from typing import Any, assert_never
 
 import numpy as np
@@ -23,12 +22,7 @@ from dft.arrays import Floats
 from dft.markov.instants import Instants
 from dft.measures import Measure, Shape
 from dft.notes import Note
-
-
-class Kind(StrEnum):
-    EXACT = auto()
-    GUARANTEED = auto()
-    ESTIMATED = auto()
+from dft.verdicts import Kind
 
 
 @dataclass(frozen=True)
@@ -48,6 +42,7 @@ class Answer:
     state_names: Mapping[str, tuple[str, tuple[str, ...]]] = field(
         default_factory=dict
     )  # With the chain's root.
+    error: float = 0.0  # Relative, where a part's curve is right only to an estimated error.
 
 
 def methods_used(

@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from dft.analysis.answers import Answer, Kind
+from dft.analysis.answers import Answer
 from dft.analysis.grid import falls_on_tick
 from dft.analysis.jumps import differ, jump_note
 from dft.analysis.methods.base import TopMethod
@@ -13,6 +13,7 @@ from dft.markov.instants import Instants
 from dft.measures import AVERAGE, AVERAGE_FREQUENCY, BOUNDS, FAILURES, PEAK, PROBABILITY
 from dft.model.values import Values
 from dft.notes import Note
+from dft.verdicts import Kind
 
 
 def notes_on_jumps(method: TopMethod, answer: Answer, times: Instants, values: Values) -> tuple[Note, ...]:

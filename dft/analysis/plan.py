@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dft.analysis.accuracy import with_error
-from dft.analysis.answers import Answer, Kind, solutions_of
+from dft.analysis.answers import Answer, solutions_of
 from dft.analysis.commands import with_next_command, with_simulation
 from dft.analysis.costs import Ledger
 from dft.analysis.methods.base import Subject, Task, TopMethod
@@ -35,6 +35,7 @@ from dft.model.model import Model
 from dft.model.system import System
 from dft.model.values import ONE_POINT, Values
 from dft.notes import Code, Note
+from dft.verdicts import Kind
 
 # For each measure, in order of preference.
 METHODS: tuple[type[TopMethod], ...] = (

@@ -9,6 +9,7 @@ from dft.cheapest import Cheapest, cheapest_points
 from dft.display import Displayable
 from dft.errors import NextCommand
 from dft.notes import Note
+from dft.verdicts import Judgement, Verdict
 
 TOGETHER = "all parts together"
 LEADING = 15  # Of the cut sets, events and causes, a report shows this many.
@@ -47,6 +48,8 @@ class Measures:
     failures_bracket: Floats | None = None
     average_frequency_bracket: Floats | None = None
     peak: Floats | None = None
+    requirement: Verdict | None = None
+    requirement_details: Judgement | None = None
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,7 @@ from dft.syntax.source import (
 T = TypeVar("T")
 D = TypeVar("D")
 Given = dict[str, tree.Expression]
+SOURCE = "source"
 
 
 class Reader:
@@ -37,8 +38,8 @@ class Reader:
     def place(self, span: Span) -> Place:
         return Place(self.source, span, self.route)
 
-    def origin(self, declared: tree.Declared) -> Origin:
-        return Origin(self.place(declared.name.span), declared.label)
+    def origin(self, declared: tree.Declared, source: str = "") -> Origin:
+        return Origin(self.place(declared.name.span), declared.label, source)
 
     def written(self, span: Span) -> str:
         return self.source.text[span.start : span.end]
@@ -84,6 +85,16 @@ class Reader:
             hint = decimal_comma_hint(self.source.text, value.span) or f"write it like {allowed[0]} = …"
             self.error(Problem.ARGUMENTS, value.span, "this value has no attribute name", hint)
         return self.keywords(arguments, allowed, owner)
+
+
+def source_of(arguments: tree.Arguments) -> str:
+    for keyword in arguments.keywords:
+        if keyword.name.text.lower() == SOURCE:
+            if not isinstance(keyword.value, tree.Text):
+                hint = 'put it in double quotes, like source = "data sheet, p. 12"'
+                raise Mistake(Problem.WRONG_KIND, keyword.value.span, f"'{SOURCE}' takes text", hint)
+            return keyword.value.text
+    return ""
 
 
 def truth(value: tree.Expression, what: str, scope: Scope) -> bool:

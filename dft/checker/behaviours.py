@@ -7,7 +7,7 @@ from functools import partial
 from typing import Literal, TypeVar, assert_never
 
 from dft import limits
-from dft.checker.attributes import Given, Reader, choice
+from dft.checker.attributes import SOURCE, Given, Reader, choice
 from dft.checker.guards import Guards
 from dft.checker.numbers import Scope
 from dft.checker.times import is_law, is_passed, is_word, mean_time, time_law
@@ -77,7 +77,7 @@ class Behaviours:
         attributes = self.reader.attributes
         match statement:
             case statements.Event():
-                given = attributes(statement.arguments, tuple(EVENT_ATTRIBUTES), statement.noun)
+                given = attributes(statement.arguments, (*EVENT_ATTRIBUTES, SOURCE), statement.noun)
                 for mean, time in _MEANS.items():
                     if mean in given and time in given:
                         message = f"'{mean}' and '{time}' both give the same time"
@@ -86,10 +86,10 @@ class Behaviours:
                 staged = [given[name] for name in STAGE_ATTRIBUTES if name in given]
                 return partial(self._event, given, "repairs" in written and tree.mentions(staged, "repairs"))
             case statements.Mode():
-                given = attributes(statement.arguments, ("off", "on", "start"), statement.noun)
+                given = attributes(statement.arguments, ("off", "on", "start", SOURCE), statement.noun)
                 return partial(self._mode, statement, given)
             case statements.Chain():
-                given = attributes(statement.arguments, ("start", "down", "dormancy"), statement.noun)
+                given = attributes(statement.arguments, ("start", "down", "dormancy", SOURCE), statement.noun)
                 return partial(self._chain, statement, given)
             case _:
                 assert_never(statement)

@@ -122,6 +122,9 @@ class Conditions:
                 raise Mistake(
                     Problem.WRONG_KIND, expression.span, "a set belongs inside cutsets(…)", "or write all(…)"
                 )
+            case tree.Text():
+                message = "a condition belongs here, but this is text"
+                raise Mistake(Problem.NOT_A_CONDITION, expression.span, message, "remove the quotes")
             case tree.Number() | tree.Prefix() | tree.Operation():
                 hint = (
                     "combine conditions with 'and' and 'or'" if isinstance(expression, tree.Operation) else ""

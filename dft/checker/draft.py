@@ -15,6 +15,7 @@ from dft.model.costs import Cost
 from dft.model.event_trees import Initiator
 from dft.model.model import Model, Origin, Unsplit
 from dft.model.modules import Membership, assign_modules, members_below
+from dft.model.requirements import Requirement
 from dft.model.system import (
     DYNAMIC,
     FALSE,
@@ -41,6 +42,7 @@ class Draft:
         self.nodes: list[Node] = []  # In any order.
         self.terminals: dict[str, int] = {}
         self.origins: dict[str, Origin] = {}
+        self.requirements: dict[str, Requirement] = {}
         self.guards = Guards()
         self.groups: list[tuple[Group, Place]] = []
         self.coverage: dict[str, Share] = {}  # Of each inspection that cannot find every hidden failure.
@@ -173,6 +175,7 @@ class Draft:
             ),
             initiators=tuple(initiator.over_nodes(number) for initiator in self.initiators),
             trigger_places=tuple(place for tie, place in ties if isinstance(tie, Trigger)),
+            requirements=self.requirements,
         )
         if guards := tuple(self.guards):
             model = replace(
@@ -185,8 +188,12 @@ class Draft:
         added: dict[int, Piece] = {}
         of_item: dict[int, list[int]] = {}
         coins: dict[int, int] = {}  # For each piece that needs one, its leaf.
+        names = [item.name for item in self.items]
         for piece in pieces:
             origin = self.origins[piece.group or self.items[piece.members[0]].name]
+            if piece.group:
+                sources = (self.origins[names[member]].source for member in piece.members)
+                origin = origin._replace(source="; ".join(dict.fromkeys(filter(None, sources))))
             behaviour = without_coin(piece, self.guards)
             if piece.is_own:
                 (number,) = piece.members

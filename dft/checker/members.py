@@ -6,7 +6,7 @@ from functools import partial
 from itertools import groupby
 from typing import assert_never
 
-from dft.checker.attributes import Reader
+from dft.checker.attributes import Reader, source_of
 from dft.checker.behaviours import Behaviours
 from dft.checker.blocks import Block, Blocks
 from dft.checker.conditions import Conditions
@@ -15,6 +15,7 @@ from dft.checker.draft import Draft
 from dft.checker.draws import error_factor
 from dft.checker.names import Names, Run, Selection
 from dft.checker.numbers import Quantity
+from dft.checker.requirements import requirement_of
 from dft.checker.sizes import indices_of
 from dft.checker.ties import TieStatement
 from dft.model.behaviour import Behaviour, Event
@@ -112,9 +113,10 @@ class Members:
         varies = has_arrays and tree.mentions(statements.values_of(statement), "index")
         keywords = statement.arguments.keywords if isinstance(statement, statements.Event) else []
         uncertain = [keyword for keyword in keywords if keyword.name.text.lower() == "error_factor"]
+        source = reader.attempt(partial(source_of, statement.arguments), "")
         shared: Behaviour | None = None
         for declared in statement.declarations:
-            origin = reader.origin(declared)
+            origin = reader.origin(declared, source)
             mistakes = findings.mistakes
             run = Run(statement, [])
             for index, name in self._members(frame, declared, run):
@@ -145,6 +147,8 @@ class Members:
             self.gates.append((own, gate, statement.condition))
             if isinstance(statement, statements.Top):
                 names.tops.append(gate)
+                if requirement := requirement_of(statement, own.reader, own.scope):
+                    self.draft.requirements[name] = requirement
                 if names.outer is None:
                     self.draft.terminals[name] = gate
 

@@ -209,6 +209,10 @@ class Scope:
                 return result
             case tree.Call():
                 return self._call(expression)
+            case tree.Text():
+                message = "a number belongs here, but this is text"
+                hint = "remove the quotes; only 'source' takes text"
+                raise Mistake(Problem.NOT_A_NUMBER, expression.span, message, hint)
             case (
                 tree.Reference()
                 | tree.Prefix()

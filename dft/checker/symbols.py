@@ -202,7 +202,7 @@ class _Indexer:
                 self._numbers([keyword.value for keyword in condition.arguments.keywords])
                 if isinstance(condition, tree.Vote):
                     self._numbers([condition.count])
-            case tree.Operation() | tree.Prefix() | tree.Group() | tree.Number() | tree.Truth():
+            case tree.Operation() | tree.Prefix() | tree.Group() | tree.Number() | tree.Truth() | tree.Text():
                 inputs = tree.children(condition)
             case _:
                 assert_never(condition)

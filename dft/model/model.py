@@ -15,6 +15,7 @@ from dft.model.costs import Cost
 from dft.model.draws import Draw
 from dft.model.event_trees import Initiator, outcomes_of
 from dft.model.relevance import influence
+from dft.model.requirements import Requirement
 from dft.model.system import Op, System
 from dft.model.terms import Guard, Share, Term
 from dft.notes import Code, Note
@@ -26,6 +27,7 @@ Overrides = Mapping[str, float | str]
 class Origin(NamedTuple):
     place: Place
     label: str = ""
+    source: str = ""  # Where the numbers of an event, mode or chain come from.
 
 
 class Unsplit(NamedTuple):
@@ -71,6 +73,8 @@ class Model(Displayable):
     draws: Mapping[str, Draw] = field(
         default_factory=dict
     )  # Uncertain parameters, and events' error factors.
+    # By the top's full name. A top inside a copy of a block may have one, though it is no terminal.
+    requirements: Mapping[str, Requirement] = field(default_factory=dict)
 
     @property
     def tops(self) -> tuple[str, ...]:
@@ -110,6 +114,16 @@ class Model(Displayable):
 
     def label(self, name: str) -> str:
         return self.origins[name].label if name in self.origins else ""
+
+    def source(self, name: str) -> str:
+        return self.origins[name].source if name in self.origins else ""
+
+    def requirements_of(self, names: str | Iterable[str] | None) -> dict[str, Requirement]:
+        """Those of the tops that `select` gives, under the same names; all of them if none is named."""
+        if not names or not self.requirements:
+            return dict(self.requirements)
+        tops = {name: self.aliases.get(name, name) for name in self.select(names)}
+        return {name: self.requirements[top] for name, top in tops.items() if top in self.requirements}
 
     def select(self, names: str | Iterable[str] | None) -> dict[str, int]:
         """The nodes of the gates or events named; all terminals if none is. An initiator or an outcome stands for its tops."""

@@ -7,6 +7,7 @@ from dft.arrays import Floats
 from dft.cheapest import Cheapest, cheapest_points
 from dft.display import Displayable
 from dft.notes import Note
+from dft.verdicts import Judgement, Verdict
 
 METHODS = ("auto", "plain", "rare")
 PLAIN = "plain Monte Carlo"
@@ -44,6 +45,8 @@ class Estimates:
     mean_down_interval: Floats | None = None
     mean_up: float | None = None
     mean_up_interval: Floats | None = None
+    requirement: Verdict | None = None
+    requirement_details: Judgement | None = None
 
 
 @dataclass(frozen=True)

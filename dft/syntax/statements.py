@@ -87,6 +87,7 @@ class Top(_Written):
     noun = "a top"
 
     declared: Declared
+    arguments: Arguments  # Its requirement.
     condition: Expression
 
 
@@ -310,6 +311,7 @@ def values_of(statement: Statement) -> list[Expression]:
             | Initiator()
             | Block()
             | Use()
+            | Top()
         ):
             return statement.arguments.values
         case Chain():
@@ -319,7 +321,7 @@ def values_of(statement: Statement) -> list[Expression]:
             ]
         case Param():
             return [statement.value]
-        case Gate() | Top() | Unit() | Sequence() | Mutex() | Include():
+        case Gate() | Unit() | Sequence() | Mutex() | Include():
             return []
         case _:
             assert_never(statement)

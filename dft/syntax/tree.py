@@ -127,7 +127,9 @@ class Group:
     members: list[Expression]
 
 
-Expression = Number | Truth | Reference | Operation | Prefix | Call | Vote | Group
+Expression = (
+    Number | Truth | Reference | Operation | Prefix | Call | Vote | Group | Text
+)  # Text only after `name =`.
 
 
 @dataclass(slots=True)
@@ -160,7 +162,7 @@ def ends_of(index: Position | Range) -> list[Expression]:
 
 def children(expression: Expression) -> list[Expression]:
     match expression:
-        case Number() | Truth():
+        case Number() | Truth() | Text():
             return []
         case Reference():
             indices = [expression.index, *(step.index for step in expression.steps)]

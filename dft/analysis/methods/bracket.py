@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from dft.analysis.answers import Answer, Kind
+from dft.analysis.answers import Answer
 from dft.analysis.brackets.combination import PARTIAL_CHAIN, Combination, is_monotone
 from dft.analysis.brackets.enclosure import has_long_run
 from dft.analysis.brackets.growth import PartialChain
@@ -44,6 +44,7 @@ from dft.model.beats import repair_ends
 from dft.model.behaviour import Mode
 from dft.model.values import ONE_POINT, Values
 from dft.notes import TOO_LARGE, WITHOUT_TICKS, Code, Note
+from dft.verdicts import Kind
 
 _START = Instants.of([0])
 _LONG_RUN = Instants.of([math.inf])
