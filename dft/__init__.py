@@ -49,6 +49,7 @@ from dft.model.model import Model
 from dft.notes import Note
 from dft.render.picture import Picture
 from dft.simulation.results import Estimates, SimulatedSweep, Simulation
+from dft.verdicts import Judgement, Verdict
 from dft.version import __version__
 
 __all__ = [
@@ -63,6 +64,7 @@ __all__ = [
     "Explanation",
     "Importance",
     "InitiatorImportance",
+    "Judgement",
     "LimitError",
     "Limits",
     "MarkovChain",
@@ -85,6 +87,7 @@ __all__ = [
     "TopCutSets",
     "Uncertainty",
     "UsageError",
+    "Verdict",
     "__version__",
     "compile",
     "convert",

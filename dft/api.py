@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dft.analysis.compilation import compile_chains
+from dft.analysis.demands import stated_times
 from dft.analysis.markov_chains import Compilation
 from dft.analysis.parts import PartLibrary
 from dft.analysis.plan import Plan
@@ -137,6 +138,9 @@ def explain(
     from dft.analysis.explain import explanation_of
 
     request = _request(model, times, measures, top, given, states, tolerance, reduce, without, limits, before)
+    if model.requirements_of(request.tops):
+        note = Note(Code.LEFT_OUT, "the plan leaves out the requirements", "ask for their measures and times")
+        request = replace(request, notes=(*request.notes, note))
     return explanation_of(Plan(model, request))
 
 
@@ -186,11 +190,12 @@ def simulate(
     With a `precision` and no `runs`, rare failures are forced and weighted if that is quicker.
     With `before`, a value at the time of a tick is the one just before it.
     """
-    from dft.simulation.simulate import simulate
+    from dft.analysis.estimated_verdicts import simulate_and_judge
 
-    model.require_numbers(top)
-    trial = _trial(model, times, measures, runs, seed, precision, max_steps, jobs, scheduler, method, before)
-    return simulate(model.system, model.select(top), trial, model.unit, model.costs)
+    trial = _trial(
+        model, times, measures, runs, seed, precision, max_steps, jobs, scheduler, method, before, top
+    )
+    return simulate_and_judge(model, _names(top), trial)
 
 
 def simulate_sweep(
@@ -210,15 +215,20 @@ def simulate_sweep(
     before: bool = False,
 ) -> SimulatedSweep:
     """`simulate` for every combination of the parameters' values, with common random numbers."""
+    from dft.analysis.estimated_verdicts import simulate_and_judge
     from dft.analysis.sweep import points_of, where
     from dft.simulation.sweep import Point, simulate_points
 
-    trial = _trial(model, times, measures, runs, seed, precision, max_steps, jobs, scheduler, method, before)
+    trial = _trial(
+        model, times, measures, runs, seed, precision, max_steps, jobs, scheduler, method, before, top
+    )
     points = [
         Point({name: setting.text for name, setting in point.items()}, where(point))
         for point in points_of(model, values)
     ]
-    return simulate_points(model, partial(read, model.sources), points, _names(top), trial)
+    return simulate_points(
+        model, partial(read, model.sources), points, _names(top), trial, simulate_and_judge
+    )
 
 
 def uncertainty(
@@ -503,14 +513,22 @@ def _trial(
     scheduler: str | None,
     method: str,
     before: bool,
+    top: Names,
 ) -> Trial:
     from dft.simulation.simulate import DEFAULT_STEPS, Trial
 
     wanted = measures_named(measures, SIMULATED, "simulated measure") or (UNRELIABILITY,)
-    if times is None and any(measure.needs_times for measure in wanted):
-        raise UsageError("a simulation needs times, such as -t 100,500,1000")
     points = Instants.of([]) if times is None else read_times(times, model)
+    if times is None and any(measure.needs_times for measure in wanted):
+        stated = stated_times(model, _names(top))
+        if stated is None:
+            raise UsageError("a simulation needs times, such as -t 100,500,1000")
+        points = stated
+        if not measures:
+            required = {requirement.measure for requirement in model.requirements_of(_names(top)).values()}
+            wanted = tuple(measure for measure in SIMULATED if measure.name in required) or wanted
     steps = DEFAULT_STEPS if max_steps is None else max_steps
-    return Trial(
+    trial = Trial(
         points.times, before or points.before, wanted, runs, seed, precision, steps, jobs, scheduler, method
     )
+    return replace(trial, has_given_times=times is not None)

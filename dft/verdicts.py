@@ -47,7 +47,7 @@ class Judgement:
     measure: str
     limit: float
     time: float  # Of several that were judged, the one that decides.
-    value: float
+    value: float  # Of a guaranteed interval, the upper end.
     kind: Kind
     interval: tuple[float, float]  # Both ends are the value, if that is exact and states no error.
     band: str | None = None  # Of the interval's upper end.

@@ -96,6 +96,7 @@ class Plan:
         """It holds for all values of the `varied` parameters that satisfy the model's guards."""
         self.model = model
         self.request = request
+        self.varied = varied
         self.tops = model.select(request.tops)
         self.library = library or PartLibrary(request.reductions, request.limits)
         system = model.varying(varied)

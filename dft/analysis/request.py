@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
+from dft.analysis.demands import stated_times
 from dft.analysis.times import Times, read_times, telling_times
 from dft.compiler.reduce.reductions import Reductions
 from dft.compiler.reduce.simplify import relevant
@@ -30,6 +31,7 @@ class Request:
     optional: Mapping[Measure, int] = field(default_factory=dict)
     keeps_best_on_interrupt: bool = False  # Ctrl-C ends the work on intervals, not the call.
     notes: tuple[Note, ...] = ()  # On what was chosen for the user.
+    has_given_times: bool = False
 
 
 def check_tolerance(tolerance: float | None) -> None:
@@ -68,9 +70,11 @@ def completed(request: Request, model: Model, times: Times | None, states: bool 
     if states:
         request = replace(request, measures=(*request.measures, STATES))
     if times is not None:
-        return replace(request, times=read_times(times, model))
+        return replace(request, times=read_times(times, model), has_given_times=True)
     if not any(measure.needs_times for measure in request.measures):
         return request
+    if (stated := stated_times(model, request.tops)) is not None:
+        return replace(request, times=stated)
     return _with_telling_times(request, model, any(measure.preserved.first_failure for measure in asked))
 
 

@@ -2,9 +2,11 @@
 
 from dataclasses import replace
 
+from dft.analysis.answers import solutions_of
 from dft.analysis.grid import plotting_times
 from dft.analysis.plan import Plan
 from dft.analysis.request import Request
+from dft.analysis.requirements import with_verdicts
 from dft.analysis.results import Solution
 from dft.errors import LimitError, NoExactMethodError
 from dft.markov.instants import Instants
@@ -22,7 +24,10 @@ def dense_times(model: Model, request: Request, swept: bool) -> Instants | None:
 
 
 def solutions(plan: Plan, values: Values, dense: Instants | None) -> list[Solution]:
-    found = plan.solutions(values)
+    request = plan.request
+    answers = plan.evaluate(values)
+    found = solutions_of(answers, values.count, plan.tops, request, request.times, plan.model.unit)
+    found = with_verdicts(found, plan, values, answers)
     if dense is None:
         return found
     try:

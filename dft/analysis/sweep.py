@@ -89,7 +89,11 @@ class _SharedPlan:
     def __init__(self, model: Model, point: Point, request: Request, count: int) -> None:
         self.model = model
         can_vary = request.tolerance is None and all(setting.quantity for setting in point.values())
-        self.varied = [name for name in point if can_vary and name in model.time_powers]
+        # A requirement holds plain numbers, so other values need a new reading.
+        required = {name for requirement in model.requirements.values() for name in requirement.parameters}
+        self.varied = [
+            name for name in point if can_vary and name in model.time_powers and name not in required
+        ]
         self.fixed = {name: setting for name, setting in point.items() if name not in self.varied}
         self.guards = model.guards_for(self.varied)
         self.plan = Plan(model, request, self.varied)

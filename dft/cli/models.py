@@ -188,8 +188,10 @@ def convert(job: Job, to: str) -> None:
         console.note([left_out(job.model), *uncertainty_left_out(job.model)])
     elif to == "galileo":
         from dft.formats.uncertain import means_written
+        from dft.formats.writing import remarks_left_out
 
         console.note(means_written("Galileo", job.model.draws))
+        console.note(remarks_left_out(job.model))
     elif to == "openpsa":
         from dft.formats.write_openpsa import unit_notes
 

@@ -1,6 +1,6 @@
 """The commands that compute numbers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -10,8 +10,12 @@ import numpy as np
 import dft
 from dft.cli import console, options
 from dft.cli.options import Count, Job, composed
+from dft.errors import listing
 from dft.measures import MEASURES, SIMULATED, Shape, names_of
 from dft.simulation.results import METHODS
+
+_NOT_MET = 4
+_require = click.option("--require", is_flag=True, help="Exit with status 4 unless each requirement is met.")
 
 
 @click.command(epilog="Example: dftc solve plant.dft -t 100,500,1000")
@@ -28,6 +32,7 @@ from dft.simulation.results import METHODS
 @click.option("--states", is_flag=True, help="Also give the probability of each state.")
 @options.tolerance
 @options.sweep
+@_require
 @click.option("--explain", is_flag=True, help="Print the plan, and solve nothing.")
 @options.plot
 @options.tabular
@@ -49,6 +54,7 @@ def solve(
     jobs: int | None,
     scheduler: str | None,
     before: bool,
+    require: bool,
 ) -> None:
     """Compute failure probability, its bounds and other measures exactly."""
     job.check_plot(plot)
@@ -56,6 +62,11 @@ def solve(
         raise dft.UsageError(
             "--explain solves nothing, so there is nothing to plot", "leave out one of the two"
         )
+    if require and (explain or given is not None):
+        flag = "--explain" if explain else "--given"
+        raise dft.UsageError(f"{flag} gives no verdict for --require", "leave out one of the two")
+    if require:
+        _check_requirements(job)
     if scheduler and not sweep:
         raise dft.UsageError("--scheduler spreads the points of a --sweep", "one solve runs here")
     method: Callable[..., dft.Solution | dft.Sweep | dft.Explanation]
@@ -84,6 +95,8 @@ def solve(
     job.show(result)
     if plot is not None and not isinstance(result, dft.Explanation):
         console.note(dft.plot(result, plot))
+    if require and not isinstance(result, dft.Explanation):
+        _exit_unless_met(result)
 
 
 @click.command(epilog="Example: dftc simulate plant.dft -t 100,500,1000 --runs 100000 --seed 1")
@@ -119,6 +132,7 @@ def solve(
 @click.option(
     "--max-steps", type=Count(), metavar="N", help="Limit for a run that waits for a top.  [default: 50,000]"
 )
+@_require
 @options.plot
 @click.option("--no-exact", is_flag=True, help="Do not lay the exact curves over the plot.")
 @options.tabular
@@ -138,9 +152,12 @@ def simulate(
     no_exact: bool,
     jobs: int | None,
     scheduler: str | None,
+    require: bool,
 ) -> None:
     """Estimate measures by Monte Carlo, each with a 95% interval."""
     job.check_plot(plot)
+    if require:
+        _check_requirements(job)
     simulating: Callable[..., dft.Simulation | dft.SimulatedSweep] = partial(dft.simulate, job.model)
     if sweep:
         simulating = partial(dft.simulate_sweep, job.model, options.pairs("--sweep", sweep))
@@ -162,6 +179,31 @@ def simulate(
     if plot is not None:
         exact = _exact_curves(job, result) if isinstance(result, dft.Simulation) and not no_exact else None
         console.note(dft.plot(result, plot, exact=exact))
+    if require:
+        _exit_unless_met(result)
+
+
+def _check_requirements(job: Job) -> None:
+    if not job.model.requirements_of(job.top):
+        tops = "no top that --top names" if job.top else "no top"
+        raise dft.UsageError(
+            f"--require has nothing to check: {tops} has a requirement",
+            "state one, like: top T (below = 1e-3, at = 1000) = A or B",
+        )
+
+
+def _exit_unless_met(result: dft.Solution | dft.Simulation | dft.Sweep | dft.SimulatedSweep) -> None:
+    points: Sequence[dft.Solution | dft.Simulation]
+    points = [result] if isinstance(result, dft.Solution | dft.Simulation) else result.solutions
+    failed = dict.fromkeys(
+        f"the requirement of '{top}' is {values.requirement}"
+        for point in points
+        for top, values in point.tops.items()
+        if values.requirement not in (None, dft.Verdict.MET)
+    )
+    if failed:
+        console.error(listing(failed, 3))
+        raise click.exceptions.Exit(_NOT_MET)
 
 
 def _exact_curves(job: Job, result: dft.Simulation) -> dft.Solution | None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from dft.checker.includes import gather
 from dft.errors import ModelError, printable
 from dft.formats.read import read_model
-from dft.formats.words import event_text, name_text
+from dft.formats.words import event_text, name_text, requirement_text
 from dft.formats.write_initiators import without_other_sequences
 from dft.model.model import Model
 from dft.syntax import statements, tree
@@ -142,10 +142,21 @@ class _Editor:
                 names = members.get(name, []) if statement.declared.range else [name]
                 is_top = bool(names) and all(member in tops for member in names)
                 self.edits.append((*statement.keyword_span, "top" if is_top else "gate"))
+                if (
+                    isinstance(statement, statements.Top)
+                    and not is_top
+                    and self._at(statement.arguments.span)
+                ):
+                    self.edits.append((*statement.arguments.span, ""))  # A gate has no requirement.
                 for member in names if is_top else ():
                     del others[member]
         free = (f"top {number}" for number in count(1) if f"`top {number}`" not in self.text)
-        self.added = [f"top `{next(free)}` = {self._reference(name)}\n" for name in others]
+        for name in others:
+            # A top in a block keeps its requirement where it is.
+            requirement = (
+                requirement_text(self.model.requirements.get(name)) if name in self.model.terminals else ""
+            )
+            self.added.append(f"top `{next(free)}`{requirement} = {self._reference(name)}\n")
 
     def result(self) -> str:
         for span, value in self.values.items():

@@ -10,9 +10,18 @@ from dft.checker.parameters import override_value
 from dft.errors import Diagnostic, UsageError, unknown_choice
 from dft.exact import ONE, ZERO
 from dft.formats.openpsa_groups import factors_of, method_of
-from dft.formats.openpsa_names import NAME_ATTRIBUTE, TOP_ATTRIBUTE, Definition, Names, definition_of, kind_of
+from dft.formats.openpsa_names import (
+    NAME_ATTRIBUTE,
+    SOURCE_ATTRIBUTE,
+    TOP_ATTRIBUTE,
+    Definition,
+    Names,
+    definition_of,
+    kind_of,
+)
 from dft.formats.openpsa_numbers import Timed, truth
 from dft.formats.openpsa_paths import Paths
+from dft.formats.openpsa_requirements import requirement_in
 from dft.formats.openpsa_sequences import Sequences
 from dft.formats.openpsa_trees import Trees
 from dft.formats.openpsa_values import Values
@@ -57,6 +66,8 @@ class _Reader:
                 self._attempt(self._declare, definition)
         for gate in gates:
             self._attempt(self._define, gate)
+            if requirement := self._attempt(requirement_in, gate):
+                self.draft.requirements[gate.notes.get(NAME_ATTRIBUTE, gate.name)] = requirement
         for group in self.names.groups.values():
             self._attempt(self._group, group)
         unused = [gate for gate in gates if gate not in self.used]
@@ -116,7 +127,9 @@ class _Reader:
         name = definition.notes.get(NAME_ATTRIBUTE, definition.name)
         if name in self.draft.origins:
             raise definition.element.mistake(Problem.DECLARED_TWICE, f"'{name}' is declared twice")
-        return name, Origin(definition.element.place, definition.label)
+        return name, Origin(
+            definition.element.place, definition.label, definition.notes.get(SOURCE_ATTRIBUTE, "")
+        )
 
     def _declare(self, definition: Definition) -> None:
         name, origin = self._new_name(definition)

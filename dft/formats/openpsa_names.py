@@ -12,11 +12,12 @@ from dft.syntax.name_hints import name_hint
 from dft.syntax.problems import Problem
 from dft.syntax.source import Attempt, Findings, Source
 
-# What we write for what the format cannot say. A group holds the last two for its members, with their names added.
+# What we write for what the format cannot say. A group holds the last three for its members, with their names added.
 TOP_ATTRIBUTE = "dftc-top"
 FREQUENCY_ATTRIBUTE = "dftc-frequency"
 NAME_ATTRIBUTE = "dftc-name"
 LABEL_ATTRIBUTE = "dftc-label"
+SOURCE_ATTRIBUTE = "dftc-source"
 
 _GROUP = "define-CCF-group"
 _DEFINED = {f"define-{kind}": kind for kind in ("gate", "basic-event", "house-event", "parameter")}
@@ -121,6 +122,7 @@ class Names:
             member = definition_of("basic-event", listed, scope, private)
             name = listed.required("name")
             member.label = group.notes.get(f"{LABEL_ATTRIBUTE}-{name}", "")
+            member.notes[SOURCE_ATTRIBUTE] = group.notes.get(f"{SOURCE_ATTRIBUTE}-{name}", "")
             member.notes[NAME_ATTRIBUTE] = group.notes.get(f"{NAME_ATTRIBUTE}-{name}", member.name)
             self._make_known(member)
             group.members.append(member)

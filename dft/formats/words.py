@@ -2,10 +2,13 @@
 
 import re
 from collections.abc import Callable
+from fractions import Fraction
 from functools import partial
 from typing import assert_never
 
+from dft.exact import exact_text
 from dft.model.behaviour import INSTANT, Erlang, Fixed, Law, Lognormal, Normal, Uniform, Weibull
+from dft.model.requirements import Requirement
 from dft.model.terms import Formula, plain
 from dft.syntax import statements, tree
 
@@ -20,8 +23,23 @@ def name_text(name: str) -> str:
 
 def label_text(label: str) -> str:
     """With the space before it; nothing for no label."""
-    escaped = " ".join(label.splitlines()).replace("\\", "\\\\").replace('"', '\\"')
-    return f' "{escaped}"' if label else ""
+    return f" {quoted_text(label)}" if label else ""
+
+
+def quoted_text(text: str) -> str:
+    escaped = " ".join(text.splitlines()).replace("\\", "\\\\").replace('"', '\\"')
+    return f'"{escaped}"'
+
+
+def requirement_text(requirement: Requirement | None) -> str:
+    """With the space before it; nothing for no requirement."""
+    if requirement is None:
+        return ""
+    given = f"below = {number_text(requirement.limit)}, measure = {requirement.measure}"
+    if requirement.time is not None:
+        time = requirement.time
+        given += f", at = {exact_text(time).removesuffix('.0') if isinstance(time, Fraction) else 'inf'}"
+    return f" ({given})"
 
 
 def event_text(row: statements.Event) -> str:
@@ -42,6 +60,8 @@ def _value_text(value: tree.Expression, is_operand: bool = False) -> str:
             return f"{value.text} {name_text(value.unit.text)}" if value.unit else value.text
         case tree.Truth():
             return str(value.value).lower()
+        case tree.Text():
+            return quoted_text(value.text)
         case tree.Reference():
             return name_text(value.name.text)
         case tree.Call():

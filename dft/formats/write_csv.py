@@ -54,6 +54,7 @@ def write_csv(model: Model, tops: Mapping[str, int], whole: bool) -> str:
         "age": [_duration(_exactly(e.age), model.unit) if e.age else "" for e in events.values()],
         "worn": [str(event.worn or "") for event in events.values()],
         "error_factor": [factors.get(name, "") for name in events],
+        "source": [guarded(tidied(model.source(name))) for name in events],
     }
     filled = {heading: cells for heading, cells in columns.items() if heading == "name" or any(cells)}
     text = io.StringIO()
@@ -81,6 +82,7 @@ def left_out(model: Model) -> Note:
         "crews": bool(system.crews),
         "inspections": bool(system.inspections),
         "renewals": any(delays.isdisjoint(renewal.items) for renewal in system.renewals),
+        "requirements": bool(model.requirements),
         "costs": bool(model.costs),
         "sequences and mutexes": bool(system.restrictions),
     }

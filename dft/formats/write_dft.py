@@ -14,7 +14,15 @@ from dft.formats.edit_dft import edited
 from dft.formats.openpsa_groups import PHI_TOLERANCE
 from dft.formats.read import read_model
 from dft.formats.uncertain import Uncertain
-from dft.formats.words import Spell, label_text, law_text, name_text, number_text
+from dft.formats.words import (
+    Spell,
+    label_text,
+    law_text,
+    name_text,
+    number_text,
+    quoted_text,
+    requirement_text,
+)
 from dft.formats.write_initiators import initiators_of
 from dft.formats.write_parameters import Parameters
 from dft.formats.writing import Excerpt
@@ -59,6 +67,11 @@ def write_dft(model: Model, tops: Mapping[str, int], whole: bool) -> str:
             return _quoted(names[index])
         return _gate(node, [condition(child) for child in node.inputs], inside)
 
+    def head(gate: int) -> str:
+        if gate not in tops.values():
+            return f"gate {declared(gate)} = "
+        return f"top {declared(gate)}{requirement_text(model.requirements.get(system.describe(gate)))} = "
+
     def targets(items: tuple[int, ...]) -> str:
         return ", ".join(condition(system.leaves[item][0]) for item in items)
 
@@ -80,9 +93,7 @@ def write_dft(model: Model, tops: Mapping[str, int], whole: bool) -> str:
             f"event {', '.join(listed[at : at + size])} ({attributes})" for at in range(0, len(listed), size)
         ]
     gates = [
-        _wrapped(
-            f"{'top' if gate in tops.values() else 'gate'} {declared(gate)} = ", condition(gate, inside=False)
-        )
+        _wrapped(head(gate), condition(gate, inside=False))
         for gate in excerpt.top_down()
         if system.nodes[gate].name and gate not in initiators.gates
     ]
@@ -117,8 +128,8 @@ def write_dft(model: Model, tops: Mapping[str, int], whole: bool) -> str:
                     if isinstance(tie.every, Fixed)
                     else law_text(tie.every, named=True)
                 )
-                head = f"renewal {_quoted(fresh(tie.name))} (every = {every}) for {targets(tie.items)} when "
-                line = _wrapped(head, condition(tie.condition, inside=False))
+                start = f"renewal {_quoted(fresh(tie.name))} (every = {every}) for {targets(tie.items)} when "
+                line = _wrapped(start, condition(tie.condition, inside=False))
             case _:
                 assert_never(tie)
         if isinstance(tie, Restriction | Trigger) and not _PLAIN_TIE_NAME.fullmatch(tie.name):
@@ -208,7 +219,10 @@ def _attributes(model: Model, item: int, spell: Spell) -> str:
         given.append(f"worn = {event.worn}")
     if module != NONE:
         given.append(f"dormancy = {number_text(event.dormancy)}")
-    return ", ".join(given) or "fail = 0"
+    given = given or ["fail = 0"]
+    if source := model.source(model.system.items[item].name):
+        given.append(f"source = {quoted_text(source)}")
+    return ", ".join(given)
 
 
 def _exactly(number: Fraction) -> str:

@@ -12,7 +12,8 @@ from dft.checker.numbers import SECONDS
 from dft.errors import printable
 from dft.exact import ZERO
 from dft.formats.openpsa_groups import MODELS, lowest_level
-from dft.formats.openpsa_names import LABEL_ATTRIBUTE, NAME_ATTRIBUTE, TOP_ATTRIBUTE
+from dft.formats.openpsa_names import LABEL_ATTRIBUTE, NAME_ATTRIBUTE, SOURCE_ATTRIBUTE, TOP_ATTRIBUTE
+from dft.formats.openpsa_requirements import requirement_notes
 from dft.formats.uncertain import Uncertain
 from dft.formats.words import law_text
 from dft.formats.write_deviates import Numbers
@@ -163,6 +164,8 @@ class _Writer:
                 notes[f"{NAME_ATTRIBUTE}-{identifier}"] = printable(name)
             if label := printable(self.model.label(name)).strip():
                 notes[f"{LABEL_ATTRIBUTE}-{identifier}"] = label
+            if source := printable(self.model.source(name)):
+                notes[f"{SOURCE_ATTRIBUTE}-{identifier}"] = source
         element = self._define(self.tree, "CCF-group", self.fresh(group.name), group.name, more=notes)
         element.set("model", next(model for model, method in MODELS.items() if method == group.method))
         element.append(members)
@@ -185,6 +188,10 @@ class _Writer:
             SubElement(element, "label").text = label
         notes = {NAME_ATTRIBUTE: printable(name)} if name.strip() and name != identifier else {}
         notes |= {TOP_ATTRIBUTE: "true"} if is_top and self.marks_tops else {}
+        if kind == "basic-event" and (source := printable(self.model.source(name))):
+            notes[SOURCE_ATTRIBUTE] = source
+        if kind == "gate" and name in self.model.requirements:
+            notes |= requirement_notes(self.model.requirements[name], self.hours)
         notes |= more or {}
         if notes:
             attributes = SubElement(element, "attributes")

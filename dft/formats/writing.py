@@ -201,6 +201,16 @@ def costs_left_out(model: Model) -> list[Note]:
     return [Note(Code.LEFT_OUT, f"costs change no probability, and are left out: {names}")] if names else []
 
 
+def remarks_left_out(model: Model) -> list[Note]:
+    """For the formats that have no place for requirements and sources."""
+    notes = []
+    if names := listing((f"'{top}'" for top in model.requirements), 3):
+        notes.append(Note(Code.LEFT_OUT, f"the format has no requirements, so they are left out: {names}"))
+    if any(origin.source for origin in model.origins.values()):
+        notes.append(Note(Code.LEFT_OUT, "the events' sources change no probability, and are left out"))
+    return notes
+
+
 def _activation(model: Model, names: Mapping[int, str] | None) -> dict[str, frozenset[str]]:
     """For each event and gate that can be dormant, the events below the input that activates it."""
     system = model.system

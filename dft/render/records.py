@@ -25,6 +25,7 @@ from dft.render.documents import Result
 from dft.render.doubts import doubt_records
 from dft.render.explanation import explanation_records
 from dft.render.tables import Cell, Exact, Table
+from dft.render.verdicts import verdict_columns
 from dft.simulation.results import Estimates, SimulatedSweep, Simulation
 
 Columns = dict[str, list[Cell]]
@@ -92,7 +93,7 @@ def _sides(
                 )
 
 
-def records_of(result: Result) -> list[Record]:
+def records_of(result: Result, with_verdicts: bool = True) -> list[Record]:
     match result:
         case Model():
             return [
@@ -111,21 +112,23 @@ def records_of(result: Result) -> list[Record]:
             solutions: Sequence[Solution | Simulation] = result.solutions
             for params, solution in zip(result.params, solutions, strict=True):
                 given: Record = {name: Exact(value) for name, value in params.items()}
-                found += [_prefixed(given, record) for record in _value_records(solution)]
+                found += [_prefixed(given, record) for record in _value_records(solution, with_verdicts)]
             return found
         case CutSets():
             return cut_set_records(result)
         case Importance():
             return importance_records(result)
         case Solution() | Simulation():
-            return _value_records(result)
+            return _value_records(result, with_verdicts)
         case _:
             assert_never(result)
 
 
-def _value_records(result: Solution | Simulation) -> list[Record]:
+def _value_records(result: Solution | Simulation, with_verdicts: bool) -> list[Record]:
     found = [
-        record for top, values in result.tops.items() for record in _top_records(top, values, result.times)
+        record
+        for top, values in result.tops.items()
+        for record in _top_records(top, values, result.times, with_verdicts)
     ]
     found += [
         {"cost": name, "t": Exact(time), **{f"costs{end}": column[at] for end, column in columns.items()}}
@@ -154,10 +157,12 @@ def _prefixed(params: Record, record: Record) -> Record:
     return {f"param {name}" if name in record else name: value for name, value in params.items()} | record
 
 
-def _top_records(top: str, values: Measures | Estimates, times: Floats) -> list[Record]:
+def _top_records(top: str, values: Measures | Estimates, times: Floats, with_verdict: bool) -> list[Record]:
     curves, causes, scalars = columns_of(values)
     curves |= {f"cause {event}{end}": column for (event, end), column in causes.items()}
     once: Record = {name: column[0] for name, column in scalars.items()}
+    if with_verdict:
+        once |= verdict_columns(values)
     if not curves:
         return [{"top": top, **once}] if once else []
     return [

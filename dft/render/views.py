@@ -25,6 +25,7 @@ from dft.render.rankings import is_ranked, outcome_tables, ranked_tables
 from dft.render.records import Columns, columns_of, cost_columns, records_of, table_of
 from dft.render.tables import Cell, Exact, Table
 from dft.render.units import moment, with_unit
+from dft.render.verdicts import verdict_tables
 from dft.simulation.results import Estimates, SimulatedSweep, Simulation
 
 
@@ -41,6 +42,7 @@ def tables(result: Result, model: Model | None = None) -> list[Table]:
             else:
                 by_top = (top_tables(title(top), values, result) for top, values in result.tops.items())
                 found = [table for own in by_top for table in own]
+            found += verdict_tables(result)
             found += cost_tables(result)
             if isinstance(result, Solution):
                 return found + _solution_extras(result)
@@ -184,7 +186,7 @@ def _footer(simulations: Sequence[Simulation]) -> list[Table]:
 
 
 def _sweep_tables(sweep: Sweep | SimulatedSweep, titles: Mapping[str, str]) -> Iterator[Table]:
-    records = records_of(sweep)
+    records = records_of(sweep, with_verdicts=False)
     unit = sweep.solutions[0].unit
     groups = {title: [r for r in records if r.get("top") == top] for top, title in titles.items()}
     for title, key in (("Outcomes", "outcome"), ("Restorations", "event"), ("States", "state")):
@@ -193,6 +195,7 @@ def _sweep_tables(sweep: Sweep | SimulatedSweep, titles: Mapping[str, str]) -> I
         if group:
             table = table_of(group, without="top")
             yield Table([with_unit(name, unit) for name in table.header], table.rows, title.strip())
+    yield from verdict_tables(sweep)
     if sweep.cheapest:
         yield from _swept_costs(sweep)
     if isinstance(sweep, SimulatedSweep):

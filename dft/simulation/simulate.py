@@ -50,6 +50,7 @@ class Trial:
     scheduler: str | None
     method: str = "auto"
     own_streams: bool = False
+    has_given_times: bool = False
 
     def __post_init__(self) -> None:
         if (self.runs is not None and self.runs < 1) or self.max_steps < 1:

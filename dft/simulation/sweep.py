@@ -7,8 +7,8 @@ from typing import NamedTuple
 from dft.errors import DftError
 from dft.model.model import Model, Overrides
 from dft.notes import Code, Note
-from dft.simulation.results import SimulatedSweep
-from dft.simulation.simulate import Trial, simulate
+from dft.simulation.results import SimulatedSweep, Simulation
+from dft.simulation.simulate import Trial
 
 
 class Point(NamedTuple):
@@ -22,6 +22,7 @@ def simulate_points(
     points: Sequence[Point],
     tops: Sequence[str],
     trial: Trial,
+    simulate: Callable[[Model, Sequence[str], Trial], Simulation],
 ) -> SimulatedSweep:
     """A run has the same random numbers at every point, so that the points differ by little but the parameters."""
     trial = replace(trial.seeded(), own_streams=True)
@@ -30,8 +31,7 @@ def simulate_points(
     for settings, name in points:
         try:
             own = reread({**model.overrides, **settings})
-            own.require_numbers(tops)
-            found = simulate(own.system, own.select(tops), trial, own.unit, own.costs)
+            found = simulate(own, tops, trial)
         except DftError as error:
             raise error.within(name) from None
         notes = [Note(Code.WARNING, warning.summary, warning.hint) for warning in own.warnings]

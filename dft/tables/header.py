@@ -15,6 +15,7 @@ from dft.tables.units import EXAMPLES, Kind, Unit, unit_in
 
 NAME = "name"
 LABEL = "label"
+SOURCE = "source"
 
 # What data books call an attribute. None is taken for it, since most have several meanings.
 _SYNONYMS = {
@@ -50,13 +51,16 @@ class Header(NamedTuple):
     label: int | None
     columns: list[Column]
     others: list[int]  # Those that are not read, though they have a heading.
+    source: int | None = None
 
 
 def known_columns(row: Row, attributes: Collection[str]) -> int:
     """How many of its cells are headings of ours; 0 unless `name` is among them."""
     if not any(_words(cell) == NAME for cell in row.cells if len(cell) < 10):
         return 0
-    return sum(_split(cell, attributes)[0] in (NAME, LABEL, *attributes) for cell in row.cells if cell)
+    return sum(
+        _split(cell, attributes)[0] in (NAME, LABEL, SOURCE, *attributes) for cell in row.cells if cell
+    )
 
 
 def header_row(sheet: Sheet, attributes: Collection[str]) -> Row | None:
@@ -88,7 +92,7 @@ def read_header(
                 columns.append(Column(position, word, kind, _unit(unit, word, attributes, span), span))
             except Mistake as mistake:
                 report(mistake)
-        elif word in (NAME, LABEL):
+        elif word in (NAME, LABEL, SOURCE):
             found[word] = position
         else:
             others.append(position)
@@ -98,7 +102,7 @@ def read_header(
             hint = f"did you mean '{meant}'? If it is to be ignored, put a # before its heading"
             message = f"an event has no attribute '{cell[:60]}'"
             report(Mistake(Problem.UNKNOWN_WORD, spans[position], message, hint))
-    return Header(row, found[NAME], found.get(LABEL), columns, others)
+    return Header(row, found[NAME], found.get(LABEL), columns, others, found.get(SOURCE))
 
 
 def _words(heading: str) -> str:

@@ -11,7 +11,7 @@ from dft.syntax.problems import Problem
 from dft.syntax.source import Findings, Mistake, Place, Source, Span
 from dft.syntax.statements import Broken, Event
 from dft.tables.cells import Misformatted, Row, Sheet, Unreadable, column_letters
-from dft.tables.header import Header
+from dft.tables.header import SOURCE, Header
 from dft.tables.source import Layout
 from dft.tables.text import unguarded
 from dft.tables.values import Values
@@ -159,6 +159,10 @@ class Rows:
         if label is not None and _is_text(row.cell(label)):
             declared.label = str(unguarded(cells[label]))
             declared.label_span = span(label)
+        source = self.header.source
+        if source is not None and _is_text(row.cell(source)):
+            text = tree.Text(span(source), str(unguarded(cells[source])))
+            keywords.append(tree.Keyword(tree.Name(text.span, SOURCE), text))
         return Event(whole, declared.name.span, [declared], tree.Arguments(whole, [], keywords))
 
     def _misshapen(self, row: Row, name: str) -> _Flaw | None:

@@ -76,7 +76,7 @@ class Surroundings:
                 if _unit_of(cell, [column.kind]) and (not may_be_value or _UNIT_ROWS.fullmatch(name.lower())):
                     yield self.below[0], column.position
         kinds = {column.kind for column in header.columns if column.unit is None}
-        read = {header.name, header.label, *(column.position for column in header.columns)}
+        read = {header.name, header.label, header.source, *(column.position for column in header.columns)}
         width = max(len(row.cells) for row in self.sheet.rows)
         headings = {
             at: header.row.cell(at).lower().replace("_", " ") for at in range(width) if at not in read
