@@ -188,12 +188,12 @@ class Draft:
         added: dict[int, Piece] = {}
         of_item: dict[int, list[int]] = {}
         coins: dict[int, int] = {}  # For each piece that needs one, its leaf.
-        names = [item.name for item in self.items]
+        for group, _ in self.groups:  # A common cause's numbers come from those of its members.
+            sources = (self.origins[self.items[item].name].source for item in group.items)
+            source = "; ".join(dict.fromkeys(filter(None, sources)))
+            self.origins[group.name] = self.origins[group.name]._replace(source=source)
         for piece in pieces:
             origin = self.origins[piece.group or self.items[piece.members[0]].name]
-            if piece.group:
-                sources = (self.origins[names[member]].source for member in piece.members)
-                origin = origin._replace(source="; ".join(dict.fromkeys(filter(None, sources))))
             behaviour = without_coin(piece, self.guards)
             if piece.is_own:
                 (number,) = piece.members

@@ -35,6 +35,11 @@ def write(pieces: str | Iterable[str], as_file: bool = False) -> None:
     sys.stdout.flush()
 
 
+def drop_output() -> None:
+    """The reader of a pipe has what it wanted. Python would complain again on its way out."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def tell(message: str) -> None:
     print(message, file=sys.stderr)
 

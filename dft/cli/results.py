@@ -12,6 +12,7 @@ from dft.cli import console, options
 from dft.cli.options import Count, Job, composed
 from dft.errors import listing
 from dft.measures import MEASURES, SIMULATED, Shape, names_of
+from dft.render.documents import Result
 from dft.simulation.results import METHODS
 
 _NOT_MET = 4
@@ -92,7 +93,7 @@ def solve(
             limits=job.limits,
             before=before,
         )
-    job.show(result)
+    _show(job, result)
     if plot is not None and not isinstance(result, dft.Explanation):
         console.note(dft.plot(result, plot))
     if require and not isinstance(result, dft.Explanation):
@@ -175,12 +176,20 @@ def simulate(
             method=method,
             before=before,
         )
-    job.show(result)
+    _show(job, result)
     if plot is not None:
         exact = _exact_curves(job, result) if isinstance(result, dft.Simulation) and not no_exact else None
         console.note(dft.plot(result, plot, exact=exact))
     if require:
         _exit_unless_met(result)
+
+
+def _show(job: Job, result: Result) -> None:
+    """A pipe that closes early must not keep --require from failing."""
+    try:
+        job.show(result)
+    except BrokenPipeError:
+        console.drop_output()
 
 
 def _check_requirements(job: Job) -> None:

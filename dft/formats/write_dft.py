@@ -68,9 +68,10 @@ def write_dft(model: Model, tops: Mapping[str, int], whole: bool) -> str:
         return _gate(node, [condition(child) for child in node.inputs], inside)
 
     def head(gate: int) -> str:
-        if gate not in tops.values():
+        requirement = model.requirements.get(system.describe(gate))
+        if gate not in tops.values() and not (whole and requirement):  # Only a top can have one.
             return f"gate {declared(gate)} = "
-        return f"top {declared(gate)}{requirement_text(model.requirements.get(system.describe(gate)))} = "
+        return f"top {declared(gate)}{requirement_text(requirement)} = "
 
     def targets(items: tuple[int, ...]) -> str:
         return ", ".join(condition(system.leaves[item][0]) for item in items)

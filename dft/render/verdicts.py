@@ -1,5 +1,6 @@
 """Verdicts on requirements, as sentences and as columns."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 
 from dft.analysis.results import Measures, Solution, Sweep
@@ -45,7 +46,9 @@ def grounds(judgement: Judgement, unit: str | None) -> str:
     per = f" per {unit}" if unit and is_rate else ""
     low, high = judgement.interval
     between = f"between {shown(low)} and {shown(high)}"
-    if judgement.kind is Kind.GUARANTEED:
+    if math.isnan(judgement.value):
+        found = "undefined"
+    elif judgement.kind is Kind.GUARANTEED:
         found = f"{between} (guaranteed)"
     elif judgement.kind is Kind.ESTIMATED:
         found = f"{between} (an estimate, at 95%)"

@@ -58,9 +58,7 @@ def known_columns(row: Row, attributes: Collection[str]) -> int:
     """How many of its cells are headings of ours; 0 unless `name` is among them."""
     if not any(_words(cell) == NAME for cell in row.cells if len(cell) < 10):
         return 0
-    return sum(
-        _split(cell, attributes)[0] in (NAME, LABEL, SOURCE, *attributes) for cell in row.cells if cell
-    )
+    return sum(_split(cell, attributes)[0] in (NAME, LABEL, *attributes) for cell in row.cells if cell)
 
 
 def header_row(sheet: Sheet, attributes: Collection[str]) -> Row | None:
