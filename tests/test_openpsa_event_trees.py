@@ -392,3 +392,21 @@ def test_draws_survive_conversion_or_are_named():
     close(dft.solve(written, [1], "probability").outcomes["S"].frequency, [0.4 * 0.4 * 0.75])
     (note,) = event_tree_notes(model, model.terminals, "openpsa")
     assert "'I' is written as its mean" in note.message
+
+
+def test_conversion_leaves_no_outcome_summed_over_some_of_its_initiators():
+    starts = "".join(
+        f'<define-initiating-event name="{name}" event-tree="{own}"><float value="2"/></define-initiating-event>'
+        for name, own in ("IT", "JU")
+    )
+    events = "".join(
+        f'<define-basic-event name="{name}"><float value="0.1"/></define-basic-event>' for name in "AB"
+    )
+    overlapping = tree(fork("F", one=holds("A") + end(), two=holds("B") + end()), "", "F", name="U")
+    model = dft.loads(
+        document(starts, tree(holds("A") + end()), overlapping, f"<model-data>{events}</model-data>")
+    )
+    close(dft.solve(model, 1).outcomes["S"].frequency, [2 * 0.1 + 2 * 0.19])
+    assert not dft.solve(dft.loads(dft.convert(model, "dft")), 1).outcomes
+    notes = event_tree_notes(model, model.select("I"), "openpsa")
+    assert any("sums only the sequences that were chosen" in note.message for note in notes)

@@ -242,3 +242,15 @@ def test_an_approximate_top_that_was_never_seen_is_not_divided_by():
     found = dft.importance(model, 1e-60, limits=dft.Limits(states=20))
     assert found.probabilities == {"T": 0}
     assert all(math.isnan(values.criticality) for values in found.tops["T"].values())
+
+
+@pytest.mark.parametrize("paths", ["A -> Bad; not A -> Good", "true -> Bad"])
+def test_a_certain_sequence_has_no_events_to_rank(paths):
+    model = dft.loads(f"event A (probability = 1); initiator I (frequency = 1) {{ {paths} }}")
+    assert not dft.importance(model).tops["I.Bad"]
+
+
+def test_an_event_with_the_name_of_an_outcome_is_pointed_out(dftc):
+    text = "event Fire (probability = 0.3); initiator I (frequency = 2) { Fire -> Fire; not Fire -> Safe }"
+    assert "not for the outcome" in dftc("solve", "-", "-t", 1, "--top", "Fire", model=text).err
+    assert "not for the outcome" not in dftc("solve", "-", "-t", 1, "--top", "Safe", model=text).err

@@ -229,6 +229,7 @@ def on_model(command: Command) -> Command:
         model = _load(files, params | swept, given.pop("encoding"), given.pop("folder"), given.pop("dialect"))
         console.diagnose(model.warnings)
         model.select(top)
+        console.note(model.notes_on_names(top))
         output = given.pop("output")
         if output is not None and str(output) != "-":
             check_destination(output, model.paths)

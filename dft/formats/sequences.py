@@ -87,7 +87,11 @@ def flattened(model: Model, tops: Mapping[str, int]) -> dict[str, str]:
         elif not are_exclusive(system, lines):
             found[initiator.name] = "its paths are not shown to exclude each other"
     # An outcome that lost one initiator would be summed over the others, and come out too low.
-    counted = [one for one in model.initiators if one.frequency is not None and any(t in tops for t in one.tops.values())]
+    counted = [
+        one
+        for one in model.initiators
+        if one.frequency is not None and any(t in tops for t in one.tops.values())
+    ]
     waiting = [one for one in counted if one.name in found]
     while waiting:
         lost = waiting.pop()
