@@ -18,7 +18,9 @@ from dft.render.picture import ACCENT, FAINT, FONT, INK, Picture, stacked, style
 READABLE_STATES = 40
 _READABLE_EDGES = 110
 _MOST_CHAINS = 12
-_SHADES = ("#f6c9c4", "#c9def5", "#fbe7b2", "#cfe8cf", "#e1d3f0", "#d9d9d9")
+_MOST_PHRASES = 12
+# No red and no green: a top may mean "working" as well as "failed".
+_SHADES = ("#c9def5", "#e1d3f0", "#ece0c4", "#d9d9d9", "#c4e9ee", "#b9c2ea")
 
 
 def draw_chains(
@@ -123,6 +125,12 @@ def _neighbourhood(chain: MarkovChain, centre: int | None, radius: int | None) -
     return list(shown)
 
 
+def _band(top: str, shade: str) -> str:
+    """A top's name on its own shade, so that no edge between two shades runs through text."""
+    rows = "".join(f"<TR><TD>{styled(line, 9, bold=True)}</TD></TR>" for line in wrapped(top, 28) or [" "])
+    return f'<TABLE BORDER="0" CELLSPACING="0" CELLPADDING="2" BGCOLOR="{shade}">{rows}</TABLE>'
+
+
 def _add_chain(
     graph: graphviz.Digraph, prefix: str, chain: MarkovChain, shown: list[int], centre: int | None
 ) -> None:
@@ -134,13 +142,17 @@ def _add_chain(
         leaving = moves(chain, state)
         lines = [
             styled(f"S{state}", 8.5, FAINT),
-            *(styled(line, 10.5) for phrase in phrases[:12] for line in wrapped(phrase, 26)),
+            *(styled(line, 10.5) for phrase in phrases[:_MOST_PHRASES] for line in wrapped(phrase, 26)),
         ]
-        lines += [styled(line, 9, bold=True) for line in wrapped(", ".join(name for _, name in true), 28)]
-        style = ["striped"] if len(true) > 1 else ["filled", "rounded"]
+        if len(phrases) > _MOST_PHRASES:
+            lines.append(styled(f"and {len(phrases) - _MOST_PHRASES:,} more", 9, FAINT))
+        lines += [_band(name, _SHADES[at % len(_SHADES)]) for at, name in true[: len(_SHADES)]]
+        if rest := [name for _, name in true[len(_SHADES) :]]:
+            lines += [styled(line, 9, bold=True) for line in wrapped(listing(rest), 28)]
+        style = ["filled", "rounded"]
         if state in unexplored or any(move.target not in visible for move in leaving):
             style.append("dashed")
-        fill = ":".join(_SHADES[at % len(_SHADES)] for at, _ in true[: len(_SHADES)]) or "white"
+        fill = _SHADES[true[0][0] % len(_SHADES)] if len(true) == 1 else "white"
         graph.node(
             f"{prefix}s{state}",
             stacked(lines),

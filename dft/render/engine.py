@@ -48,7 +48,9 @@ def _draw_by_library(pygraphviz: Any, dot: str, format: str, dpi: float | None) 
     try:
         if dpi:
             graph.graph_attr["dpi"] = f"{dpi:.3f}"
-        return bytes(graph.draw(format=format, prog=graph.graph_attr["layout"]))
+        # Given as `prog`, the engine makes pygraphviz print a warning for any graph of over 1,000 nodes.
+        graph.has_layout = True
+        return bytes(graph.draw(format=format, args=f"-K{graph.graph_attr['layout']}"))
     finally:
         graph.close()  # Or the collector would do it later, in any thread.
 
