@@ -10,6 +10,7 @@ nav:
   - gates.md
   - tables.md
   - commands.md
+  - pictures.md
   - python.md
   - safety-functions.md
   - maintenance.md

@@ -47,6 +47,7 @@ from dft.errors import DftError, Diagnostic, LimitError, ModelError, NoExactMeth
 from dft.limits import Limits
 from dft.model.model import Model
 from dft.notes import Note
+from dft.render.book import Pages
 from dft.render.picture import Picture
 from dft.simulation.results import Estimates, SimulatedSweep, Simulation
 from dft.verdicts import Judgement, Verdict
@@ -75,6 +76,7 @@ __all__ = [
     "NoExactMethodError",
     "Note",
     "Outcome",
+    "Pages",
     "Picture",
     "Sensitivity",
     "SimulatedSweep",

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal, overload
 
 from dft.analysis.compilation import compile_chains
 from dft.analysis.demands import stated_times
@@ -25,7 +25,7 @@ from dft.arrays import Floats
 from dft.compiler.reduce.reductions import Reductions
 from dft.compiler.reduce.simplify import relevant
 from dft.doubt.results import Sensitivity, Uncertainty
-from dft.errors import UsageError, unknown_choice
+from dft.errors import LimitError, NoExactMethodError, UsageError, unknown_choice
 from dft.files import PathLike, write_file
 from dft.formats.read import in_dialect
 from dft.limits import Limits
@@ -35,7 +35,8 @@ from dft.model.model import Model, Overrides
 from dft.model.values import ONE_POINT
 from dft.notes import Code, Note
 from dft.reading import read
-from dft.render.picture import FORMATS, Picture, format_of
+from dft.render.book import Pages, drawing_format
+from dft.render.picture import Picture, format_of
 from dft.simulation.results import SimulatedSweep, Simulation
 from dft.syntax import decoding
 
@@ -345,6 +346,66 @@ def importance(
     return replace(found, notes=(*notes, *found.notes))
 
 
+@overload
+def draw(
+    model: Model,
+    path: PathLike | None = ...,
+    *,
+    chain: bool = ...,
+    top: Names = ...,
+    depth: int | None = ...,
+    time: float | str | None = ...,
+    cutset: int | Iterable[str] | None = ...,
+    around: int | str | None = ...,
+    stop_at: str | None = ...,
+    reduce: bool = ...,
+    without: Names = ...,
+    limits: Limits = ...,
+    before: bool = ...,
+    pages: Literal[False] = ...,
+) -> Picture: ...
+
+
+@overload
+def draw(
+    model: Model,
+    path: PathLike | None = ...,
+    *,
+    chain: bool = ...,
+    top: Names = ...,
+    depth: int | None = ...,
+    time: float | str | None = ...,
+    cutset: int | Iterable[str] | None = ...,
+    around: int | str | None = ...,
+    stop_at: str | None = ...,
+    reduce: bool = ...,
+    without: Names = ...,
+    limits: Limits = ...,
+    before: bool = ...,
+    pages: Literal[True],
+) -> Pages: ...
+
+
+@overload
+def draw(
+    model: Model,
+    path: PathLike | None = ...,
+    *,
+    chain: bool = ...,
+    top: Names = ...,
+    depth: int | None = ...,
+    time: float | str | None = ...,
+    cutset: int | Iterable[str] | None = ...,
+    around: int | str | None = ...,
+    stop_at: str | None = ...,
+    reduce: bool = ...,
+    without: Names = ...,
+    limits: Limits = ...,
+    before: bool = ...,
+    pages: bool,
+) -> Picture | Pages: ...
+
+
 def draw(
     model: Model,
     path: PathLike | None = None,
@@ -360,11 +421,16 @@ def draw(
     without: Names = None,
     limits: Limits = _DEFAULT_LIMITS,
     before: bool = False,
-) -> Picture:
-    """Draw the trees, or with `chain` the Markov chains. With a path, also save it in the format of its ending."""
+    pages: bool = False,
+) -> Picture | Pages:
+    """Draw the trees, or with `chain` the Markov chains. With a path, also save it in the format of its ending.
+
+    With `pages`, the trees are drawn whole on pages of A4, for PDF or HTML.
+    """
     from dft.analysis.annotations import highlight_of, notes_on_jump, probabilities_of, timeless_probabilities
     from dft.render.chain import draw_chains
     from dft.render.drawings import TreeDrawing
+    from dft.render.gate_names import written_names
 
     if depth is not None and depth < 1:
         raise UsageError("the depth must be at least 1")
@@ -372,11 +438,20 @@ def draw(
         raise UsageError("-t and --cutset are for trees", "leave out --chain")
     if not chain and (around is not None or stop_at is not None or not reduce or without):
         raise UsageError("--around, --stop-at, --no-reduce and --without are for chains", "add --chain")
-    if chain or time is not None:
+    if pages and (chain or depth is not None):
+        raise UsageError("--pages draws whole trees", f"leave out {'--chain' if chain else '--depth'}")
+    if path is not None:
+        drawing_format(path, pages)
+    if chain:
         model.require_numbers(top)
+    elif time is not None:
+        model.require_numbers(written_names(model, _names(top)))
     at = _time(time, model, before)
     library = PartLibrary(Reductions.chosen(reduce, without or ()), limits)
-    if chain:
+    picture: Picture | Pages
+    if pages:
+        picture = _pages(model, _names(top), at, cutset, library)
+    elif chain:
         # The states near the start can be drawn without building the rest.
         most = min(_EXPLORED_FOR_A_PICTURE, limits.states // 2 + 1) if around is None else None
         chains = compile_chains(model, _names(top), stop_at, library, most).chains
@@ -399,8 +474,41 @@ def draw(
         picture = replace(picture, notes=(*picture.notes, *notes))
     if path is not None:
         picture.save(path)
-        picture = replace(picture, notes=(*picture.notes, *picture.font_notes(format_of(path, FORMATS))))
+        picture = replace(picture, notes=(*picture.notes, *picture.font_notes(drawing_format(path, pages))))
     return picture
+
+
+def _pages(
+    model: Model,
+    names: Sequence[str],
+    at: Instants | None,
+    cutset: int | Iterable[str] | None,
+    library: PartLibrary,
+) -> Pages:
+    from dft.analysis.annotations import highlight_of, notes_on_jump, probabilities_of, timeless_probabilities
+    from dft.render.drawings import chosen
+    from dft.render.pages import paged, paged_nodes
+
+    initiators, tops = chosen(model, names)
+    if cutset is not None and not tops:
+        hint = f"name a sequence, as in --top {next(iter(model.select(names)))}"
+        raise UsageError("--cutset is for fault trees, and this is an event tree", hint)
+    values: dict[int, float] = {}
+    notes: list[Note] = []
+    if at is not None:
+        values = probabilities_of(model, paged_nodes(model, names), at, library)
+        notes = notes_on_jump(model, values, at, library)
+    else:
+        for initiator in initiators:
+            try:
+                values |= timeless_probabilities(model, [path.node for path in initiator.paths], library)
+            except (LimitError, NoExactMethodError) as error:
+                message = f"the numbers of '{initiator.name}' are left out: {error.message}"
+                notes.append(Note(Code.LEFT_OUT, message, error.hint))
+    highlight = None if cutset is None else highlight_of(model, tops, cutset, at, library)
+    time = None if at is None else float(at.times[0])
+    before = at is not None and at.before and not model.before_ticks
+    return paged(model, names, values=values, time=time, highlight=highlight, notes=notes, before=before)
 
 
 def plot(

@@ -36,6 +36,7 @@ class Code(StrEnum):
     FONT = auto()
     ON_EDGE = auto()
     IMPOSSIBLE = auto()
+    HARD_TO_READ = auto()
 
 
 TOO_LARGE = (Code.STATE_LIMIT, Code.MEMORY_LIMIT)

@@ -5,13 +5,13 @@ import hashlib
 from helpers import EXAMPLES
 
 import dft
-from dft.render.figures import choose_figures
+from dft.render.drawings import TreeDrawing
 
 
 def drawn(model):
-    trees, _ = choose_figures(model, model.terminals, None)
-    figures = [figure for tree in trees for figure in tree.walk()]
-    return figures, dft.draw(model).dot
+    drawing = TreeDrawing(model, ())
+    figures = [figure for tree in drawing.trees for figure in tree.walk()]
+    return figures, drawing.picture().dot
 
 
 def test_pieces_say_what_they_are_and_which_tests_find_them():
@@ -24,7 +24,7 @@ def test_pieces_say_what_they_are_and_which_tests_find_them():
     assert shown("Valve[1]") == [("Shutdown valve (own piece)", ["Closed", "Stroke"])]
     assert shown("Valve[1] (never found)") == [("Shutdown valve", [])]
     assert shown("Valves (found by Closed)") == [("common cause", ["Closed"])] * 2
-    assert "Stroke: inspects every 2190, coverage 0.6" in dot
+    assert "Stroke: inspects every 2190 h, coverage 0.6" in dot
 
 
 def test_only_like_events_of_copies_are_shortened_as_an_array():

@@ -10,7 +10,7 @@ from dft.cli import console, options
 from dft.cli.options import Count, Job, composed
 from dft.errors import listing, plural, printable, unknown_choice
 from dft.render import equations
-from dft.render.picture import FORMATS, format_of
+from dft.render.book import drawing_format
 from dft.render.tables import Table
 from dft.resources import bundled
 
@@ -95,6 +95,7 @@ def _paragraphs(texts: Iterable[Iterable[str]]) -> Iterator[str]:
 @click.command(epilog="Example: dftc draw plant.dft -t 1000 -o plant.svg")
 @options.on_model
 @click.option("--chain", is_flag=True, help="Draw the Markov chains instead of the trees.")
+@click.option("--pages", is_flag=True, help="Split the trees into pages of A4, as -o FILE.pdf or .html.")
 @click.option(
     "--depth", type=Count(), metavar="N", help="Open only N levels of gates; or show states N steps away."
 )
@@ -113,6 +114,7 @@ def _paragraphs(texts: Iterable[Iterable[str]]) -> Iterator[str]:
 def draw(
     job: Job,
     chain: bool,
+    pages: bool,
     depth: int | None,
     time: str | None,
     cutset: str | None,
@@ -125,7 +127,7 @@ def draw(
     """Draw the event trees and fault trees, or the Markov chains, as -o FILE.svg, .png, .pdf or .dot."""
     if job.output is None:
         raise dft.UsageError("name the picture's file with -o, such as -o tree.svg")
-    format_of(job.output, FORMATS)
+    drawing_format(job.output, pages)
     wanted: int | list[str] | None = None
     if cutset is not None:
         numbered = (
@@ -155,6 +157,7 @@ def draw(
             without=without,
             limits=job.limits,
             before=before,
+            pages=pages,
         )
     console.note(picture.notes)
 

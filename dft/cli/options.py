@@ -228,7 +228,8 @@ def on_model(command: Command) -> Command:
             raise dft.UsageError(f"'{min(both)}' is given by both --set and --sweep")
         model = _load(files, params | swept, given.pop("encoding"), given.pop("folder"), given.pop("dialect"))
         console.diagnose(model.warnings)
-        model.select(top)
+        if command.__name__ != "draw":  # It checks for itself, since it knows names for unnamed gates too.
+            model.select(top)
         console.note(model.notes_on_names(top))
         output = given.pop("output")
         if output is not None and str(output) != "-":

@@ -4,36 +4,42 @@ from collections.abc import Callable, Mapping, Sequence
 
 from dft.analysis.results import Highlight
 from dft.errors import LimitError, NoExactMethodError
+from dft.model.event_trees import Initiator
 from dft.model.model import Model
 from dft.notes import Code, Note
 from dft.render.event_tree import EventTree
 from dft.render.figures import Figure, choose_figures
-from dft.render.picture import Picture
+from dft.render.gate_names import select
+from dft.render.picture import FAINT, Picture, stacked, styled
 from dft.render.sheet import Sheet
+from dft.render.tidy import LABEL_SIZE
 from dft.render.tree import draw_trees
 from dft.render.units import moment
 
 _BETWEEN_TREES = 36.0
+_LEAST_SIZE = 5.5  # Points. Smaller print cannot be read.
+
+
+def chosen(model: Model, names: Sequence[str]) -> tuple[list[Initiator], dict[str, int]]:
+    """An initiator's name gives its event tree, and any other name fault trees. With no names, all is shown."""
+    initiators = {initiator.name: initiator for initiator in model.initiators}
+    if names:
+        # In Open-PSA a gate may have an initiator's name, and then wins.
+        whole = [name for name in names if name in initiators and name not in model.select(name)]
+        others = [name for name in names if name not in whole]
+        tops = select(model, others) if others else {}
+    else:
+        whole = list(initiators)
+        sequences = set(model.sequences)
+        tops = {top: node for top, node in model.terminals.items() if top not in sequences}
+    return [initiators[name] for name in dict.fromkeys(whole) if initiators[name].paths], tops
 
 
 class TreeDrawing:
-    """An initiator's name gives its event tree, and any other name fault trees. With no names, all is shown."""
-
     def __init__(self, model: Model, names: Sequence[str], depth: int | None = None) -> None:
         self.model = model
-        initiators = {initiator.name: initiator for initiator in model.initiators}
-        if names:
-            # In Open-PSA a gate may have an initiator's name, and then wins.
-            whole = [name for name in names if name in initiators and name not in model.select(name)]
-            others = [name for name in names if name not in whole]
-            self.tops = model.select(others) if others else {}
-        else:
-            whole = list(initiators)
-            sequences = set(model.sequences)
-            self.tops = {top: node for top, node in model.terminals.items() if top not in sequences}
-        self.event_trees = [
-            EventTree(model, initiators[name]) for name in dict.fromkeys(whole) if initiators[name].paths
-        ]
+        initiators, self.tops = chosen(model, names)
+        self.event_trees = [EventTree(model, initiator) for initiator in initiators]
         self.trees, self.notes = choose_figures(model, self.tops, depth)
         self._captions: list[str] = []
 
@@ -85,6 +91,12 @@ class TreeDrawing:
         if trees:
             draw_trees(sheet, self.model, trees, self.notes, "; ".join(self._captions))
             notes += self.notes
+        if (size := LABEL_SIZE * sheet.scale_on_a4) < _LEAST_SIZE:
+            message = f"the picture is too large to read on A4, where its text would be {size:.2g} pt"
+            notes.append(Note(Code.HARD_TO_READ, message, "split it with --pages"))
+            label = stacked([styled(notes[-1], LABEL_SIZE - 1, FAINT)])
+            middle = (sheet.left + sheet.right) / 2
+            sheet.place("size", middle, sheet.bottom + 8, 480, 12, label=label, fixedsize="shape")
         return Picture(sheet.source(), tuple(notes), tuple(self.model.paths))
 
     def _figures(self) -> list[Figure]:

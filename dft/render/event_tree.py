@@ -59,7 +59,7 @@ class EventTree:
         self.notes: list[Note] = []
         if len(initiator.paths) > _MOST_PATHS:
             message = f"only the first {_MOST_PATHS} of the {len(initiator.paths):,} paths of '{initiator.name}' are shown"
-            self.notes.append(Note(Code.LEFT_OUT, message, "solve gives every sequence"))
+            self.notes.append(Note(Code.LEFT_OUT, message, "--pages draws them all"))
         self._probabilities: list[float] = []
         self._time: float | None = None
 

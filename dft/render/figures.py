@@ -7,6 +7,7 @@ from collections import Counter, deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import cached_property
 from itertools import groupby
 from typing import assert_never
 
@@ -18,6 +19,7 @@ from dft.model.relevance import influence, looks_at
 from dft.model.system import Link, Node, Op, Renewal, Trigger
 from dft.model.terms import value_of
 from dft.notes import Code, Note
+from dft.render.gate_names import given_names
 
 _COMFORTABLE = 300  # Figures in a picture.
 _MOST = 3_000  # The same with a depth given.
@@ -70,7 +72,7 @@ def choose_figures(
     """One tree for each top, then one for each other thing that acts on them; and notes on what is left out."""
     if depth is not None:
         chooser = _Chooser(model, tops, min(depth, _DEEPEST), _MOST)
-        note = Note(Code.LEFT_OUT, f"cut off at the limit of {_MOST:,} figures")
+        note = Note(Code.LEFT_OUT, f"cut off at the limit of {_MOST:,} figures", "--pages draws it whole")
         return chooser.trees, [note] if chooser.ran_out else []
     for levels in (_DEEPEST, *range(12, 0, -1)):
         chooser = _Chooser(model, tops, levels, _COMFORTABLE if levels > 1 else _MOST)
@@ -79,7 +81,7 @@ def choose_figures(
     note = Note(
         Code.LEFT_OUT,
         f"only the top {levels} levels are shown",
-        "open a transfer with --top GATE, or set --depth",
+        "draw it whole with --pages, open a transfer with --top GATE, or set --depth",
     )
     return chooser.trees, [note] if chooser.is_cut else []
 
@@ -107,6 +109,10 @@ class _Chooser:
                 figure.repeated = uses[self.system.nodes[figure.node].item] > 1
             elif figure.symbol == "transfer" and figure.node in self.opened:
                 self.opened[figure.node].repeated = True
+
+    @cached_property
+    def _given_names(self) -> dict[int, str]:
+        return given_names(self.system)
 
     def _outside_influences(self, tops: set[int]) -> list[int]:
         """Conditions of ties, rival spare gates and crew mates that are in no tree yet; the highest first."""
@@ -171,7 +177,7 @@ class _Chooser:
         self.budget -= 1
         if node.op is Op.LEAF:
             name, behaviour, module = self.system.items[node.item]
-            symbol, caption = _symbol_and_caption(behaviour, module >= 0, self.model.unit)
+            symbol, caption = symbol_and_caption(behaviour, module >= 0, self.model.unit)
             label = self.model.label(name)
             if kind := self.piece_kinds.get(node.item):
                 label = f"{label} ({kind})" if label else kind
@@ -188,7 +194,7 @@ class _Chooser:
         self.ran_out |= self.budget < 0
         if index in self.opened or self.ran_out or (level >= self.depth and (node.name or level >= _DEEPEST)):
             self.is_cut |= index not in self.opened
-            return Figure(index, "transfer", self.system.describe(index, 1), label)
+            return Figure(index, "transfer", node.name or self._given_names[index], label)
         figure = Figure(
             index, "" if node.op is Op.OR and len(node.inputs) == 1 else node.op.value, node.name, label
         )
@@ -217,7 +223,7 @@ def _piece_kinds(model: Model) -> dict[int, str]:
     return kinds
 
 
-def _symbol_and_caption(behaviour: Behaviour, is_spare: bool, unit: str | None) -> tuple[str, list[str]]:
+def symbol_and_caption(behaviour: Behaviour, is_spare: bool, unit: str | None) -> tuple[str, list[str]]:
     match behaviour:
         case Event(role=Role.DELAY):
             return "event", [f"has lasted {lapse_text(behaviour.stages[0].fail)} {unit or ''}".strip()]

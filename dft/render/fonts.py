@@ -37,11 +37,15 @@ def choose(text: str) -> Choice:
         wanted -= has[best]
 
 
-def notes(missing: str) -> tuple[Note, ...]:
+def notes(missing: str, with_text: str = "svg") -> tuple[Note, ...]:
     if not missing:
         return ()
     message = f"no font on this machine has {listing(missing, 6)}, so the picture shows boxes"
-    return (Note(Code.FONT, message, "install a font that does, such as a Noto font, or save it as .svg"),)
+    return (
+        Note(
+            Code.FONT, message, f"install a font that does, such as a Noto font, or save it as .{with_text}"
+        ),
+    )
 
 
 @cache

@@ -68,13 +68,19 @@ _SHAPES: dict[str, tuple[list[list[Point]], list[list[Point]]]] = {
     "house": ([_HOUSE], []),
     "transfer": ([polyline([(0, 0), (16, 27), (-16, 27), (0, 0)])], []),
 }
-_REPEAT_MARK = polyline([(-6, 12), (6, 12), (0, 22), (-6, 12)])
+REPEAT_MARK = polyline([(-6, 12), (6, 12), (0, 22), (-6, 12)])
 _TRANSFER_OUT = polyline([(36, 4), (46, 21), (26, 21), (36, 4)])
+
+
+def curves(symbol: str) -> tuple[list[list[Point]], list[list[Point]]]:
+    """A symbol's filled outlines and the further lines on it, with its tip at the origin."""
+    outlines, lines = _SHAPES.get(symbol, ([], []))
+    return list(outlines), list(lines)
 
 
 def operations(symbol: str, x: float, top: float, ink: str, fill: str, repeated: bool, is_gate: bool) -> str:
     """Draw a symbol whose tip is at (x, top), with y growing downwards."""
-    outlines, lines = (list(paths) for paths in _SHAPES.get(symbol, ([], [])))
+    outlines, lines = curves(symbol)
     if repeated and is_gate:
         outlines.append(_TRANSFER_OUT)
         lines.append(polyline([(0, -3.5), (36, -3.5), (36, 4)]))
@@ -83,7 +89,7 @@ def operations(symbol: str, x: float, top: float, ink: str, fill: str, repeated:
         _path("B", path, x, top) for path in lines
     )
     if repeated and not is_gate:
-        drawn += f"C {len(ink)} -{ink} " + _path("b", _REPEAT_MARK, x, top)
+        drawn += f"C {len(ink)} -{ink} " + _path("b", REPEAT_MARK, x, top)
     return drawn
 
 

@@ -1,7 +1,7 @@
 """Places the figures of trees on a sheet, in points, with y growing downwards."""
 
 from dataclasses import dataclass, field, replace
-from itertools import zip_longest
+from itertools import groupby, zip_longest
 
 from dft.errors import display_width
 from dft.render.figures import Figure
@@ -91,13 +91,12 @@ def _subtree(figure: Figure, detached: list[Figure]) -> tuple[list[Spot], Contou
         reach = max(reach, 48.0)
     if not figure.children:
         return [own], [(-reach, reach)]
-    ends = [child for child in figure.children if not child.children]
-    ordered = figure.symbol in ("spare", "pand", "por") and len(ends) < len(figure.children)
-    racked = ends if len(ends) > _RACK_ABOVE and not ordered else []
-    pieces = [_subtree(child, detached) for child in figure.children if child not in racked]
-    racks = [_rack(racked)] if racked else []
+    pieces = []
+    for is_end, neighbours in groupby(figure.children, key=lambda child: not child.children):
+        run = list(neighbours)  # Only neighbours share a rack, so that the inputs keep their written order.
+        pieces += [_rack(run)] if is_end and len(run) > _RACK_ABOVE else [_subtree(c, detached) for c in run]
     while True:
-        offsets, contour = _side_by_side([outline for _, outline in pieces + racks])
+        offsets, contour = _side_by_side([outline for _, outline in pieces])
         opened = [
             at for at, (spots, _) in enumerate(pieces) if spots[0].figure.children and spots[0].figure.name
         ]
@@ -110,7 +109,7 @@ def _subtree(figure: Figure, detached: list[Figure]) -> tuple[list[Spot], Contou
         figure.children[figure.children.index(child)] = transfer
         detached.append(child)
         pieces[widest] = _subtree(transfer, detached)
-    groups = [spots for spots, _ in pieces + racks]
+    groups = [spots for spots, _ in pieces]
     middle = (offsets[0] + offsets[-1]) / 2
     placed = [own]
     for spots, offset in zip(groups, offsets, strict=True):

@@ -1,12 +1,13 @@
 """Decides which figures each tie joins in a picture, and what it says."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import NamedTuple, assert_never
 
 from dft.formats.words import number_text
+from dft.model.behaviour import Fixed, Law, plain_rate
 from dft.model.model import Model
 from dft.model.system import Crew, Inspection, Link, Op, Renewal, Restriction, Tie, Trigger
-from dft.model.terms import Share, value_of
+from dft.model.terms import plain, value_of
 from dft.render.figures import Figure, is_drawn, lapse_text, watched_by
 
 
@@ -15,11 +16,11 @@ class DrawnTie(NamedTuple):
     source: Figure | None  # None if it has a note of its own to start from.
     targets: list[Figure]
     numbered: bool = False
+    is_tag: bool = False  # It serves events all over the tree, so arrows would cross everything.
 
 
 def drawn_ties(model: Model, trees: list[Figure]) -> Iterator[DrawnTie]:
     system = model.system
-    coverage = model.unsplit.coverage if model.unsplit else {}
     of_node: dict[int, Figure] = {}
     of_item: dict[int, Figure] = {}
     for figure in sorted((f for tree in trees for f in tree.walk()), key=lambda f: f.symbol == "transfer"):
@@ -30,7 +31,7 @@ def drawn_ties(model: Model, trees: list[Figure]) -> Iterator[DrawnTie]:
     for tie, items in system.ties:
         if not is_drawn(model, items):
             continue
-        words = _words(tie, coverage)
+        words = tie_words(model, tie)
         source = None
         numbered = False
         found = [of_item.get(item) for item in items]
@@ -52,10 +53,13 @@ def drawn_ties(model: Model, trees: list[Figure]) -> Iterator[DrawnTie]:
             case _:
                 assert_never(tie)
         if targets := list(dict.fromkeys(figure for figure in found if figure)):
-            yield DrawnTie(words, source, targets, numbered)
+            yield DrawnTie(words, source, targets, numbered, isinstance(tie, Crew | Inspection | Renewal))
 
 
-def _words(tie: Tie, coverage: Mapping[str, Share]) -> list[str]:
+def tie_words(model: Model, tie: Tie) -> list[str]:
+    """Those of a crew, an inspection or a renewal start with its name."""
+    coverage = model.unsplit.coverage if model.unsplit else {}
+    unit = f" {model.unit}" if model.unit else ""
     match tie:
         case Link():
             factors = {"load": tie.load, "repair": tie.repair}
@@ -67,19 +71,29 @@ def _words(tie: Tie, coverage: Mapping[str, Share]) -> list[str]:
         case Crew():
             return [tie.name, f"crew of {tie.size}"]
         case Inspection():
-            errors = {"first": tie.first, "false alarm": tie.false_alarm, "miss": tie.miss}
+            errors = {"false alarm": tie.false_alarm, "miss": tie.miss}
             details = [f"{word} {number_text(x, 6)}" for word, x in errors.items() if x]
+            if tie.first is not None:
+                details.insert(0, f"first at {number_text(tie.first, 6)}{unit}")
             if tie.name in coverage:
                 details.append(f"coverage {number_text(value_of(coverage[tie.name]), 6)}")
             if tie.restart:
                 details.append("restarts")
-            return [tie.name, f"inspects every {lapse_text(tie.every)}", *details]
+            return [tie.name, f"inspects {_period(tie.every, unit)}", *details]
         case Renewal():
-            words = [tie.name, f"renews every {lapse_text(tie.every)}" if tie.every else "renews"]
+            words = [tie.name, f"renews {_period(tie.every, unit)}" if tie.every else "renews"]
             if tie.first is not None:
-                words.append(f"first {number_text(tie.first, 6)}")
+                words.append(f"first at {number_text(tie.first, 6)}{unit}")
             return [*words, "by age"] if tie.restart else words
         case Restriction():
             return ["mutex" if tie.exclusive else "sequence"]
         case _:
             assert_never(tie)
+
+
+def _period(law: Law, unit: str) -> str:
+    if isinstance(law, Fixed):
+        return f"every {lapse_text(law)}{unit}"
+    if rate := plain_rate(law):
+        return f"at random, every {number_text(1 / plain(rate), 6)}{unit} on average"
+    return f"every {lapse_text(law)}{f', with times in{unit}' if unit else ''}"

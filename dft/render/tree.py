@@ -26,11 +26,12 @@ class _Area(NamedTuple):
 
 def draw_trees(sheet: Sheet, model: Model, trees: list[Figure], notes: list[Note], title: str) -> None:
     ties = list(drawn_ties(model, trees))
-    targets = [target for tie in ties for target in tie.targets]
+    targets = [target for tie in ties if not tie.is_tag for target in tie.targets]
     # A shared piece stands under each member, and an arrow would reach only one of those places.
     on_shared_piece = model.unsplit is not None and any(target.repeated for target in targets)
-    arrows = len(targets) <= _MOST_ARROWS and not on_shared_piece
-    key = [] if arrows else _add_mentions(ties, trees)
+    has_arrows = len(targets) <= _MOST_ARROWS and not on_shared_piece
+    arrows = [tie for tie in ties if has_arrows and not tie.is_tag]
+    key = _add_mentions([tie for tie in ties if tie.is_tag or not has_arrows], trees)
     spots = arrange(trees)
     names = {spot.figure: f"n{number}" for number, spot in enumerate(spots)}
     sheet.background += [
@@ -38,7 +39,7 @@ def draw_trees(sheet: Sheet, model: Model, trees: list[Figure], notes: list[Note
     ]
     bottom = max(spot.bottom for spot in spots)
     if arrows:
-        bottom = _add_arrows(sheet, ties, {spot.figure: spot for spot in spots}, names, bottom)
+        bottom = _add_arrows(sheet, arrows, {spot.figure: spot for spot in spots}, names, bottom)
     _add_footer(sheet, spots, [line for line in (title, *key, *_legend(spots), *notes) if line], bottom)
 
 
@@ -50,7 +51,7 @@ def _add_mentions(ties: list[DrawnTie], trees: list[Figure]) -> list[str]:
             if figure.repeated and not figure.children:
                 places.setdefault(figure.node, []).append(figure)
     key = []
-    for number, (words, source, targets, numbered) in enumerate(ties, 1):
+    for number, (words, source, targets, numbered, _) in enumerate(ties, 1):
         mention = f"[{number}] {words[0]}"
         for position, target in enumerate(targets, 1):
             for figure in dict.fromkeys([target, *places.get(target.node, ())]):
@@ -132,7 +133,7 @@ def _add_arrows(
         return names[figure] + ("c" if figure.caption else "s" if figure.symbol else "")
 
     taken = [_Area(s.x, max(s.width, s.caption_width), s.top - 14, s.bottom) for s in spots.values()]
-    for number, (words, source, targets, numbered) in enumerate(ties):
+    for number, (words, source, targets, numbered, _) in enumerate(ties):
         words = [line for word in words for line in wrapped(word, 28)]
         lines = stacked(styled(line, CAPTION_SIZE + 0.5, ACCENT) for line in words)
         width = 5.4 * max(map(display_width, words)) + 14
