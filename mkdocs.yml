@@ -14,6 +14,7 @@ nav:
   - python.md
   - safety-functions.md
   - maintenance.md
+  - plots.md
   - importance.md
   - event-trees.md
   - uncertainty.md

@@ -164,11 +164,13 @@ def sweep(
     before: bool = False,
 ) -> Sweep:
     """`solve` for every combination of the parameters' values; the last parameter changes fastest."""
+    from dft.analysis.parameter_units import units_of
     from dft.analysis.sweep import sweep
 
     request = _request(model, times, measures, top, given, states, tolerance, reduce, without, limits, before)
     dense = dense_times(model, request, swept=True) if for_plot else None
-    return sweep(model, partial(read, model.sources), values, request, dense, jobs, scheduler)
+    found = sweep(model, partial(read, model.sources), values, request, dense, jobs, scheduler)
+    return replace(found, units=units_of(model, partial(read, model.sources), values))
 
 
 def simulate(
@@ -185,18 +187,20 @@ def simulate(
     scheduler: str | None = None,
     method: str = "auto",
     before: bool = False,
+    for_plot: bool = False,
 ) -> Simulation:
     """Estimate measures by Monte Carlo, each with a 95% interval. The default is the unreliability.
 
     With a `precision` and no `runs`, rare failures are forced and weighted if that is quicker.
     With `before`, a value at the time of a tick is the one just before it.
+    With `for_plot`, further runs give the probability on both sides of the ticks, which `plot` then draws.
     """
-    from dft.analysis.estimated_verdicts import simulate_and_judge
+    from dft.analysis.estimated_curves import simulate_with_curves
 
     trial = _trial(
         model, times, measures, runs, seed, precision, max_steps, jobs, scheduler, method, before, top
     )
-    return simulate_and_judge(model, _names(top), trial)
+    return simulate_with_curves(model, _names(top), trial, least_times=1 if for_plot else None)
 
 
 def simulate_sweep(
@@ -214,9 +218,11 @@ def simulate_sweep(
     scheduler: str | None = None,
     method: str = "auto",
     before: bool = False,
+    for_plot: bool = False,
 ) -> SimulatedSweep:
     """`simulate` for every combination of the parameters' values, with common random numbers."""
-    from dft.analysis.estimated_verdicts import simulate_and_judge
+    from dft.analysis.estimated_curves import simulate_with_curves
+    from dft.analysis.parameter_units import units_of
     from dft.analysis.sweep import points_of, where
     from dft.simulation.sweep import Point, simulate_points
 
@@ -227,9 +233,9 @@ def simulate_sweep(
         Point({name: setting.text for name, setting in point.items()}, where(point))
         for point in points_of(model, values)
     ]
-    return simulate_points(
-        model, partial(read, model.sources), points, _names(top), trial, simulate_and_judge
-    )
+    simulate = partial(simulate_with_curves, least_times=2 if for_plot else None)
+    found = simulate_points(model, partial(read, model.sources), points, _names(top), trial, simulate)
+    return replace(found, units=units_of(model, partial(read, model.sources), values))
 
 
 def uncertainty(
@@ -512,7 +518,7 @@ def _pages(
 
 
 def plot(
-    result: Solution | Sweep | Simulation | SimulatedSweep | Importance | Uncertainty | Sensitivity,
+    result: Solution | Sweep | Simulation | SimulatedSweep | Importance | Uncertainty | Sensitivity | CutSets,
     path: PathLike,
     *,
     exact: Solution | None = None,

@@ -100,7 +100,10 @@ def test_large_chain_is_cut_to_a_neighbourhood_and_says_so():
             ],
             ["n = 2, crews = 1"],
         ),
-        (["solve", EXAMPLES / "m_of_n.dft", "--measure", "mttf", "--sweep", "n=2:4"], ["mttf", "n"]),
+        (
+            ["solve", EXAMPLES / "m_of_n.dft", "--measure", "mttf", "--sweep", "n=2:4"],
+            ["mttf (time unit)", "n"],
+        ),
         (
             [
                 "simulate",

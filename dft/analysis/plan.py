@@ -11,6 +11,7 @@ from dft.analysis.accuracy import with_error
 from dft.analysis.answers import Answer, solutions_of
 from dft.analysis.commands import with_next_command, with_simulation
 from dft.analysis.costs import Ledger
+from dft.analysis.grid import jumps_by_top
 from dft.analysis.methods.base import Subject, Task, TopMethod
 from dft.analysis.methods.bounds import Bounds
 from dft.analysis.methods.causes import CausesByIntegral, CausesInOneChain
@@ -28,6 +29,7 @@ from dft.analysis.parts import CHEAP_STATES, PartLibrary
 from dft.analysis.request import Request
 from dft.analysis.results import Solution
 from dft.errors import DftError, LimitError, NoExactMethodError
+from dft.exact import Beat
 from dft.markov.instants import Instants
 from dft.measures import BOUNDS, COST, MEASURES, STATES, Measure
 from dft.model.binding import Binder, keeping
@@ -173,7 +175,15 @@ class Plan:
     ) -> list[Solution]:
         at = self.request.times if times is None else times
         answers = self.evaluate(values, at, measures)
-        return solutions_of(answers, values.count, self.tops, self.request, at, self.model.unit)
+        return self.solutions_from(answers, values, at)
+
+    def solutions_from(self, answers: Sequence[Answer], values: Values, times: Instants) -> list[Solution]:
+        found = solutions_of(answers, values.count, self.tops, self.request, times, self.model.unit)
+        return [replace(solution, jumps=self.jumps) for solution in found] if self.jumps[""] else found
+
+    @cached_property
+    def jumps(self) -> dict[str, tuple[Beat, ...]]:
+        return jumps_by_top(self.model.system, self.tops)
 
     def _answer(self, step: Step, times: Instants, values: Values) -> Answer:
         failures = [step.refusal] if step.refusal else []

@@ -8,6 +8,7 @@ from dft.arrays import Floats
 from dft.cheapest import Cheapest, cheapest_points
 from dft.display import Displayable
 from dft.errors import NextCommand
+from dft.exact import Beat
 from dft.notes import Note
 from dft.verdicts import Judgement, Verdict
 
@@ -117,6 +118,8 @@ class Solution(Displayable):
     costs: Mapping[str, Floats] | None = None  # Per unit of time, with a value for each time.
     total_cost: Floats | None = None
     outcomes: Mapping[str, Outcome] | None = None
+    # For plots: where each top's curves may jump. Those of all else have the empty name.
+    jumps: Mapping[str, tuple[Beat, ...]] = field(default_factory=dict, repr=False, metadata={"json": False})
 
 
 @dataclass(frozen=True)
@@ -125,6 +128,8 @@ class Sweep(Displayable):
 
     params: tuple[Mapping[str, float], ...]
     solutions: tuple[Solution, ...]
+    # For plots: the unit of each swept parameter, where it is known.
+    units: Mapping[str, str] = field(default_factory=dict, repr=False, metadata={"json": False})
 
     @property
     def cheapest(self) -> tuple[Cheapest, ...]:

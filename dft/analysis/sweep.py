@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import compress, product
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ from dft.analysis.point_warnings import PointWarnings, with_warnings
 from dft.analysis.request import Request
 from dft.analysis.results import Solution, Sweep
 from dft.analysis.settings import Given, Setting, check_count, settings_of
-from dft.analysis.solving import solutions
+from dft.analysis.solving import dense_times, solutions
 from dft.checker.parameters import constant_value
 from dft.compiler.races.warnings import Warnings
 from dft.errors import DftError, unknown_choice
@@ -98,6 +98,11 @@ class _SharedPlan:
         self.guards = model.guards_for(self.varied)
         self.plan = Plan(model, request, self.varied)
         self.warnings = PointWarnings(model, self.varied, count)
+
+    @cached_property
+    def dense(self) -> Instants | None:
+        """The grid of a plot. Each plan has its own, since a period may be what is swept."""
+        return dense_times(self.model, self.plan.request, swept=True)
 
     def serves(self, points: Sequence[Point]) -> list[int]:
         """The positions of those that can use it."""
@@ -193,7 +198,7 @@ class _PointSolver:
 
     def _solved(self, shared: _SharedPlan, points: list[Point]) -> Iterator[Solved]:
         try:
-            found = solutions(shared.plan, shared.values(points), self.dense)
+            found = solutions(shared.plan, shared.values(points), shared.dense if self.dense else None)
         except (OnlyOnePoint, DftError) as error:
             if len(points) == 1:
                 assert isinstance(error, DftError)

@@ -175,6 +175,7 @@ def simulate(
             scheduler=scheduler,
             method=method,
             before=before,
+            for_plot=plot is not None,
         )
     _show(job, result)
     if plot is not None:
@@ -226,8 +227,9 @@ def _exact_curves(job: Job, result: dft.Simulation) -> dft.Solution | None:
         return None
     try:
         with console.showing_progress():
-            times = dft.plot_times(job.model, result.times)
-            return dft.solve(job.model, times, curves, top=job.top, limits=dft.Limits(states=200_000))
+            times = result.times[np.isfinite(result.times)]
+            limits = dft.Limits(states=200_000)
+            return dft.solve(job.model, times, curves, top=job.top, limits=limits, for_plot=True)
     except (dft.LimitError, dft.NoExactMethodError) as error:
         console.note([f"the plot has no exact curve: {error.message}"])
         return None
@@ -245,6 +247,7 @@ def _exact_curves(job: Job, result: dft.Simulation) -> dft.Solution | None:
 )
 @click.option("--count", is_flag=True, help="Only count them.")
 @options.tolerance
+@options.plot
 @options.tabular
 @options.limits
 def cutsets(
@@ -257,8 +260,10 @@ def cutsets(
     tolerance: float | None,
     before: bool,
     average: bool,
+    plot: Path | None,
 ) -> None:
     """Count and list the minimal cut sets."""
+    job.check_plot(plot)
     with console.showing_progress():
         result = dft.cutsets(
             job.model,
@@ -274,6 +279,8 @@ def cutsets(
             average=average,
         )
     job.show(result)
+    if plot is not None:
+        console.note(dft.plot(result, plot))
 
 
 @click.command(epilog="Example: dftc importance plant.dft -t 1000")

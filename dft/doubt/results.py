@@ -6,6 +6,7 @@ from typing import Generic, Literal, NamedTuple, TypeVar
 
 from dft.arrays import Floats
 from dft.display import Displayable
+from dft.exact import Beat
 from dft.notes import Note
 
 T = TypeVar("T")
@@ -72,6 +73,8 @@ class Uncertainty(ByOutput[Spread], Displayable):
     seed: int
     # With `for_plot`: the same from fewer samples, on a grid that is dense enough for a curve.
     curves: "Uncertainty | None" = field(default=None, repr=False, metadata={"json": False})
+    # For plots: where each top's curves may jump. Those of all else have the empty name.
+    jumps: Mapping[str, tuple[Beat, ...]] = field(default_factory=dict, repr=False, metadata={"json": False})
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -71,12 +71,15 @@ def uncertainty(
     notes = [note for note in notes if note.code is not Code.IMPOSSIBLE]  # It may be so for some draws only.
     if not sampled.draws:
         notes.append(Note(Code.MEANING, "no uncertain parameter bears on what was asked"))
-    found = replace(found, notes=tuple(dict.fromkeys(notes)))
+    found = replace(found, notes=tuple(dict.fromkeys(notes)), jumps=sampled.plan_at_means.jumps)
     if dense is None:
         return found
     measures = [measure for measure in request.measures if measure.needs_times]
-    few = replace(sampler.design, samples=min(samples, _FEW_SAMPLES // 4 if is_slow else _FEW_SAMPLES))
     columns = Columns(sampled.plan_at_means.evaluate(Values({}), dense, measures))
+    fitting = max(_FEWEST_SAMPLES, limits.SAMPLED_VALUES // max(1, columns.count))
+    few = replace(
+        sampler.design, samples=min(samples, fitting, _FEW_SAMPLES // 4 if is_slow else _FEW_SAMPLES)
+    )
     curves = _summarised(sampled, replace(sampler, design=few, columns=columns, times=dense), sampling)
     return replace(found, curves=curves)
 

@@ -1,11 +1,12 @@
 """What `simulate` returns. Each estimate has a 95% interval, whose last axis is (low, high)."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from dft.arrays import Floats
 from dft.cheapest import Cheapest, cheapest_points
 from dft.display import Displayable
+from dft.exact import Beat
 from dft.notes import Note
 from dft.verdicts import Judgement, Verdict
 
@@ -63,6 +64,10 @@ class Simulation(Displayable):
     costs_interval: Mapping[str, Floats] | None = None
     total_cost: Floats | None = None
     total_cost_interval: Floats | None = None
+    # For plots: where each top's curves may jump. Those of all else have the empty name.
+    jumps: Mapping[str, tuple[Beat, ...]] = field(default_factory=dict, repr=False, metadata={"json": False})
+    # With `for_plot`: what jumps at ticks, from runs of its own on a grid that has both sides of them.
+    curves: "Simulation | None" = field(default=None, repr=False, metadata={"json": False})
 
 
 @dataclass(frozen=True)
@@ -71,6 +76,8 @@ class SimulatedSweep(Displayable):
 
     params: tuple[Mapping[str, float], ...]
     solutions: tuple[Simulation, ...]
+    # For plots: the unit of each swept parameter, where it is known.
+    units: Mapping[str, str] = field(default_factory=dict, repr=False, metadata={"json": False})
 
     @property
     def cheapest(self) -> tuple[Cheapest, ...]:
