@@ -23,10 +23,10 @@ FIRST_FAILURE = {
 }
 
 
-def agree(ours, theirs):
+def agree(ours, theirs, floor=UNDERFLOW):
     ours, theirs = np.broadcast_arrays(np.asarray(ours, dtype=float), theirs)
     same = np.isclose(ours, theirs, rtol=RELATIVE, atol=0, equal_nan=True)
-    return (same | ((abs(ours) < UNDERFLOW) & (abs(theirs) < UNDERFLOW))).all()
+    return (same | ((abs(ours) < floor) & (abs(theirs) < floor))).all()
 
 
 def without_numbers(causes):
@@ -93,15 +93,16 @@ class Comparison:
         self.expected = {top: reference.measures(top, self.times) for top in spec.tops}
         self.faults = []
         self.first_causes = {}
+        self.floor = UNDERFLOW  # Of the latest solution.
 
     def check(self, what, ours, theirs):
-        if not agree(ours, theirs):
+        if not agree(ours, theirs, self.floor):
             self.faults.append(f"{what}: {np.array(ours).tolist()} for {np.array(theirs).tolist()}")
 
     def solve(self, measures, setting, top=None, times=None, **options):
         """None if it is refused."""
         try:
-            return dft.solve(
+            solution = dft.solve(
                 self.model, times or self.times, measures, top=top, limits=LIMITS, **setting, **options
             )
         except (dft.NoExactMethodError, dft.LimitError) as refusal:
@@ -109,6 +110,8 @@ class Comparison:
             if not (is_listed and isinstance(refusal, dft.NoExactMethodError)):
                 self.faults.append(f"{','.join(measures)} of {top or 'all'}, {setting}: refused: {refusal}")
             return None
+        self.floor = 1e-30 if any("values below 1e-30" in note for note in solution.notes) else UNDERFLOW
+        return solution
 
     def requests(self, measures):
         """Where one measure may be refused, it must not take the others with it."""

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 # The tests run side by side, so each keeps to one thread. This must come before NumPy is imported.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Hundreds of commands are started, and each would take twice as long if it had to compile the package anew.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 import pytest
 from hypothesis import settings

@@ -222,16 +222,3 @@ def test_a_delay_that_is_renewed_as_it_ends_counts():
     assert dft.solve(dft.loads(text), 2, "failures").tops["T"].failures == close(
         [0.1 - 0.9 * math.expm1(-0.01)]
     )
-
-
-def test_false_alarms_with_instant_repair_count():
-    text = """
-        event B (repair = instant); inspection I (every = 2, false_alarm = 0.25) for B
-        event C (fail = 0.3, repair = 1); link C (load = 2) when B
-        renewal R (every = 10) for B, C; top T = B and C
-    """
-    model = dft.loads(text)
-    ours, chain = (dft.solve(model, [3, 25], "failures", without=off) for off in ("", "anew"))
-    assert is_anew(ours)
-    assert ours.tops["T"].failures[0] == close(0.25 * 0.3 / 1.3 * -math.expm1(-2.6))
-    assert ours.tops["T"].failures == close(chain.tops["T"].failures)

@@ -4,7 +4,7 @@ import unicodedata
 
 import pytest
 from helpers import EXAMPLES, ROOT, close, top
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from lark import Lark, UnexpectedInput
 
@@ -162,6 +162,7 @@ PIECES = sorted(
 
 
 @pytest.mark.parametrize("seed", range(len(SEEDS)))
+@settings(max_examples=1_000 // len(SEEDS))
 @given(
     st.lists(
         st.tuples(st.integers(0, 10_000), st.integers(0, 2), st.sampled_from(PIECES)), min_size=1, max_size=3

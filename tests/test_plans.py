@@ -58,7 +58,7 @@ def test_every_measure_has_a_method_a_field_and_its_estimator():
     undeclared = {
         re.sub("_bracket$", "", field.name) for field in dataclasses.fields(dft.Measures)
     } - OUTPUTS.keys()
-    assert undeclared == {"tolerance_met"}
+    assert undeclared == {"tolerance_met", "requirement", "requirement_details"}
 
 
 def test_explain_names_parts_methods_and_reasons_and_solves_nothing(dftc, monkeypatch):

@@ -200,7 +200,7 @@ def order_shows(spec, shuffles=3):
     return any(not np.allclose(results(other), written, rtol=1e-8, atol=0) for other in others)
 
 
-@pytest.mark.parametrize("first", range(0, 60, 20))
+@pytest.mark.parametrize("first", [0, 10, 20])
 def test_every_order_that_changes_a_result_has_a_warning(first):
     real = 0
     for spec in map(racy_spec, range(first, first + 10)):

@@ -195,7 +195,7 @@ class Plan:
                 )
                 if self.request.tolerance is not None:
                     answer = self._as_interval(answer, step.task)
-                return with_error(answer, method.decomposition, self.request.tolerance)
+                return with_error(answer, method.decomposition, times, self.request.tolerance)
             except (LimitError, NoExactMethodError) as failure:
                 if failure.code is Code.OUT_OF_RANGE or method is not step.method:
                     values.require_one()  # It may be the fault of some points only.
