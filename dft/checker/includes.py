@@ -17,7 +17,14 @@ from dft.syntax.problems import Problem
 from dft.syntax.source import DIRECT, Findings, Folder, IncludedFile, Mistake, Route, Source, Span
 from dft.syntax.statements import Statement
 
-_TABLES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")  # The reader refuses the last two, with advice.
+TABLE_SUFFIXES = (
+    ".csv",
+    ".tsv",
+    ".xlsx",
+    ".xlsm",
+    ".xls",
+    ".ods",
+)  # The reader refuses the last two, with advice.
 
 
 @dataclass
@@ -77,7 +84,7 @@ class _Gatherer:
         return bool(document.statements or document.broken) or self.findings.mistakes == mistakes
 
     def _document(self, data: bytes, path: Path, folder: Folder, named: tree.Text) -> Document:
-        if path.suffix.lower() in _TABLES:
+        if path.suffix.lower() in TABLE_SUFFIXES:
             from dft.tables.read import read_table
 
             return read_table(data, str(path), path, folder.encoding, EVENT_ATTRIBUTES, self.findings)

@@ -45,7 +45,7 @@ def read_stream(stream: BinaryIO, name: str, encoding: str | None = None, path: 
 def decode(data: bytes, name: str, encoding: str | None = None, path: Path | None = None) -> Source:
     _check_size(len(data), name)
     refuse_known_binary(data, name)
-    known = encoding or _marked_encoding(data)
+    known = encoding or marked_encoding(data)
     try:
         return from_text(data.decode(known or "utf-8"), name, path)
     except LookupError as error:
@@ -88,7 +88,7 @@ def _check_size(size: int, name: str) -> None:
         raise LimitError(message, code=Code.INPUT_LIMIT)
 
 
-def _marked_encoding(data: bytes) -> str | None:
+def marked_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
