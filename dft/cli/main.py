@@ -11,7 +11,7 @@ import click
 from click.shell_completion import get_completion_class
 
 import dft
-from dft.cli import console, doubts, models, results
+from dft.cli import console, doubts, layout, models, results
 from dft.notes import Code
 from dft.render.documents import error_as_json
 
@@ -54,6 +54,7 @@ def completion(shell: str) -> None:
         models.draw,
         models.report,
         models.convert,
+        layout.format_,
         models.example,
         completion,
     ],
