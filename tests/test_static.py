@@ -130,7 +130,7 @@ def test_batch_of_columns_is_the_sum_over_all_outcomes(seed, monkeypatch):
                 {Op.AND: count == 3, Op.OR: count > 0, Op.XOR: count % 2, Op.VOTE: count > 1}[gate.op]
             )
         expected[int(true[-1])] += math.prod(weight[at] for weight, at in zip(weights, outcomes, strict=True))
-    tree = circuit.Circuit(nodes, len(nodes) - 1, patterns, Limits())
+    tree = circuit.Circuit.of(nodes, len(nodes) - 1, patterns, Limits())
     found = tree.chances(weights, columns)
     assert_allclose(found, expected, rtol=1e-12)
     for value in (False, True):

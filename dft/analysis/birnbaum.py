@@ -1,7 +1,8 @@
 """P(top given A) - P(top given not A), without taking one large chance from another where that can be avoided.
 
 The difference is the chance that A's failure turns the top true, less the chance that it turns it false.
-Each of those is a sum of positive terms.
+Each of those is a sum of positive terms. Under negation a plain difference is quicker, and serves where it keeps
+its digits.
 """
 
 from collections.abc import Sequence
@@ -31,7 +32,7 @@ class Birnbaum:
             part: (np.zeros(len(weight), dtype=np.intp), np.arange(len(weight)))
             for part, weight in enumerate(weights)
         }
-        self._effects = snapshot.circuit.effects(weights, times, from_the_first)
+        self._effects = snapshot.circuit.effects(weights, times, from_the_first, net=not snapshot.is_mean)
         self._rises = cache(self._between_classes)
 
     def of(self, leaf: int, failed: Floats, working: Floats) -> tuple[Floats, Floats]:

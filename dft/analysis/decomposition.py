@@ -1,5 +1,6 @@
 """Independent parts under static gates: planned once, and then combined at any values of the parameters."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
@@ -12,6 +13,7 @@ from dft.analysis.integrals import Integrand, Integrator, combined, gauss
 from dft.analysis.parts import PERIODIC, Horizon, PartLibrary, PartPlan
 from dft.arrays import Bools, Floats
 from dft.boolean.circuit import Circuit
+from dft.boolean.manager import OverBudget
 from dft.boolean.scaled import Scaled
 from dft.compiler.explore.schedule import SIMULATE
 from dft.compiler.explore.space import NOTHING_MORE, Wanted
@@ -26,6 +28,7 @@ from dft.model.values import Values
 from dft.notes import Code
 
 _NEAR_A_POLE = (1e-200, 1e-240, 1e-280)
+_QUICK_STEPS = 40_000_000  # For one module: some seconds, which pruning seldom beats.
 
 
 class Decomposition:
@@ -34,6 +37,7 @@ class Decomposition:
         self.parts = list(parts)
         self.limits = limits
         self._circuits: list[Circuit] = []
+        self._is_slow = False
 
     @classmethod
     def of(
@@ -92,14 +96,26 @@ class Decomposition:
     def at(self, values: Values) -> "SystemCurves":
         return SystemCurves(self, [part.curve(values) for part in self.parts], values)
 
-    def circuits(self, curves: Sequence[Curve]) -> list[Circuit]:
+    def circuits(self, curves: Sequence[Curve], budget: float = math.inf) -> list[Circuit]:
         """One for each root. The outcomes of a part are the same at all values, so they are built once."""
         if not self._circuits:
             patterns = [curve.patterns for curve in curves]
             split = self.split
-            built = {root: Circuit(split.skeleton, root, patterns, self.limits) for root in set(split.roots)}
+            built = {
+                root: Circuit.of(split.skeleton, root, patterns, self.limits, budget)
+                for root in set(split.roots)
+            }
             self._circuits = [built[root] for root in split.roots]
         return self._circuits
+
+    def has_quick_circuits(self, curves: Sequence[Curve]) -> bool:
+        """Builds them if so."""
+        if not self._is_slow:
+            try:
+                self.circuits(curves, _QUICK_STEPS)
+            except (OverBudget, LimitError):
+                self._is_slow = True
+        return bool(self._circuits)
 
 
 class SystemCurves:
@@ -115,6 +131,12 @@ class SystemCurves:
     @cached_property
     def circuits(self) -> list[Circuit]:
         return self.decomposition.circuits(self.curves)
+
+    def through(self, circuits: list[Circuit]) -> "SystemCurves":
+        """The same parts under other roots."""
+        other = SystemCurves(self.decomposition, self.curves, self.values)
+        other.circuits = circuits
+        return other
 
     @cached_property
     def scales(self) -> Scales:

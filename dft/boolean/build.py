@@ -8,16 +8,22 @@ from typing import assert_never
 
 from dft.boolean import kernel
 from dft.boolean.factors import factored
-from dft.boolean.manager import Manager, OverBudget
+from dft.boolean.manager import ADVICE, Manager, OverBudget
 from dft.boolean.orders import HEURISTICS, Formula, Groups, grouped
 from dft.errors import LimitError
 from dft.limits import Limits
 from dft.model.system import Node, Op
+from dft.notes import Code
 
 _FIRST_STEPS = 40_000
 _EVEN_STEPS = 1_000_000  # Until then, being ahead says little.
 _LEADERS_SHARE = 8
 _SMALL = 50  # Steps.
+_BYTES_PER_STEP = (
+    48  # Of the memory limit, for the steps after which a race that is far from its end is given up.
+)
+_LEAST_PATIENCE = 20_000_000  # Steps.
+_MANY_GATES = 100
 
 
 class Functions:
@@ -31,6 +37,10 @@ class Functions:
         self.done = 0
         self._gates = list(formula)
         self._effort: dict[int, int] = {}  # Stands in for each diagram's size, which is costly to count.
+
+    @property
+    def is_far_from_done(self) -> bool:
+        return len(self._gates) - self.done > max(self.done, _MANY_GATES)
 
     def build(self) -> None:
         """After `OverBudget`, another call goes on from the gate that was in hand."""
@@ -109,6 +119,14 @@ def inputs_first(gates: dict[int, Node], roots: list[int]) -> tuple[dict[int, No
         return {index: gates[index] for index in sorted(used)}, True
 
 
+def _hopeless(limits: Limits) -> LimitError:
+    message = (
+        f"the decision diagram is on course to outgrow the memory limit of {limits.memory / 2**20:,.0f} MB, "
+        "with most of its gates still to build"
+    )
+    return LimitError(message, f"raise it with --max-memory, or {ADVICE}", Code.MEMORY_LIMIT)
+
+
 def build_functions(
     formula: Formula,
     roots: Sequence[int],
@@ -129,6 +147,7 @@ def build_functions(
     racing: list[Functions] = []
     allowed = float(_FIRST_STEPS)
     spent = 0.0
+    patience = max(_LEAST_PATIENCE, limits.memory / _BYTES_PER_STEP)
     while True:
         if waiting:
             racing.append(Functions(gates, grouped(waiting.pop(0)(formula, roots), groups), limits))
@@ -145,6 +164,8 @@ def build_functions(
             except OverBudget:
                 if (spent := spent + manager.steps - before) >= budget:
                     raise
+                if spent > patience and all(other.is_far_from_done for other in racing):
+                    raise _hopeless(limits) from None
             except LimitError:
                 if len(racing) == 1:
                     raise

@@ -1,5 +1,6 @@
 """A static tree over independent variables, as one decision diagram for each of its modules."""
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -7,23 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from dft.arrays import Bools, Floats, Ints
+from dft.boolean.assembly import Assembly, Module
 from dft.boolean.batch import LANES, Batch
-from dft.boolean.build import build_functions
-from dft.boolean.diagram import Bit, Diagram
-from dft.boolean.modules import modularise
+from dft.boolean.diagram import SAFE_SHARE
 from dft.boolean.scaled import Scaled
 from dft.limits import Limits
-from dft.model.system import NEGATING, Node, Op
+from dft.model.system import Node
 
-_FALSE_TRUE = np.array([False, True])
 _BATCH_CELLS = 1_000_000  # Nodes times columns, from which a few calls repay compiling.
 Changes = Mapping[int, tuple[Ints, Ints]]  # For some variables: pairs of outcomes, before and after.
-
-
-class _Module(NamedTuple):
-    diagram: Diagram
-    monotone: bool
-    seen: dict[int, Bools]  # For each variable, one row for each outcome: the bits that this module reads.
 
 
 class _Request(NamedTuple):
@@ -43,16 +36,26 @@ class Circuit:
     Each module is a further variable, with the outcomes false and true.
     """
 
-    def __init__(
-        self, skeleton: Sequence[Node], root: int, patterns: Sequence[Bools], limits: Limits
-    ) -> None:
-        nodes, roots = modularise(skeleton, root)
+    def __init__(self, modules: Sequence[Module], patterns: Sequence[Bools]) -> None:
+        self.modules = modules
         self.patterns = patterns
-        self.limits = limits
-        self._variable = {module: len(patterns) + position for position, module in enumerate(roots)}
-        rank = {index: position for position, index in enumerate(nodes)}
-        self.modules = [self._module(nodes, rank, module) for module in roots]
+        self._module_variables = range(len(patterns), len(patterns) + len(modules))
         self.variables = sorted({v for module in self.modules for v in module.seen if v < len(patterns)})
+
+    @classmethod
+    def of(
+        cls,
+        skeleton: Sequence[Node],
+        root: int,
+        patterns: Sequence[Bools],
+        limits: Limits,
+        budget: float = math.inf,
+    ) -> "Circuit":
+        """Raises `OverBudget` if a module takes more steps than that."""
+        assembly = Assembly(skeleton, root, patterns, limits)
+        for module in assembly.roots:
+            assembly.add(assembly.piece(module), budget)
+        return cls(assembly.modules, patterns)
 
     def seen_of(self, variable: int) -> Bools:
         """For each outcome of a variable, all the bits that the tree reads."""
@@ -62,7 +65,7 @@ class Circuit:
         """The root's chance of false, and of true, at each time."""
         if self._is_batch(times):
             return self._batch.chances(weights, times, (0, 1))
-        return self._with_modules(weights, times)[-1]
+        return self.with_modules(weights, times)[-1]
 
     def chance_of(self, value: bool, weights: Sequence[Floats], times: int) -> Floats:
         """One row of `chances`, in as little as half the time."""
@@ -78,27 +81,34 @@ class Circuit:
             known.append(Scaled(*(np.concatenate(parts, axis=1) for parts in zip(*pieces, strict=True))))
         return known[-1]
 
-    def effects(self, weights: Sequence[Floats], times: int, changes: Changes) -> dict[int, Floats]:
-        """For each change of one variable, the chance that it turns the root true, and that it turns it false."""
-        weights = self._with_modules(weights, times)
+    def effects(
+        self, weights: Sequence[Floats], times: int, changes: Changes, net: bool = False
+    ) -> dict[int, Floats]:
+        """For each change of one variable, the chance that it turns the root true, and that it turns it false.
+
+        With `net`, both may lack the same amount. Under negation that saves most of the work.
+        """
+        weights = self.with_modules(weights, times)
         rising = np.array([0]), np.array([1])
         found = {len(weights) - 1: np.repeat([[[1.0]], [[0.0]]], times, axis=2)}
-        for variable, module in zip(reversed(self._variable.values()), reversed(self.modules), strict=True):
+        for variable, module in zip(reversed(self._module_variables), reversed(self.modules), strict=True):
             if variable not in found:
                 continue
             up, down = found.pop(variable)[:, 0]
             asked = {v: changes.get(v) if v < len(self.patterns) else rising for v in module.seen}
-            inside = _effects_in(module, weights, times, {v: pairs for v, pairs in asked.items() if pairs})
+            inside = _effects_in(
+                module, weights, times, {v: pairs for v, pairs in asked.items() if pairs}, net
+            )
             for inner, (rises, falls) in inside.items():
                 found[inner] = np.array([rises * up + falls * down, falls * up + rises * down])
         return found
 
     def given_each_outcome(self, weights: Sequence[Floats], times: int) -> dict[int, Floats]:
         """For each variable that matters and each outcome, the root's chance of true at each time."""
-        weights = self._with_modules(weights, times)
+        weights = self.with_modules(weights, times)
         found = {len(weights) - 1: np.repeat([[0.0], [1.0]], times, axis=1)}
         for variable, (diagram, _, _) in zip(
-            reversed(self._variable.values()), reversed(self.modules), strict=True
+            reversed(self._module_variables), reversed(self.modules), strict=True
         ):
             if variable in found:
                 outer = found.pop(variable)
@@ -116,7 +126,7 @@ class Circuit:
     def _batch(self) -> Batch:
         return Batch([module.diagram for module in self.modules], len(self.patterns))
 
-    def _with_modules(self, weights: Sequence[Floats], times: int) -> list[Floats]:
+    def with_modules(self, weights: Sequence[Floats], times: int) -> list[Floats]:
         known = list(weights)
         for diagram, _, _ in self.modules:
             pieces = [
@@ -125,38 +135,22 @@ class Circuit:
             known.append(pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1))
         return known
 
-    def _module(self, nodes: Mapping[int, Node], rank: Mapping[int, int], root: int) -> _Module:
-        gates = set()
-        bits: dict[int, Bit] = {}
-        waiting = [root]
-        while waiting:
-            index = waiting.pop()
-            node = nodes[index]
-            if node.op is Op.LEAF:
-                bits[index] = Bit(node.item, self.patterns[node.item][:, node.k])
-            elif index != root and index in self._variable:
-                bits[index] = Bit(self._variable[index], _FALSE_TRUE)
-            elif index not in gates:
-                gates.add(index)
-                waiting += node.inputs
-        columns: dict[int, list[Bools]] = {}
-        for bit in bits.values():
-            columns.setdefault(bit.variable, []).append(bit.values)
-        seen = {variable: np.array(values).T for variable, values in columns.items()}
-        monotone = all(nodes[gate].op not in NEGATING for gate in gates)
-        if len(gates) <= 1 and len(seen) == len(bits) and nodes[root].op in (Op.LEAF, Op.AND, Op.OR):
-            return _Module(Diagram.of_list(list(bits.values()), nodes[root].op is not Op.AND), True, seen)
-        formula = {gate: nodes[gate] for gate in sorted(gates, key=rank.__getitem__)}
 
-        groups = {node: bit.variable for node, bit in bits.items()}
-        built = build_functions(formula, [root], groups, self.limits, only_roots=True)
-        return _Module(
-            Diagram.of(built.manager, [built.of[root]], [bits[node] for node in built.order]), monotone, seen
-        )
+def _net_effects(through: Floats, old: Ints, new: Ints) -> Floats | None:
+    """As differences, if these keep their digits.
+
+    `through` has, for each outcome of a variable, the chances that it is asked and the root is false, and true.
+    """
+    before, after = through[old], through[new]
+    terms = np.maximum(before, after)
+    rise = np.where(terms[:, 1] < terms[:, 0], after[:, 1] - before[:, 1], before[:, 0] - after[:, 0])
+    if (np.abs(rise) < SAFE_SHARE * terms.min(axis=1))[old != new].any():
+        return None
+    return np.array([np.maximum(rise, 0.0), np.maximum(-rise, 0.0)])
 
 
 def _effects_in(
-    module: _Module, weights: Sequence[Floats], times: int, changes: Changes
+    module: Module, weights: Sequence[Floats], times: int, changes: Changes, net: bool
 ) -> dict[int, Floats]:
     diagram = module.diagram
     levels = [level for level in diagram.levels if level.variable in changes]
@@ -167,6 +161,11 @@ def _effects_in(
         asked: dict[bool, list[_Request]] = {True: [], False: []}
         for variable, nodes, children in levels:
             bits = module.seen[variable]
+            if net and not module.monotone and len(bits) == 2:
+                through = np.einsum("nt,nost->ost", reach[nodes], chances[children])
+                if (effects := _net_effects(through, *changes[variable])) is not None:
+                    found[variable][:, :, piece] = effects
+                    continue
             for direction, (old, new) in enumerate((changes[variable], changes[variable][::-1])):
                 gains, loses = (bits[new] > bits[old]).any(axis=1), (bits[new] < bits[old]).any(axis=1)
                 cases = (
@@ -190,7 +189,7 @@ def _effects_in(
             if requests:
                 yes = np.concatenate([request.after.ravel() for request in requests])
                 no = np.concatenate([request.before.ravel() for request in requests])
-                values = diagram.only(yes, no, weights, piece, chances, nested)
+                values = diagram.only(yes, no, weights, piece, chances, nested, net)
                 used = 0
                 for request in requests:
                     share = values[used : used + request.after.size].reshape(*request.after.shape, -1)

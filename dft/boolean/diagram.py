@@ -6,16 +6,16 @@ positive terms only, and the chance of false is carried beside the chance of tru
 
 from collections.abc import Sequence
 from itertools import groupby
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from dft.arrays import Bools, Floats, Ints
-from dft.boolean.manager import Manager
 from dft.boolean.scaled import Scaled
 
 _CELLS_AT_ONCE = 20_000_000
-_SAFE_SHARE = 1e-4  # A difference is trusted while it is at least this share of its terms.
+SAFE_SHARE = 1e-4  # A difference is trusted while it is at least this share of its terms.
+_NET_SHARE = 0.05  # The same, where the sums of such differences may cancel again.
 
 
 class Bit(NamedTuple):
@@ -31,6 +31,13 @@ class Level(NamedTuple):
     children: Ints  # One row for each node, one column for each outcome.
 
 
+class Nodes(Protocol):
+    @property
+    def table(self) -> Ints: ...
+
+    def reachable(self, roots: Sequence[int] | Ints) -> Ints: ...
+
+
 class Diagram:
     """Nodes 0 and 1 are false and true. The others are numbered upwards from the lowest level."""
 
@@ -40,7 +47,7 @@ class Diagram:
         self.size = levels[-1].nodes.stop if levels else 2
 
     @classmethod
-    def of(cls, manager: Manager, roots: Sequence[int] | Ints, bits: Sequence[Bit]) -> "Diagram":
+    def of(cls, manager: Nodes, roots: Sequence[int] | Ints, bits: Sequence[Bit]) -> "Diagram":
         """The bits of one variable must be next to each other."""
         table = manager.table
         inner = manager.reachable(roots)
@@ -128,12 +135,20 @@ class Diagram:
         return reach
 
     def only(
-        self, yes: Ints, no: Ints, weights: Sequence[Floats], times: slice, chances: Floats, nested: bool
+        self,
+        yes: Ints,
+        no: Ints,
+        weights: Sequence[Floats],
+        times: slice,
+        chances: Floats,
+        nested: bool,
+        net: bool,
     ) -> Floats:
         """The chance that each node of `yes` is true while its partner in `no` is false.
 
         With `nested`, each `no` implies its `yes`. The answer is then a difference, which is used
-        wherever it keeps its digits; elsewhere the pair is followed down the diagram.
+        wherever it keeps its digits; elsewhere the pair is followed down the diagram. With `net`,
+        the answers to a pair and to its reverse may lack the same amount.
         """
         starts = np.array([level.nodes.start for level in self.levels])
         waiting: list[list[Ints]] = [[] for _ in self.levels]
@@ -147,7 +162,12 @@ class Diagram:
                 scale = np.minimum(u_true, v_false)
                 difference = np.where(u_true < v_false, u_true - v_true, v_false - u_false)
                 values = np.where(done[:, None], values, difference)
-                done |= (difference >= _SAFE_SHARE * scale).all(axis=1)
+                done |= (difference >= SAFE_SHARE * scale).all(axis=1)
+            elif net:
+                on_true, on_false = np.maximum(u_true, v_true), np.maximum(u_false, v_false)
+                difference = np.where(on_true < on_false, u_true - v_true, v_false - u_false)
+                values = np.where(done[:, None], values, np.maximum(difference, 0.0))
+                done |= (np.abs(difference) >= _NET_SHARE * np.minimum(on_true, on_false)).all(axis=1)
             values[u == v] = 0.0
             return values, done | (u == v)
 

@@ -17,9 +17,9 @@ NO_VARIABLE = 2**31 - 1
 COUNT, POSITION, DEPTH, STEPS, VARIABLE, OPERATION = range(6)  # What `registers` holds.
 FRAME = 6  # Operation, a, b, stage, variable, and the first child's result.
 # Small enough never to overflow a hash.
-_FIRST = 1_540_483_477
-_SECOND = 1_327_217_885
-_THIRD = 1_859_775_393
+FIRST = 1_540_483_477
+SECOND = 1_327_217_885
+THIRD = 1_859_775_393
 
 Table = Any  # A NumPy array when compiled, and a memoryview when not.
 
@@ -85,7 +85,7 @@ def run(
                 elif a == 1 and op != XOR:
                     result = b if op == AND else 1
             if result < 0:
-                mixed = a * _FIRST + b * _SECOND + op * _THIRD
+                mixed = a * FIRST + b * SECOND + op * THIRD
                 line = 4 * ((mixed ^ mixed >> 27) & cache_mask)
                 if cache[line] == a and cache[line + 1] == b and cache[line + 2] == op:
                     result = cache[line + 3]
@@ -129,7 +129,7 @@ def run(
             if high == (low if op <= XOR or op == FUNCTION_NODE else 0):
                 result = low
             else:
-                mixed = low * _FIRST + high * _SECOND + variable * _THIRD
+                mixed = low * FIRST + high * SECOND + variable * THIRD
                 slot = (mixed ^ mixed >> 27) & unique_mask
                 while True:
                     result = unique[slot]
@@ -143,7 +143,7 @@ def run(
                         break
                     slot = (slot + 1) & unique_mask
             if op < FUNCTION_NODE:
-                mixed = a * _FIRST + b * _SECOND + op * _THIRD
+                mixed = a * FIRST + b * SECOND + op * THIRD
                 line = 4 * ((mixed ^ mixed >> 27) & cache_mask)
                 cache[line], cache[line + 1], cache[line + 2], cache[line + 3] = a, b, op, result
         depth -= 1
@@ -161,7 +161,7 @@ def rehash(nodes: Table, unique: Table) -> None:
     """Enter every node into an empty table, by the same hash as `run`."""
     mask = len(unique) - 1
     for node in range(2, len(nodes) // 3):
-        mixed = nodes[3 * node + 1] * _FIRST + nodes[3 * node + 2] * _SECOND + nodes[3 * node] * _THIRD
+        mixed = nodes[3 * node + 1] * FIRST + nodes[3 * node + 2] * SECOND + nodes[3 * node] * THIRD
         slot = (mixed ^ mixed >> 27) & mask
         while unique[slot] != 0:
             slot = (slot + 1) & mask

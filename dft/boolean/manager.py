@@ -20,11 +20,20 @@ _MARKS_PER_STEP = 10
 _COMPILED_STEPS = 4_000_000  # Between looks at the progress display and at Ctrl-C.
 _CACHE_LINES = 2**23
 _BYTES_PER_NODE = 28
-_ADVICE = "solve its subtrees apart with --top, or estimate it with dftc simulate"
+ADVICE = "solve its subtrees apart with --top, or estimate it with dftc simulate"
 
 
 class OverBudget(Exception):
     """The work has passed what the caller set aside for it."""
+
+
+def lowest_first(table: Ints, marks: Ints) -> Ints:
+    """The marked inner nodes, by their variables. The constants must be marked too."""
+    inner = np.flatnonzero(marks)[2:]
+    variables = table[inner, 0]
+    heights = variables.max(initial=0) - variables
+    # NumPy sorts short integers in linear time.
+    return inner[np.argsort(heights.astype(np.min_scalar_type(heights.max(initial=0))), kind="stable")]
 
 
 class Manager:
@@ -84,11 +93,7 @@ class Manager:
         if self.steps > _FEW_STEPS:
             Manager._plain_steps_left -= len(table) // _MARKS_PER_STEP
         self._call(kernel.mark, self._nodes, seen)
-        inner = np.flatnonzero(seen)[2:]
-        variables = table[inner, 0]
-        heights = variables.max(initial=0) - variables
-        # NumPy sorts short integers in linear time.
-        return inner[np.argsort(heights.astype(np.min_scalar_type(heights.max(initial=0))), kind="stable")]
+        return lowest_first(table, seen)
 
     def _run(self, operation: int, left: Ints, right: Ints, out: Ints) -> None:
         registers = self._registers
@@ -141,7 +146,7 @@ class Manager:
         count = int(self._registers[kernel.COUNT])
         room = len(self._nodes) // 3
         room *= 4 if room < 2**21 else 2
-        self.limits.check_memory(_BYTES_PER_NODE * room, "the decision diagram", _ADVICE)
+        self.limits.check_memory(_BYTES_PER_NODE * room, "the decision diagram", ADVICE)
         self._run_one = None
         nodes = np.empty(3 * room, dtype=np.int32)
         nodes[: 3 * count] = self._nodes[: 3 * count]

@@ -47,7 +47,7 @@ class PartialChains:
     """Those of one plan, which its measures share."""
 
     def __init__(self) -> None:
-        self._is_interrupted = False
+        self.is_interrupted = False
         self._chains: dict[tuple[PartPlan, tuple[int, ...]], PartialChain] = {}
         self._hazards: dict[PartPlan, float] = {}
 
@@ -103,7 +103,7 @@ class PartialChains:
                     return best
                 if not growing:
                     return best._replace(is_whole=all(chain.is_whole for chain in cut.values()))
-                if self._is_interrupted:  # Later measures still get their first round.
+                if self.is_interrupted:  # Later measures still get their first round.
                     break
                 width = 1 - float((low[is_loose] / high[is_loose]).min())
                 share = min(0.5, 0.6 * goal.tolerance / width)
@@ -115,7 +115,7 @@ class PartialChains:
         except KeyboardInterrupt:
             if not goal.keeps_best_on_interrupt:
                 raise
-            self._is_interrupted = True
+            self.is_interrupted = True
         return best._replace(limit=LimitError("the work was interrupted", code=Code.INTERRUPTED))
 
     def _steady_hazard(self, chain: PartialChain) -> float:

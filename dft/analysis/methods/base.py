@@ -144,6 +144,14 @@ class TopMethod(ABC):
     @abstractmethod
     def answer(self, times: Instants, values: Values) -> Answer: ...
 
+    def _unless_pruned(self, curves: SystemCurves, times: Instants) -> Answer | None:
+        """With a tolerance, an interval in place of a diagram that takes long."""
+        if self.task.request.tolerance is None or self.decomposition.has_quick_circuits(curves.curves):
+            return None
+        from dft.analysis.methods.pruned import pruned_answer  # Few calls need it.
+
+        return pruned_answer(self.task, curves, times)
+
     def _curves_of_tops(
         self, rows: Floats, curves: SystemCurves, *combination: str, notes: tuple[Note, ...] = ()
     ) -> Answer:

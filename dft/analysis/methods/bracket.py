@@ -22,9 +22,9 @@ from dft.analysis.methods.momentary import (
     Frequency,
     FrequencyInOneChain,
     Probability,
-    averages_of,
     flows_if_any,
 )
+from dft.analysis.methods.pruned import PrunedRounds, on_wide_interval, rows_of
 from dft.analysis.parts import CHEAP_STATES, RENEWED, Horizon, PartMethod, PartPlan
 from dft.analysis.results import TOGETHER, Method
 from dft.arrays import Floats
@@ -43,7 +43,7 @@ from dft.measures import (
 from dft.model.beats import repair_ends
 from dft.model.behaviour import Mode
 from dft.model.values import ONE_POINT, Values
-from dft.notes import TOO_LARGE, WITHOUT_TICKS, Code, Note
+from dft.notes import TOO_LARGE, WITHOUT_TICKS, Note
 from dft.verdicts import Kind
 
 _START = Instants.of([0])
@@ -154,18 +154,7 @@ class Bracket(TopMethod):
         return self.horizon.long_run and not has_long_run(chain)
 
     def _notes(self, narrowed: Narrowed, times: Instants) -> list[Note]:
-        if narrowed.is_narrow:
-            return []
-        (top,) = self.task.subject.tops
-        limit = narrowed.limit
-        reasons = [reason for reason in (limit and limit.message, self.caveat) if reason]
-        message = (
-            f"the interval of the {self.task.measure.name} of '{top}' is wider than the tolerance: "
-            f"{'; and '.join(reasons) or 'exploring more would not narrow it'}"
-        )
-        if limit and limit.code is Code.INTERRUPTED:
-            return [Note(Code.INTERRUPTED, message)]
-        return [Note(Code.WIDE_INTERVAL, message, limit.hint if limit else "")]
+        return [] if narrowed.is_narrow else [on_wide_interval(self.task, narrowed.limit, self.caveat)]
 
     def _methods(self, narrowed: Narrowed) -> tuple[Method, ...]:
         measures = (self.task.measure.name,)
@@ -179,13 +168,33 @@ class Bracket(TopMethod):
         return (*methods, Method((TOGETHER,), self.name, measures))
 
 
-class ProbabilityBracket(Bracket):
-    measures: ClassVar[tuple[Measure, ...]] = (PROBABILITY,)
-    exact: ClassVar[tuple[type[TopMethod], ...]] = (Probability,)
+class _ChanceBracket(Bracket):
+    """For measures that grow with the top, so that pruned diagrams bound them too."""
+
+    _diagram_limit: LimitError | None = None
 
     def _ends(self, enclosures: Enclosures, times: Instants) -> Ends:
-        ends = Combination(self.decomposition, enclosures).curves.probability_over(times)
-        return Ends(ends, ~times.finite & bool(self.caveat))
+        curves = Combination(self.decomposition, enclosures).curves
+        is_final = ~times.finite & bool(self.caveat)
+        if curves.decomposition.has_quick_circuits(curves.curves):
+            return Ends(rows_of(self.task, curves, times), is_final)
+        tolerance = (self.task.request.tolerance or 0.0) / 4
+        sure, possible = (
+            PrunedRounds(self.task, curves, root, times).narrow(tolerance) for root in curves.split.roots
+        )
+        ends = np.array([sure.ends[0], possible.ends[1]])
+        self._diagram_limit = sure.limit or possible.limit
+        if self._diagram_limit:  # Exploring more is worth it while the chains leave most of the width.
+            is_final |= 2 * (possible.ends[0] - sure.ends[1]) <= ends[1] - ends[0]
+        return Ends(ends, is_final)
+
+    def _notes(self, narrowed: Narrowed, times: Instants) -> list[Note]:
+        return super()._notes(narrowed._replace(limit=narrowed.limit or self._diagram_limit), times)
+
+
+class ProbabilityBracket(_ChanceBracket):
+    measures: ClassVar[tuple[Measure, ...]] = (PROBABILITY,)
+    exact: ClassVar[tuple[type[TopMethod], ...]] = (Probability,)
 
 
 class UnreliabilityBracket(ProbabilityBracket):
@@ -198,13 +207,9 @@ class UnreliabilityBracket(ProbabilityBracket):
         return self.task.decomposition()
 
 
-class AverageBracket(Bracket):
+class AverageBracket(_ChanceBracket):
     measures = (AVERAGE,)
     exact = (Average,)
-
-    def _ends(self, enclosures: Enclosures, times: Instants) -> Ends:
-        ends = averages_of(Combination(self.decomposition, enclosures).curves, times)
-        return Ends(ends, ~times.finite & bool(self.caveat))
 
 
 class _ChangesBracket(Bracket):

@@ -17,7 +17,9 @@ class Unreliability(TopMethod):
 
     def answer(self, times: Instants, values: Values) -> Answer:
         curves = self.decomposition.at(values)
-        return self._curves_of_tops(curves.probability_over(times), curves)
+        return self._unless_pruned(curves, times) or self._curves_of_tops(
+            curves.probability_over(times), curves
+        )
 
 
 class Density(TopMethod):

@@ -24,7 +24,7 @@ def flows_if_any(task: Task) -> Wanted:
 
 def averages_of(curves: SystemCurves, times: Instants) -> Floats:
     spanned = times.finite & (times.times > 0)
-    rows = np.empty((len(curves.split.roots) * curves.points, len(times)))
+    rows = np.empty((len(curves.circuits) * curves.points, len(times)))
     if spanned.any():
         integrals = curves.integrator(curves.probability).up_to(times.pick(spanned))
         rows[:, spanned] = np.minimum(1.0, integrals / times.times[spanned])
@@ -45,7 +45,9 @@ class Probability(_Momentary):
 
     def answer(self, times: Instants, values: Values) -> Answer:
         curves = self.decomposition.at(values)
-        return self._curves_of_tops(curves.probability_over(times), curves)
+        return self._unless_pruned(curves, times) or self._curves_of_tops(
+            curves.probability_over(times), curves
+        )
 
 
 class Average(_Momentary):
@@ -54,7 +56,9 @@ class Average(_Momentary):
 
     def answer(self, times: Instants, values: Values) -> Answer:
         curves = self.decomposition.at(values)
-        return self._curves_of_tops(averages_of(curves, times), curves, self.name)
+        return self._unless_pruned(curves, times) or self._curves_of_tops(
+            averages_of(curves, times), curves, self.name
+        )
 
 
 class Frequency(_Momentary):
