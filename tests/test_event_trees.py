@@ -14,6 +14,7 @@ from reference import Event, Group, Inspection, Spec, reference_for
 from reference.initiators import Initiator, path_text
 
 import dft
+from dft.boolean import assembly
 from dft.checker.symbols import index_of
 from dft.syntax.decoding import from_text
 from dft.syntax.parser import parse
@@ -270,3 +271,18 @@ def test_index_knows_outcomes():
     text = "event A (fail = 1)\ninitiator I { A -> Fire; not A -> Safe }\ntop T = I.Fire"
     found = index_of(parse(from_text(text, "model"), pytest.fail)).at(len(text)).symbol
     assert (found.kind, found.definition.start) == ("outcome", text.index("Fire"))
+
+
+def test_sequences_share_the_diagram_of_a_common_branch(monkeypatch):
+    built = []
+    build = assembly.build_functions
+    monkeypatch.setattr(
+        assembly, "build_functions", lambda gates, *a, **k: built.append(gates) or build(gates, *a, **k)
+    )
+    text = """
+        event P[1..9] (probability = index / 100); event X, Y (probability = 0.1); gate Pumps = 4 of (P)
+        initiator I { not Pumps -> Safe; Pumps, not X -> Leak; Pumps, X, not Y -> Fire; Pumps, X, Y -> Blast }
+    """
+    found = dft.solve(dft.loads(text), 1, "probability").tops
+    assert sum(any(gate.k == 4 for gate in gates.values()) for gates in built) == 1
+    assert found["I.Blast"].probability / found["I.Leak"].probability == pytest.approx(0.01 / 0.9, rel=1e-12)

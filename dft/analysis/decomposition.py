@@ -12,6 +12,7 @@ from dft.analysis.curves.chains import ChainCurve
 from dft.analysis.integrals import Integrand, Integrator, combined, gauss
 from dft.analysis.parts import PERIODIC, Horizon, PartLibrary, PartPlan
 from dft.arrays import Bools, Floats
+from dft.boolean.assembly import Shared
 from dft.boolean.circuit import Circuit
 from dft.boolean.manager import OverBudget
 from dft.boolean.scaled import Scaled
@@ -101,8 +102,9 @@ class Decomposition:
         if not self._circuits:
             patterns = [curve.patterns for curve in curves]
             split = self.split
+            shared: Shared = {}
             built = {
-                root: Circuit.of(split.skeleton, root, patterns, self.limits, budget)
+                root: Circuit.of(split.skeleton, root, patterns, self.limits, budget, shared)
                 for root in set(split.roots)
             }
             self._circuits = [built[root] for root in split.roots]

@@ -1,6 +1,6 @@
 """Builds the diagrams of a tree's modules, from the lowest up."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,9 @@ class Module(NamedTuple):
     seen: dict[int, Bools]  # For each variable, one row for each outcome: the bits that this module reads.
 
 
+Shared = dict[Hashable, Module]  # Among the roots of one skeleton, such as an event tree's sequences.
+
+
 class Piece(NamedTuple):
     """The gates from a root down to the leaves and to the modules that are built."""
 
@@ -32,6 +35,16 @@ class Piece(NamedTuple):
     @property
     def groups(self) -> Groups:
         return {node: bit.variable for node, bit in self.bits.items()}
+
+    @property
+    def key(self) -> Hashable:
+        """Equal for pieces that have the same module, whichever root they stand under."""
+        number = {node: place for place, node in enumerate([*self.bits, *self.formula])}
+        gates = (
+            (gate.op, gate.k, *(number[child] for child in gate.inputs)) for gate in self.formula.values()
+        )
+        bits = ((bit.variable, bit.values.tobytes()) for bit in self.bits.values())
+        return number[self.root], *bits, *gates
 
     def module(self, diagram: Diagram) -> Module:
         columns: dict[int, list[Bools]] = {}
@@ -45,8 +58,14 @@ class Assembly:
     """The module at position n is the variable `len(patterns) + n` of later ones."""
 
     def __init__(
-        self, skeleton: Sequence[Node], root: int, patterns: Sequence[Bools], limits: Limits
+        self,
+        skeleton: Sequence[Node],
+        root: int,
+        patterns: Sequence[Bools],
+        limits: Limits,
+        shared: Shared | None = None,
     ) -> None:
+        self._shared = {} if shared is None else shared
         self.nodes, self.roots = modularise(skeleton, root)
         self.patterns = patterns
         self.limits = limits
@@ -73,7 +92,9 @@ class Assembly:
         )
 
     def add(self, piece: Piece, budget: float) -> None:
-        self.modules.append(piece.module(self._diagram(piece, budget)))
+        if (key := piece.key) not in self._shared:
+            self._shared[key] = piece.module(self._diagram(piece, budget))
+        self.modules.append(self._shared[key])
         self._variable[piece.root] = len(self.patterns) + len(self.modules) - 1
 
     def _diagram(self, piece: Piece, budget: float) -> Diagram:

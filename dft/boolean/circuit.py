@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dft.arrays import Bools, Floats, Ints
-from dft.boolean.assembly import Assembly, Module
+from dft.boolean.assembly import Assembly, Module, Shared
 from dft.boolean.batch import LANES, Batch
 from dft.boolean.diagram import SAFE_SHARE
 from dft.boolean.scaled import Scaled
@@ -50,9 +50,10 @@ class Circuit:
         patterns: Sequence[Bools],
         limits: Limits,
         budget: float = math.inf,
+        shared: Shared | None = None,
     ) -> "Circuit":
         """Raises `OverBudget` if a module takes more steps than that."""
-        assembly = Assembly(skeleton, root, patterns, limits)
+        assembly = Assembly(skeleton, root, patterns, limits, shared)
         for module in assembly.roots:
             assembly.add(assembly.piece(module), budget)
         return cls(assembly.modules, patterns)
