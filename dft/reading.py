@@ -11,7 +11,11 @@ from dft.syntax.source import Findings, Source
 
 def read(sources: Sequence[Source], overrides: Overrides) -> Model:
     """The warnings hold at the model's own values: parts that are equal there count as interchangeable."""
-    model = read_model(sources, overrides)
+    return with_searches(read_model(sources, overrides))
+
+
+def with_searches(model: Model) -> Model:
+    """Add what the searches for races and overlaps find. Each is bounded by a count of its work."""
     if model.initiators and model.format == "dft":  # Open-PSA's paths may overlap.
         from dft.overlaps import check_paths
 

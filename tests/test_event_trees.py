@@ -15,7 +15,7 @@ from reference.initiators import Initiator, path_text
 
 import dft
 from dft.boolean import assembly
-from dft.checker.symbols import index_of
+from dft.checker.indexer import index_of
 from dft.syntax.decoding import from_text
 from dft.syntax.parser import parse
 
@@ -269,7 +269,7 @@ def test_state_that_takes_no_path_is_named():
 
 def test_index_knows_outcomes():
     text = "event A (fail = 1)\ninitiator I { A -> Fire; not A -> Safe }\ntop T = I.Fire"
-    found = index_of(parse(from_text(text, "model"), pytest.fail)).at(len(text)).symbol
+    found = index_of([parse(from_text(text, "model"), pytest.fail)]).at(len(text)).symbol
     assert (found.kind, found.definition.start) == ("outcome", text.index("Fire"))
 
 

@@ -121,8 +121,9 @@ def test_index_finds_every_use_in_a_file_with_an_error():
     symbols = found.index.symbols
 
     def lines(symbol):
-        assert {written(span).strip("`") for span in (symbol.definition, *symbol.references)} == {symbol.name}
-        return [found.document.source.line_of(span.start) for span in (symbol.definition, *symbol.references)]
+        places = [symbol.place, *symbol.references]
+        assert {written(place.span).strip("`") for place in places} == {symbol.name}
+        return [place.line for place in places]
 
     assert {name: (symbol.kind, lines(symbol)) for name, symbol in symbols.items()} == {
         "lam": ("param", [3, 5, 8, 9]),
@@ -157,8 +158,8 @@ def test_index_finds_every_use_in_a_file_with_an_error():
 def test_index_and_repairs_hide_parameters_of_their_names():
     text = "param index = 1; param repairs = 1\nevent A[1..index] (fail = index + repairs, hidden = repairs)"
     symbols = examined(text).index.symbols
-    assert [span.start for span in symbols["index"].references] == [text.index("index]")]
-    assert [span.start for span in symbols["repairs"].references] == [text.index("repairs)")]
+    assert [place.span.start for place in symbols["index"].references] == [text.index("index]")]
+    assert [place.span.start for place in symbols["repairs"].references] == [text.index("repairs)")]
 
 
 @given(

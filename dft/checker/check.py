@@ -20,7 +20,6 @@ from dft.errors import suggestion
 from dft.exact import rounded
 from dft.model.model import Model, Overrides
 from dft.syntax import statements
-from dft.syntax.document import Document
 from dft.syntax.parser import parse
 from dft.syntax.problems import Problem
 from dft.syntax.source import Findings, Place, Source, Span
@@ -28,20 +27,22 @@ from dft.syntax.source import Findings, Place, Source, Span
 
 def check(source: Source, overrides: Overrides, findings: Findings) -> Model:
     """Return the model, or raise `ModelError` with every mistake in it."""
-    return check_document(parse(source, partial(findings.record, source)), overrides, findings)
+    document = parse(source, partial(findings.record, source))
+    return check_program(gather(document, findings), overrides, findings)
 
 
-def check_document(document: Document, overrides: Overrides, findings: Findings) -> Model:
-    """The mistakes of its broken statements must be among the findings already."""
-    source = document.source
-    program = gather(document, findings)
+def check_program(
+    program: Program, overrides: Overrides, findings: Findings, most: int | None = None
+) -> Model:
+    """The mistakes of its broken statements must be among the findings already. `most` is for `check_sizes`."""
+    source = program.documents[0].source
     draft = Draft(findings)
     names = Names(declare(program.statements, {}), program.unreadable)
     row_arrays = declare_row_arrays(program.statements, names)
-    scope = _parameters(program, names, overrides, draft)
+    scope = model_scope(program, names, overrides, draft)
     blocks = Blocks(program.statements, names.declared, program.unreadable)
     copier = Copier(scope, overrides)
-    check_sizes(program.statements, names, blocks, copier)
+    check_sizes(program.statements, names, blocks, copier, most)
 
     # All is declared before anything is looked up, so that statements may stand in any order.
     members = Members(draft, names, blocks, copier)
@@ -81,7 +82,7 @@ def check_document(document: Document, overrides: Overrides, findings: Findings)
     )
 
 
-def _parameters(program: Program, names: Names, overrides: Overrides, draft: Draft) -> Scope:
+def model_scope(program: Program, names: Names, overrides: Overrides, draft: Draft) -> Scope:
     nouns = {name: declaration.noun for name, declaration in names.declared.items()}
     scope = Scope("", dict.fromkeys(program.unreadable), _unit(program), nouns, guards=draft.guards)
     params = [(reader, one) for reader, one in program.statements if isinstance(one, statements.Param)]

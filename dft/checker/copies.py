@@ -111,9 +111,18 @@ class Copier:
 
 
 def _kind_of(value: tree.Expression, frame: Frame) -> _Kind:
+    if isinstance(value, tree.Reference) and value.is_bare:
+        return _kind_of_name(value, frame)
+    return _kind_of_form(value)
+
+
+def is_quantity(value: tree.Expression) -> bool:
+    """Whether its form alone shows it to be a number or a distribution."""
+    return _kind_of_form(value) is not _Kind.CONDITION
+
+
+def _kind_of_form(value: tree.Expression) -> _Kind:
     match value:
-        case tree.Reference(is_bare=True):
-            return _kind_of_name(value, frame)
         case tree.Call():
             name = value.name.text.lower()
             return _Kind.NUMBER if name in FUNCTIONS else _Kind.CONDITION if name in GATES else _Kind.TIME

@@ -21,7 +21,7 @@ from dft.syntax.problems import Problem
 from dft.syntax.source import Findings, Mistake, Place
 
 # For each law, the ways to give it. Values without names are taken in the first way.
-_FORMS: dict[str, list[tuple[str, ...]]] = {
+FORMS: dict[str, list[tuple[str, ...]]] = {
     Family.LOGNORMAL: [("mu", "sigma"), ("mean", "error_factor"), ("median", "error_factor"), ("mean", "sd")],
     Family.UNIFORM: [("low", "high")],
     Family.LOGUNIFORM: [("low", "high")],
@@ -42,13 +42,13 @@ _POSITIVE = {
 def read_draw(value: tree.Expression, scope: Scope) -> tuple[Draw, Quantity]:
     """The law, and its mean."""
     name = value.name.text.lower() if isinstance(value, tree.Call) else ""
-    if not isinstance(value, tree.Call) or name not in _FORMS:
-        hint = suggestion(name, _FORMS) or f"the laws are {', '.join(_FORMS)}; for a known value, write ="
+    if not isinstance(value, tree.Call) or name not in FORMS:
+        hint = suggestion(name, FORMS) or f"the laws are {', '.join(FORMS)}; for a known value, write ="
         raise Mistake(
             Problem.UNKNOWN_WORD, value.span, "after '~' comes the law of an uncertain parameter", hint
         )
     family = Family(name)
-    given = law_arguments(value, _FORMS[name], scope.text)
+    given = law_arguments(value, FORMS[name], scope.text)
     quantities = {
         key: scope.bare(written, f"'{key}'") if key in _PLAIN else scope.evaluate(written)
         for key, written in given.items()
@@ -60,7 +60,7 @@ def read_draw(value: tree.Expression, scope: Scope) -> tuple[Draw, Quantity]:
         if family is Family.LOGNORMAL:
             draw = _lognormal(numbers, value)
         else:
-            draw = Draw(family, tuple(numbers[key] for key in _FORMS[name][0]))
+            draw = Draw(family, tuple(numbers[key] for key in FORMS[name][0]))
         float(value_of(draw.mean))
     except OverflowError:
         hint = "mu and sigma are those of the logarithm; or write lognormal(mean = …, error_factor = …)"
@@ -89,7 +89,7 @@ def _check_ranges(family: Family, numbers: Mapping[str, Formula], given: Given) 
     for lower, upper in pairwise(key for key in ("low", "mode", "high") if key in numbers):
         if value_of(numbers[upper]) < value_of(numbers[lower]):
             raise refuse(
-                upper, f"cannot be below '{lower}'", f"the form is {family}({', '.join(_FORMS[family][0])})"
+                upper, f"cannot be below '{lower}'", f"the form is {family}({', '.join(FORMS[family][0])})"
             )
 
 

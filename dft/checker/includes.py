@@ -4,17 +4,29 @@ import os
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from dft import limits
 from dft.checker.attributes import Reader
 from dft.checker.behaviours import EVENT_ATTRIBUTES
-from dft.errors import suggestion
+from dft.errors import DftError, ModelError, suggestion
 from dft.syntax import decoding, statements, tree
 from dft.syntax.document import Document
 from dft.syntax.foreign import format_of
 from dft.syntax.parser import parse
 from dft.syntax.problems import Problem
-from dft.syntax.source import DIRECT, Findings, Folder, IncludedFile, Mistake, Route, Source, Span
+from dft.syntax.source import (
+    DIRECT,
+    Findings,
+    Folder,
+    IncludedFile,
+    Mistake,
+    Place,
+    Route,
+    Source,
+    Span,
+    in_file_order,
+)
 from dft.syntax.statements import Statement
 
 TABLE_SUFFIXES = (
@@ -27,11 +39,23 @@ TABLE_SUFFIXES = (
 )  # The reader refuses the last two, with advice.
 
 
+class Inclusion(NamedTuple):
+    place: Place  # Of the file's name.
+    path: Path
+
+
 @dataclass
 class Program:
+    documents: list[Document] = field(default_factory=list)  # The first includes the others.
+    inclusions: list[Inclusion] = field(default_factory=list)  # Also those that failed.
     statements: list[tuple[Reader, Statement]] = field(default_factory=list)
     included: list[Source] = field(default_factory=list)
     unreadable: set[str] = field(default_factory=set)  # Names that a broken statement may have declared.
+
+    def telling(self, findings: Findings) -> "Program":
+        """The same statements, whose mistakes go to other findings."""
+        readers = {old: Reader(old.source, findings, old.route) for old in dict(self.statements)}
+        return replace(self, statements=[(readers[old], statement) for old, statement in self.statements])
 
 
 def gather(document: Document, findings: Findings) -> Program:
@@ -41,8 +65,20 @@ def gather(document: Document, findings: Findings) -> Program:
         gatherer.seen.add(os.path.realpath(path))
     gatherer.add(document, DIRECT)
     if gatherer.lacks_a_file:
-        findings.raise_errors()
+        findings.stop(ModelError(in_file_order(findings.errors)))
     return gatherer.program
+
+
+def included_path(folder: Path, named: str) -> Path:
+    return folder / named.replace("\\", "/")  # So that a model from Windows works anywhere.
+
+
+def identity_of(path: Path) -> str:
+    """The same by whichever path a file is reached."""
+    try:
+        return os.path.realpath(path)
+    except ValueError:  # No file can have such a name.
+        return str(path)
 
 
 class _Gatherer:
@@ -54,12 +90,17 @@ class _Gatherer:
 
     def add(self, document: Document, route: Route) -> None:
         reader = Reader(document.source, self.findings, route)
+        self.program.documents.append(document)
         self.program.unreadable |= document.unreadable_names()
         for statement in document.statements:
             if not isinstance(statement, statements.Include):
                 self.program.statements.append((reader, statement))
-            elif not reader.attempt(partial(self._include, statement.file, reader), False):
-                self.lacks_a_file = True
+                continue
+            try:
+                if not reader.attempt(partial(self._include, statement.file, reader), False):
+                    self.lacks_a_file = True
+            except DftError as refusal:
+                self.findings.stop(refusal)
 
     def _include(self, named: tree.Text, reader: Reader) -> bool:
         """Return whether its declarations are now known."""
@@ -70,8 +111,11 @@ class _Gatherer:
         if len(reader.route.order) == limits.DEPTH:
             message = f"files include each other deeper than the limit of {limits.DEPTH} levels"
             raise Mistake(Problem.INPUT_LIMIT, named.span, message, "include them from the first file")
-        path = folder.path / named.text.replace("\\", "/")  # So that a model from Windows works anywhere.
-        if path not in folder.files:
+        path = included_path(folder.path, named.text)
+        self.program.inclusions.append(Inclusion(reader.place(named.span), path))
+        if folder.unsaved and (identity := identity_of(path)) in folder.unsaved:
+            folder.files[path] = IncludedFile(identity, folder.unsaved[identity])
+        elif path not in folder.files:
             folder.files[path] = fetched(path, named.span)
         identity, data = folder.files[path]
         if identity in self.seen:

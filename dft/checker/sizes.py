@@ -15,11 +15,20 @@ from dft.checker.names import Names
 from dft.checker.numbers import Scope
 from dft.syntax import statements, tree
 from dft.syntax.problems import Problem
-from dft.syntax.source import AlreadyReported, Findings, Mistake, Place, Route, over_limit
+from dft.syntax.source import AlreadyReported, Mistake, Place, Route, Unheard, over_limit
 from dft.syntax.statements import Statement
 
 S = TypeVar("S")
 T = TypeVar("T")
+_INPUTS_PER_MEMBER = 20  # These take about as long to check.
+
+
+class TooLarge(Exception):
+    """For a caller that cannot wait. The model may well be right."""
+
+    def __init__(self, place: Place) -> None:
+        super().__init__(place)
+        self.place = place
 
 
 def indices_of(declared: tree.Declared, scope: Scope) -> range:
@@ -35,12 +44,19 @@ def indices_of(declared: tree.Declared, scope: Scope) -> range:
 
 
 def check_sizes(
-    written: list[tuple[Reader, Statement]], names: Names, blocks: Blocks, copier: Copier
+    written: list[tuple[Reader, Statement]],
+    names: Names,
+    blocks: Blocks,
+    copier: Copier,
+    most: int | None = None,
 ) -> None:
-    """Raises `LimitError`. What has another mistake counts as nothing, and the checker reports it."""
+    """Raises `LimitError`. What has another mistake counts as nothing, and the checker reports it.
+
+    Within the limits, it raises `TooLarge` if arrays and copies come to more than `most` members.
+    """
     scope = replace(copier.scope, guards=Guards())
     frames = {reader: Frame(_quiet(reader), scope, names) for reader in dict(written)}
-    census = _Census(blocks, Copier(scope, copier.overrides))
+    census = _Census(blocks, Copier(scope, copier.overrides), most)
     census.count([(frames[reader], statement) for reader, statement in written], census.model)
 
 
@@ -67,7 +83,7 @@ class _Size:
         self.statements += count * copy.statements
         self.inputs += count * copy.inputs
 
-    def check(self, reader: Reader, declared: tree.Declared) -> None:
+    def check(self, reader: Reader, declared: tree.Declared, most: int | None) -> None:
         for count, limit, noun in (
             (self.events, limits.EVENTS, "events"),
             (self.copies, limits.COPIES, "copies of blocks"),
@@ -78,10 +94,13 @@ class _Size:
                 place = reader.place(declared.range.span if declared.range else declared.name.span)
                 what = "array" if declared.range else "name"
                 raise over_limit(place, f"this {what} takes the model over the limit of {limit:,} {noun}")
+        if most is not None and self.events + self.copies + self.statements > most:
+            raise TooLarge(reader.place(declared.name.span))
 
 
 class _Census:
-    def __init__(self, blocks: Blocks, copier: Copier) -> None:
+    def __init__(self, blocks: Blocks, copier: Copier, most: int | None) -> None:
+        self.most = most
         self.blocks = blocks
         self.copier = copier
         self.model = _Size()
@@ -109,7 +128,7 @@ class _Census:
                 elif declared.range:
                     size.statements += array.length
                 if declared.range or size.events > limits.EVENTS:
-                    size.check(frame.reader, declared)
+                    size.check(frame.reader, declared, self.most)
         for frame, statement, declared, indices in uses:
             self._add_copies(size, frame, statement, declared, _Array(indices))
         # With no array, each input takes two characters at least.
@@ -144,7 +163,7 @@ class _Census:
             if index == array.indices.start:
                 size.arrays[declared.name.text] = array._replace(inside=self._known[key])
             size.add(self._known[key], array.length if alike else 1)
-            size.check(frame.reader, declared)
+            size.check(frame.reader, declared, self.most)
 
     def _add_inputs(self, size: _Size, frame: Frame, statement: Statement) -> None:
         """An argument counts as one input here. The draft counts again, exactly."""
@@ -161,6 +180,8 @@ class _Census:
             if size.inputs > limits.GATE_INPUTS:
                 hint = "give a condition that is used several times a name, and use that"
                 raise over_limit(frame.reader.place(reference.span), TOO_MANY_INPUTS, hint)
+            if self.most is not None and size.inputs > _INPUTS_PER_MEMBER * self.most:
+                raise TooLarge(frame.reader.place(reference.span))
 
     def _sizing_names(self, block: Block) -> set[str]:
         """Those on which the size of a copy depends."""
@@ -196,13 +217,8 @@ def _check_restorations(
                 _quietly(restorations_of, keyword.value, frame._replace(scope=scope))
 
 
-class _Unheard(Findings):
-    def error(self, code: Problem, place: Place, message: str, hint: str = "") -> None:
-        pass
-
-
 def _quiet(reader: Reader) -> Reader:
-    return Reader(reader.source, _Unheard(), reader.route)
+    return Reader(reader.source, Unheard(), reader.route)
 
 
 def _quietly(read: Callable[[S, Scope], T], what: S, frame: Frame) -> T | None:

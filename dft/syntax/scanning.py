@@ -7,7 +7,7 @@ import re
 from functools import cache
 from typing import Any
 
-from lark import Lark, Token
+from lark import Lark, Token, UnexpectedInput
 
 
 class Scanner:
@@ -23,8 +23,8 @@ class Scanner:
         self._for_choices = cache(self._compile)
         self._for_state: dict[int, re.Pattern[str]] = {}
 
-    def parse(self, text: str) -> Any:
-        """Raises `UnexpectedInput`, as `Lark.parse` does."""
+    def parse(self, text: str, offset: int = 0) -> Any:
+        """The text stands at `offset` in its file. Raises `UnexpectedInput`, as `Lark.parse` does."""
         parsing: Any = self._parser.parse_interactive("")  # Lark gives its methods no types.
         state = parsing.parser_state
         stack = state.state_stack
@@ -35,11 +35,11 @@ class Scanner:
                 choices = frozenset(parsing.choices()).intersection(self._patterns)
                 pattern = known[stack[-1]] = self._for_choices(choices)
             if (found := pattern.match(text, at)) is None:
-                return self._parser.parse(text)
+                raise UnexpectedInput
             if (kind := found.lastgroup) is None:
                 return parsing.feed_eof()
             start, at = found.span(kind)
-            state.feed_token(Token(kind, text[start:at], start))
+            state.feed_token(Token(kind, text[start:at], offset + start))
 
     def _compile(self, choices: frozenset[str]) -> re.Pattern[str]:
         options = [f"(?P<{name}>{pattern})" for name, pattern in self._patterns.items() if name in choices]

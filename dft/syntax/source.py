@@ -2,14 +2,14 @@
 
 import re
 from bisect import bisect_right
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import ClassVar, Literal, NamedTuple, TypeVar
+from typing import Any, ClassVar, Literal, NamedTuple, TypeVar
 
 from dft import limits
-from dft.errors import Diagnostic, LimitError, ModelError
+from dft.errors import DftError, Diagnostic, LimitError, ModelError
 from dft.notes import Code
 from dft.syntax.problems import Problem
 
@@ -39,6 +39,8 @@ class Folder:
     path: Path
     encoding: str | None = None  # The user's, for files that do not tell theirs.
     files: dict[Path, IncludedFile] = field(default_factory=dict)
+    unsaved: Mapping[str, bytes] = field(default_factory=dict)  # An editor's texts, by identity.
+    parsed: dict[str, Any] | None = None  # An editor's statements by their text, kept from change to change.
 
 
 @dataclass(frozen=True)
@@ -154,14 +156,20 @@ class Findings:
         if len(self.errors) == limits.ERRORS_SHOWN:
             message = f"stopping here, after {limits.ERRORS_SHOWN} errors"
             last = place.source.diagnostic(Problem.TOO_MANY, "error", place.span, message)
-            raise ModelError([*in_file_order(self.errors), last])
-        self.errors.append(found)
+            self.stop(ModelError([*in_file_order(self.errors), last]))
+        else:
+            self.errors.append(found)
 
     def record(self, source: Source, mistake: Mistake, route: Route = DIRECT) -> None:
         place = Place(source, mistake.span, route)
         if mistake.code is Problem.INPUT_LIMIT:
-            raise over_limit(place, mistake.message, mistake.hint) from None
-        self.error(mistake.code, place, mistake.message, mistake.hint)
+            self.stop(over_limit(place, mistake.message, mistake.hint))
+        else:
+            self.error(mistake.code, place, mistake.message, mistake.hint)
+
+    def stop(self, refusal: DftError) -> None:
+        """An editor puts this off until all files are read."""
+        raise refusal from None
 
     def warn(self, code: Problem, place: Place, message: str, hint: str = "") -> None:
         if self._is_repeated(code, place, "warning"):
@@ -185,6 +193,13 @@ class Findings:
 
     def sorted_warnings(self) -> tuple[Diagnostic, ...]:
         return tuple(in_file_order(self.warnings))
+
+
+class Unheard(Findings):
+    """For a look at statements whose errors are told elsewhere."""
+
+    def error(self, code: Problem, place: Place, message: str, hint: str = "") -> None:
+        pass
 
 
 @dataclass(frozen=True)

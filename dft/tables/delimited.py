@@ -10,7 +10,7 @@ from itertools import islice
 from dft import limits
 from dft.syntax.decoding import decode
 from dft.syntax.problems import Problem
-from dft.syntax.source import Source
+from dft.syntax.source import Source, Span
 from dft.tables.cells import BadTable, Row, Sheet
 from dft.tables.text import tidied
 
@@ -48,6 +48,19 @@ def read_delimited(text: str, has_tabs: bool, known_columns: Callable[[Row], int
         unpadded = re.sub(rf'"[ \xa0]+(?={re.escape(separator)}|\n|\Z)', '"', text)
         rows = list(_rows(unpadded, separator, strict=True))
     return Sheet(rows, separator=separator)
+
+
+def cell_spans(text: str, separator: str) -> list[list[Span]]:
+    """Where the cells of each row stand in a file as it is saved, with their quotation marks and padding."""
+    plain = rf"[^{re.escape(separator)}\r\n]*"
+    pattern = re.compile(rf'((?: *"(?:[^"]|"")*+")?{plain})(\r\n|.|\Z)', re.DOTALL)
+    rows: list[list[Span]] = [[]]
+    for found in pattern.finditer(text, 1 if text.startswith("\ufeff") else 0):
+        rows[-1].append(Span(*found.span(1)))
+        if found[2] != separator:
+            rows.append([])
+    first_line = re.split("[\r\n]", text[:200].lstrip("\ufeff"))[0]
+    return rows[1:] if _NAMED_SEPARATOR.match(first_line + "\n") else rows
 
 
 def _rows(text: str, separator: str, strict: bool) -> Iterator[Row]:

@@ -1,11 +1,9 @@
 """Parses the formulas in cells, and tells them from ranges and tolerances."""
 
 import re
-from dataclasses import fields, is_dataclass
-from functools import cache
-from typing import Any
 
 from dft.syntax import tree
+from dft.syntax.moving import moved
 from dft.syntax.parser import parse
 from dft.syntax.problems import Problem
 from dft.syntax.source import Mistake, Source, Span
@@ -30,8 +28,8 @@ class Formulas:
                 hint = "write one number; if a sum or a difference is meant, make it a parameter"
                 raise Mistake(Problem.NOT_A_NUMBER, span, message, hint)
             self._known[key] = value
-        moved: tree.Expression = _moved(self._known[key], span.start - len(_OPENING))
-        return moved
+        value_here: tree.Expression = moved(self._known[key], span.start - len(_OPENING))
+        return value_here
 
 
 def _parsed(cell: str, span: Span) -> tree.Expression:
@@ -88,19 +86,3 @@ def _end(value: tree.Expression, side: int) -> tree.Expression:
 
 def _is_literal(value: tree.Expression) -> bool:
     return all(_UNIT.fullmatch(reference.name.text) for reference in tree.references_in([value]))
-
-
-def _moved(node: Any, by: int) -> Any:
-    """A copy of a part of the syntax tree, with every span shifted."""
-    kind: type = type(node)
-    if kind is Span:
-        return Span(node.start + by, node.end + by)
-    if kind is list or kind is tuple:
-        return kind([_moved(part, by) for part in node])
-    names = _field_names(kind)
-    return kind(*[_moved(getattr(node, name), by) for name in names]) if names else node
-
-
-@cache
-def _field_names(kind: type) -> list[str]:
-    return [field.name for field in fields(kind)] if is_dataclass(kind) else []

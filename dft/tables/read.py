@@ -50,7 +50,9 @@ def read_table(
         sections.append(Section(start, sheet.title, headings.number, tuple(map(str, headings.cells))))
         start += len(layouts[-1].text)
     text = "".join(layout.text for layout in layouts)
-    source = TableSource(name, text, path, guessed_encoding, sections=tuple(sections))
+    source = TableSource(
+        name, text, path, guessed_encoding, sections=tuple(sections), separator=sheets[0].separator
+    )
     document = Document(source, [], [], [])
     for (sheet, headings), layout in zip(tables, layouts, strict=True):
         header = read_header(headings, layout, attributes, partial(findings.record, source))

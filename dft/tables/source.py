@@ -27,6 +27,7 @@ class TableSource(Source):
     is_table: ClassVar[bool] = True
 
     sections: tuple[Section, ...] = (Section(0, ""),)
+    separator: str = ""  # A workbook has none.
 
     def line_of(self, offset: int) -> int:
         return super().line_of(offset) - super().line_of(self._section(offset).start) + 1
