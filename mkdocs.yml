@@ -21,6 +21,7 @@ nav:
   - simulation.md
   - large-plants.md
   - formats.md
+  - editors.md
   - embedding.md
   - examples.md
   - mathematics.md

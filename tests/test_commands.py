@@ -212,9 +212,14 @@ def test_small_model_loads_nothing_heavy():
     loaded = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True, timeout=120
     ).stdout.split()
-    assert "numpy" in loaded and not {"llvmlite", "scipy", "matplotlib", "networkx", "rich"}.intersection(
-        loaded
-    )
+    assert "numpy" in loaded and not {
+        "llvmlite",
+        "scipy",
+        "matplotlib",
+        "networkx",
+        "rich",
+        "lsprotocol",
+    }.intersection(loaded)
 
 
 @pytest.fixture

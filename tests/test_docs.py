@@ -10,6 +10,7 @@ import re
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -76,6 +77,10 @@ def test_page_runs_as_shown(page, tmp_path, monkeypatch):
         elif language == "rst":
             Path("index.rst").write_text(text, encoding="utf-8")
             succeeds("sphinx-build -W -C -D extensions=dft.embed.sphinx . built")
+        elif language == "toml":
+            assert tomllib.loads(text)
+        elif page.name == "editors.md":  # These need an editor. The page says which were run.
+            assert language in ("lua", "shell")
         else:
             assert language == "dft" or (language, page.name) == ("bash", "README.md")
 

@@ -40,6 +40,15 @@ def completion(shell: str) -> None:
     console.write(completer(dftc, {}, "dftc", "_DFTC_COMPLETE").source() + "\n")
 
 
+@click.command(epilog="Example: dftc lsp")
+@click.option("--stdio", is_flag=True, hidden=True, expose_value=False)  # Some editors always pass it.
+def lsp() -> None:
+    """Serve an editor, by the Language Server Protocol on standard input and output."""
+    from dft.editor.server import serve
+
+    serve()
+
+
 @click.group(
     cls=_Commands,
     commands=[
@@ -56,6 +65,7 @@ def completion(shell: str) -> None:
         models.convert,
         layout.format_,
         models.example,
+        lsp,
         completion,
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
