@@ -1,5 +1,6 @@
 """Puts what XInclude elements select in their place. Only files under the model's folder are read."""
 
+import html
 import os
 import re
 from dataclasses import replace
@@ -20,6 +21,25 @@ _STEP = re.compile(
     (?:\[\s*(?:(?P<position>[0-9]{1,9})|@(?P<key>[\w-]+)\s*=\s*(?P<value>'[^']*'|"[^"]*"))\s*\])?""",
     re.VERBOSE,
 )
+_COMMENT = re.compile(r"<!--.*?-->", re.DOTALL)
+_INCLUDE_TAG = re.compile(r"<(?:[\w.-]+:)?include\s[^<>]*", re.IGNORECASE)
+_TARGET = re.compile(r"""\s(href|file)\s*=\s*(?:["“”„]([^"“”]*)["“”]|'([^']*)')""", re.IGNORECASE)
+
+
+def files_named(text: str, folder: Path, home: Path) -> list[Path]:
+    """What a text in `folder` would include, even if it is not valid XML. `home` is the model's folder."""
+    found = []
+    for tag in _INCLUDE_TAG.findall(_COMMENT.sub("", text)):
+        for key, in_double_quotes, in_single_quotes in _TARGET.findall(tag):
+            named = html.unescape(in_double_quotes or in_single_quotes).strip()
+            named = (unquote(named) if key.lower() == "href" else named).replace("\\", "/")
+            if named and "\0" not in named and not _ADDRESS.match(named):
+                found.append(folder / named)
+    return [path for path in found if _is_under(path, home)]
+
+
+def _is_under(path: Path, folder: Path) -> bool:
+    return Path(os.path.realpath(path)).is_relative_to(os.path.realpath(folder))
 
 
 class Includes:
@@ -118,7 +138,7 @@ def _path_of(include: XmlElement) -> Path:
 def _fetched(path: Path, home: Folder, include: XmlElement) -> IncludedFile:
     from dft.checker.includes import fetched
 
-    if not Path(os.path.realpath(path)).is_relative_to(os.path.realpath(home.path)):
+    if not _is_under(path, home.path):
         hint = "move it there, or name it on the command line"
         raise include.mistake(Problem.INCLUDE, f"'{path}' is outside the model's folder", hint)
     try:
