@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from dft.arrays import Floats
+from dft.display import Displayable
 
 
 @dataclass(frozen=True)
-class Cheapest:
+class Cheapest(Displayable):
     """At one time. Of equal points, it is the first."""
 
     time: float

@@ -8,4 +8,4 @@ class Displayable:
         # The one import that points upwards: only a notebook ever gets here.
         from dft.notebook import bundle
 
-        return bundle(self)  # type: ignore[arg-type]  # This layer cannot name its subclasses.
+        return bundle(self)

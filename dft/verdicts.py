@@ -6,6 +6,7 @@ from enum import StrEnum, auto
 from typing import NamedTuple
 
 from dft.checker.numbers import SECONDS
+from dft.display import Displayable
 from dft.measures import AVERAGE, AVERAGE_FREQUENCY, FREQUENCY
 from dft.model.requirements import Requirement
 
@@ -40,7 +41,7 @@ class Figure(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Judgement:
+class Judgement(Displayable):
     """A verdict, and the number that it rests on."""
 
     verdict: Verdict

@@ -20,7 +20,7 @@ LEADING_SEQUENCES = 3  # … and of so many sequences, only the most frequent ge
 
 
 @dataclass(frozen=True)
-class Measures:
+class Measures(Displayable):
     """One top's results. Arrays have a value for each time; what was not asked for is None."""
 
     probability: Floats | None = None
@@ -54,7 +54,7 @@ class Measures:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Outcome(Displayable):
     """Summed over the initiators: from the sequences' `probability`, and from their `average`."""
 
     frequency: Floats | None = None
@@ -64,7 +64,7 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class Cycle:
+class Cycle(Displayable):
     """The long-run mean time between an event's restorations, and the share that false alarms cause."""
 
     cycle: float
@@ -72,7 +72,7 @@ class Cycle:
 
 
 @dataclass(frozen=True)
-class Method:
+class Method(Displayable):
     """How some parts were solved for some measures."""
 
     parts: tuple[str, ...]
@@ -97,7 +97,7 @@ def merged_methods(methods: Iterable[Method]) -> tuple[Method, ...]:
 
 
 @dataclass(frozen=True)
-class StateProbabilities:
+class StateProbabilities(Displayable):
     root: str
     names: tuple[str, ...]
     probability: Floats  # One row for each state, one column for each time.
@@ -190,7 +190,7 @@ class Explanation(Displayable):
 
 
 @dataclass(frozen=True)
-class TopCutSets:
+class TopCutSets(Displayable):
     count: int  # Of all minimal cut sets, listed or not.
     count_by_order: Mapping[int, int]
     cutsets: tuple[tuple[str, ...], ...] | None  # None if only the count was asked for.
@@ -226,7 +226,7 @@ class CutSets(Displayable):
 
 
 @dataclass(frozen=True)
-class EventImportance:
+class EventImportance(Displayable):
     """An undefined value (0/0) is not a number."""
 
     probability: float
@@ -239,7 +239,7 @@ class EventImportance:
 
 
 @dataclass(frozen=True)
-class InitiatorImportance:
+class InitiatorImportance(Displayable):
     frequency: float
     birnbaum: float  # The outcome's probability, given the initiator.
     criticality: float  # Its share of the outcome's frequency.

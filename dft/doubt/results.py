@@ -23,7 +23,7 @@ class Key(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Spread:
+class Spread(Displayable):
     point: Numbers  # With every parameter at its mean.
     mean: Numbers
     mean_interval: Floats  # At 95%, for the error of sampling alone. The last axis is (low, high).
@@ -34,7 +34,7 @@ class Spread:
 
 
 @dataclass(frozen=True)
-class Slope:
+class Slope(Displayable):
     """An undefined value is not a number."""
 
     derivative: Numbers

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import html
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from dft.display import Displayable
 from dft.errors import UsageError, printable
 from dft.files import PathLike, write_file
 from dft.notes import Note
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
     from dft.render.canvas import Canvas
 
 PAGE_FORMATS = ("pdf", "html")
+_INLINE = "display:block;width:100%;height:auto;scroll-margin-top:6rem"  # Clear of a site's fixed header.
+_AROUND_INLINE = "max-width:220mm;margin:1em 0;padding:0.5em;border:1px solid #d0d7de;background:#fff"
 _STYLE = """
 @page { size: A4; margin: 15mm }
 body { margin: 0; background: #e8eaed; color: #1b1f24; font: 10pt Helvetica, Arial, sans-serif }
@@ -53,9 +56,15 @@ class Page:
     svg: str  # To stand inside HTML. It is 180 mm wide and at most 252 mm high, and shows its title and number.
     canvas: Canvas = field(repr=False, compare=False)
 
+    def inline(self, prefix: str, last: int) -> str:
+        """For another tool's HTML, with ids that start with `prefix`, and no links beyond the page `last`."""
+        canvas = replace(self.canvas, jumps=[jump for jump in self.canvas.jumps if jump.page <= last])
+        svg = canvas.svg(self.title, prefix, self.number).replace("<svg ", f'<svg style="{_INLINE}" ', 1)
+        return f'<div class="dft-page" style="{_AROUND_INLINE}">{svg}</div>'
+
 
 @dataclass(frozen=True)
-class Pages:
+class Pages(Displayable):
     pages: tuple[Page, ...]
     notes: tuple[Note, ...] = ()
     title: str = ""
@@ -82,9 +91,6 @@ class Pages:
     def save(self, path: PathLike) -> None:
         """The name's ending gives the format."""
         write_file(path, self.render(format_of(path, PAGE_FORMATS)), self._inputs)
-
-    def _repr_html_(self) -> str:
-        return "\n".join(f'<div style="background:#fff;padding:1em">{page.svg}</div>' for page in self.pages)
 
     def _html(self) -> str:
         title = html.escape(printable(self.title))

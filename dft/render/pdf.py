@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.path import Path
 from matplotlib.transforms import Affine2D
-from pypdf import PdfWriter
+from pypdf import PdfReader, PdfWriter
 from pypdf.generic import ArrayObject, DictionaryObject, NameObject, NumberObject, RectangleObject
 
 from dft.render import fonts
@@ -59,6 +59,21 @@ def pdf_of(title: str, pages: Sequence[tuple[str, Canvas]]) -> bytes:
     linked = io.BytesIO()
     writer.write(linked)
     return linked.getvalue()
+
+
+def page_images(pages: Sequence[tuple[str, Canvas]]) -> list[bytes]:
+    """Each page as a PDF of its own, cut to what is drawn, to stand as an image in another document."""
+    sheets = PdfReader(io.BytesIO(pdf_of("", pages))).pages
+    images = []
+    for sheet, (_, canvas) in zip(sheets, pages, strict=True):
+        writer = PdfWriter()
+        image = writer.add_page(sheet, excluded_keys=["/Annots"])
+        area = (_LEFT - 1, _TOP - canvas.height - 1, _LEFT + canvas.width + 1, _TOP + 1)
+        image.mediabox = RectangleObject(area)
+        stream = io.BytesIO()
+        writer.write(stream)
+        images.append(stream.getvalue())
+    return images
 
 
 class _Drawing(Artist):

@@ -37,7 +37,7 @@ def tables(result: Result, model: Model | None = None) -> list[Table]:
 
     match result:
         case Solution() | Simulation():
-            if isinstance(result, Solution) and is_ranked(result, model.sequences if model else ()):
+            if isinstance(result, Solution) and is_ranked(result, _sequences(result, model)):
                 found = list(ranked_tables(result, model.label if model else lambda _: ""))
             else:
                 by_top = (top_tables(title(top), values, result) for top, values in result.tops.items())
@@ -68,6 +68,12 @@ def tables(result: Result, model: Model | None = None) -> list[Table]:
             return [flat_table(result)]
         case _:
             assert_never(result)
+
+
+def _sequences(solution: Solution, model: Model | None) -> Sequence[str]:
+    if model:
+        return model.sequences
+    return [top for top, values in solution.tops.items() if values.sequence_frequency is not None]
 
 
 def flat_table(result: Result) -> Table:

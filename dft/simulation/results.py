@@ -16,7 +16,7 @@ BRANCHING = "rare-event sampling with forced failures"
 
 
 @dataclass(frozen=True)
-class Estimates:
+class Estimates(Displayable):
     """One top's results. What was not asked for is None."""
 
     unreliability: Floats | None = None
