@@ -195,3 +195,11 @@ def test_a_state_can_be_the_top_but_a_piece_cannot():
     close(top(dft.convert(model, "dft", top="A.hidden"), 250).probability, [-math.expm1(-0.5)])
     with pytest.raises(dft.ModelError, match="the piece 'G' as a top"):
         dft.convert(model, "dft", top="G")
+
+
+def test_conversion_says_that_a_value_at_a_test_changes_sides(dftc):
+    text = "unit h; event A (hidden = 1e-4, repair = instant); inspection I (every = 100) for A; top T = A"
+    there = dftc("convert", "-", "--to", "openpsa", model=text)
+    back = dftc("convert", "-", "--to", "dft", model=there.out)
+    same = dftc("convert", "-", "--to", "dft", model=text)
+    assert ["very time of a test" in done.err for done in (there, back, same)] == [True, True, False]

@@ -200,3 +200,14 @@ def test_too_many_ticks_are_refused_at_once(tie):
     model = dft.loads(f"event A (hidden = 1, repair = 1); {tie} R (every = 1e-300) for A; top T = A")
     with pytest.raises(dft.LimitError, match="'R' ticks more than"):
         dft.simulate(model, 1, jobs=1)
+
+
+def test_counts_that_no_run_saw_meet_no_requirement():
+    """One run in 500,000 has A, and then holds 87 failures: the true rate is 2e-8."""
+    model = dft.loads("""
+        event A (probability = 2e-6); event B (fail = 0.01, repair = 1)
+        top T (below = 1e-6, measure = average_frequency, at = 8760) = A and B; cost C (each = 1) for T
+    """)
+    found = dft.simulate(model, 8760, "average_frequency,cost", runs=1000, seed=1, jobs=1)
+    assert found.tops["T"].requirement == "undecided"
+    assert sum(note.code == "doubtful_interval" for note in found.notes) == 2

@@ -203,6 +203,10 @@ def convert(job: Job, to: str) -> None:
         from dft.formats.writing import costs_left_out
 
         console.note(costs_left_out(job.model))
+    if to in ("dft", "openpsa"):
+        from dft.formats.writing import notes_on_test_instants
+
+        console.note(notes_on_test_instants(job.model, to))
     if job.model.initiators:
         from dft.formats.sequences import event_tree_notes
 

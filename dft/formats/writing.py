@@ -195,6 +195,19 @@ def namer(clean: Callable[[str], str]) -> Callable[[str], str]:
     return fresh
 
 
+def notes_on_test_instants(model: Model, to: str) -> list[Note]:
+    if model.before_ticks == (to == "openpsa") or not any(one.beat for one in model.system.inspections):
+        return []
+    message = "at the very time of a test, Open-PSA gives the value just before it, and our language that just after"
+    return [
+        Note(
+            Code.JUMPS,
+            message,
+            "so results and verdicts at such a time differ; --before gives the earlier value",
+        )
+    ]
+
+
 def costs_left_out(model: Model) -> list[Note]:
     """For the formats that hold a whole tree but no costs."""
     names = listing((f"'{cost.name}'" for cost in model.costs), 3)

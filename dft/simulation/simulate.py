@@ -99,7 +99,13 @@ def simulate(
     estimates = {name: _joined(name, sampled, len(trial.times)) for name in tops}
     branches = any(piece.branches for piece in pieces)
     if not branches and not trial.precision and math.isinf(widest(estimates.values(), of_tops)):
-        notes.append(Note(Code.WIDE_INTERVAL, "no run saw a failure", "--precision 0.05 reaches rare ones"))
+        notes.append(
+            Note(
+                Code.WIDE_INTERVAL,
+                "for some value, no run saw a failure",
+                "--precision 0.05 reaches rare ones",
+            )
+        )
     found = Simulation(
         trial.times,
         estimates,

@@ -10,16 +10,17 @@ from dft.arrays import Floats
 from dft.compiler.machine.layout import Layout
 from dft.compiler.reduce.reductions import Reductions
 from dft.compiler.reduce.split import prepare
+from dft.errors import listing
 from dft.measures import COST
 from dft.model.costs import Cost, with_counters
 from dft.model.terms import plain
-from dft.notes import Note
+from dft.notes import Code, Note
 from dft.simulation import intervals
 from dft.simulation.choice import Question, require_long_run
 from dft.simulation.results import Estimates
 from dft.simulation.survey import Kind, Survey
 from dft.simulation.totals import Totals
-from dft.simulation.weighted import WeightedPiece
+from dft.simulation.weighted import FEWEST_COUNTING, WeightedPiece
 from dft.simulation.window import window_of
 
 _WELL_SEEN = 50  # Runs. With fewer, one that is far costlier than any seen may well be missing.
@@ -64,7 +65,17 @@ class CostPiece(WeightedPiece):
         return math.inf if halves.any() else 0.0
 
     def doubts(self, tally: Totals) -> list[Note]:
-        return []
+        slots = self.slots[self.survey.times[self.slots] > 0]
+        sizes = tally.moments[COST.name].effective_size[:-1, slots].min(axis=1, initial=np.inf)
+        seldom = [
+            f"'{cost.name}'"
+            for cost, size in zip(self.survey.costs, sizes, strict=True)
+            if size < FEWEST_COUNTING and cost.amount and not cost.is_rate
+        ]
+        if not seldom:
+            return []
+        message = f"few runs or none had to pay {listing(seldom, 4)}; the intervals do not allow for a rare run that pays often"
+        return [Note(Code.DOUBTFUL_INTERVAL, message, "ask for more runs")]
 
     @property
     def _subject(self) -> str:

@@ -40,6 +40,7 @@ _CELLS_IN_A_LOT = 30_000_000  # Of the runs themselves.
 _CELLS_IN_A_WAVE = 1_500_000
 _DEFAULT_CELLS = 600_000_000
 _FEWEST_EFFECTIVE = 50
+FEWEST_COUNTING = 10  # Runs that saw a failure.
 _DOMINANT = 0.5  # The share of the scatter that one run may hold.
 _DRIFTING = 4.5  # Standard errors.
 _NORMAL = 1.96
@@ -88,8 +89,29 @@ class WeightedPiece(Piece[Totals]):
         return {self.survey.name: Estimates(**fields, effective_sample_size=size)}
 
     def doubts(self, tally: Totals) -> list[Note]:
-        if not self.branches and self.survey.kind is not Kind.MEAN_TIME and DOWNTIME not in self.measures:
+        reason = self._why_counts_may_be_missed(tally)
+        if self.branches or self.survey.kind is Kind.MEAN_TIME or DOWNTIME in self.measures:
+            reason = self._why_weights_may_mislead(tally) or reason
+        if not reason:
             return []
+        message = f"the interval of {self._subject} is doubtful: {reason}"
+        return [Note(Code.DOUBTFUL_INTERVAL, message, "ask for more runs or a finer precision")]
+
+    def _why_counts_may_be_missed(self, tally: Totals) -> str:
+        """The interval allows for one more run like those seen. An unseen one may hold far more failures."""
+        survey = self.survey
+        counts = [one for one in self.measures if one in (FAILURES, AVERAGE_FREQUENCY, FREQUENCY)]
+        if self.branches or survey.probes or not counts:
+            return ""
+        slots = self.slots[survey.times[self.slots] > 0]
+        sizes = [tally.moments[measure.name].effective_size[slots] for measure in counts]
+        if np.min(sizes, initial=np.inf) >= FEWEST_COUNTING or comes_to_rest(
+            Layout(survey.system, survey.watched)
+        ):
+            return ""
+        return "few runs or none saw a failure, and a rare run may hold many"
+
+    def _why_weights_may_mislead(self, tally: Totals) -> str:
         reason = ""
         for moments in self._reported(tally):
             seen = moments.total > 0
@@ -101,12 +123,7 @@ class WeightedPiece(Piece[Totals]):
         if not reason and (items := self._unseen_items(tally)):
             names = listing((self.survey.system.items[item].name for item in items), 5)
             reason = f"hardly any run has failed by way of {names}, which may be possible"
-        message = f"the interval of {self._subject} is doubtful: {reason}"
-        return (
-            [Note(Code.DOUBTFUL_INTERVAL, message, "ask for more runs or a finer precision")]
-            if reason
-            else []
-        )
+        return reason
 
     def notes(self, tally: Totals, estimates: Mapping[str, Estimates]) -> Iterator[Note]:
         survey = self.survey
