@@ -11,6 +11,7 @@ nav:
   - tables.md
   - commands.md
   - pictures.md
+  - report.md
   - python.md
   - safety-functions.md
   - maintenance.md

@@ -5,6 +5,7 @@ What only some calls need is imported when they are made, so that a small model 
 
 from __future__ import annotations
 
+import datetime
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -17,7 +18,7 @@ from dft.analysis.demands import stated_times
 from dft.analysis.markov_chains import Compilation
 from dft.analysis.parts import PartLibrary
 from dft.analysis.plan import Plan
-from dft.analysis.request import Request, completed
+from dft.analysis.request import Request, check_tolerance, completed
 from dft.analysis.results import CutSets, Explanation, Importance, Solution, Sweep
 from dft.analysis.solving import dense_times, solutions
 from dft.analysis.times import Times, read_time, read_times, telling_times
@@ -26,7 +27,7 @@ from dft.compiler.reduce.reductions import Reductions
 from dft.compiler.reduce.simplify import relevant
 from dft.doubt.results import Sensitivity, Uncertainty
 from dft.errors import LimitError, NoExactMethodError, UsageError, unknown_choice
-from dft.files import PathLike, write_file
+from dft.files import PathLike, check_destination, write_file
 from dft.formats.read import in_dialect
 from dft.limits import Limits
 from dft.markov.instants import Instants
@@ -565,20 +566,39 @@ def report(
     top: Names = None,
     limits: Limits = _DEFAULT_LIMITS,
     before: bool = False,
+    measures: Names = None,
+    tolerance: float | None = None,
+    title: str | None = None,
+    author: str | None = None,
+    revision: str | None = None,
+    date: str | datetime.date | None = None,
 ) -> None:
-    """Write one self-contained HTML file with the trees, results, methods and the model's text."""
-    from dft.analysis.study import narrowed, study_of
-    from dft.render.drawings import TreeDrawing
-    from dft.render.report import report_html
+    """Write one self-contained HTML file: the answer, the trees, the data, the method, and how to repeat it.
 
-    request = _request(model, times, None, top, None, False, None, True, None, limits, before)
-    if before:
-        note = Note(Code.MEANING, "where a tick falls on a time, the values are those just before it")
-        request = replace(request, notes=(*request.notes, note))
-    request, overview = narrowed(model, request)
-    drawing = TreeDrawing(model, _names(top) if overview is None else request.tops)
-    study = study_of(model, request, drawing.nodes, overview)
-    write_file(path, report_html(model, study, drawing), model.paths)
+    A figure with no exact answer is a guaranteed interval, or else an estimate. Without a `date`, it is that
+    of SOURCE_DATE_EPOCH, or today's.
+    """
+    from dft.analysis.commands import times_text
+    from dft.render.pages import paged_nodes
+    from dft.render.report.cover import Cover, date_text
+    from dft.render.report.document import report_html
+    from dft.study.commands import Commands
+    from dft.study.gather import study_of
+
+    check_destination(path, model.paths)
+    check_tolerance(tolerance)
+    cover = Cover(title or "", author or "", str(revision or ""), date_text(date))
+    asked = measures_named(measures, MEASURES, "measure")
+    names = [measure.name for measure in asked]
+    timed = [*names, PROBABILITY.name]  # Trees and cut sets need a time, whatever the measures are.
+    request = _request(model, times, timed, top, None, False, None, True, None, limits, before)
+    request = replace(request, tolerance=tolerance)
+    given_times = times if times is None or isinstance(times, str) else times_text(request.times)
+    options: dict[str, object] = {"top": list(request.tops), "before": before, "measures": ",".join(names)}
+    options |= {"tolerance": tolerance and float(tolerance), **cover._asdict()}
+    repetition = Commands(model, request).repetition(given_times, options)
+    study = study_of(model, request, asked, paged_nodes(model, request.tops))
+    write_file(path, report_html(model, study, cover, repetition), model.paths)
 
 
 def _names(given: Names) -> tuple[str, ...]:

@@ -96,9 +96,8 @@ def test_report_and_notebook_show_the_event_tree(tmp_path):
     model = dft.loads(LEAK)
     dft.report(model, tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "<h2>Event trees</h2>" in page
-    assert "<h2>Fault tree</h2>" not in page
-    assert "Outcomes, at" in page
+    assert "Event trees</h2>" in page
+    assert "<caption>Outcomes</caption>" in page
     assert "7.000e-04" in html.unescape(page)
     assert "7.000e-04" in html.unescape(model._repr_mimebundle_()["image/svg+xml"])
 

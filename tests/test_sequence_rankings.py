@@ -6,12 +6,10 @@ import math
 import random
 
 import pytest
+from report_pages import Report
 
 import dft
-from dft.analysis.request import Request
-from dft.analysis.study import narrowed
 from dft.boolean.family import Family
-from dft.markov.instants import Instants
 from dft.render.documents import as_json
 from dft.render.views import flat_table, tables
 
@@ -227,14 +225,16 @@ def test_without_initiators_nothing_is_folded():
     assert (sets.cutsets, sets.probabilities) == ((("A", "B"),), None)
 
 
-def test_many_sequences_are_a_table_and_a_few_blocks():
+def test_many_sequences_are_a_table_and_a_few_blocks(tmp_path):
     lines = (f"initiator I{i} (frequency = {i + 1}) {{ A -> X{i} }}\n" for i in range(12))
     model = dft.loads("event A (probability = 0.1)\n" + "".join(lines))
     result = dft.cutsets(model)
     assert len(result.tops) == 12
     assert text_of(result).count("minimal cut set") == 3
-    request, overview = narrowed(model, Request(Instants.of([0]), ()))
-    assert (request.tops, len(overview.tops)) == (("I11.X11", "I10.X10", "I9.X9"), 12)
+    dft.report(model, tmp_path / "report.html")
+    report = Report(tmp_path / "report.html")
+    assert [row["Initiating event"] for row in report.rows["cut-sets"]] == [f"I{i}" for i in range(11, 3, -1)]
+    assert len(report.rows["summary"]) == 12 and "X3, X2, X1, X0" in report.text["left-out"]
 
 
 def test_an_approximate_top_that_was_never_seen_is_not_divided_by():

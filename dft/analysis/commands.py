@@ -60,13 +60,13 @@ def _command(name: str, model: Model, request: Request, measures: list[Measure])
     words += [word for setting, value in model.overrides.items() for word in ("--set", f"{setting}={value}")]
     words += [word for top in request.tops for word in ("--top", top)]
     if len(request.times):
-        words += ["-t", _times(request.times)]
+        words += ["-t", times_text(request.times)]
     if request.times.before and not model.before_ticks:
         words.append("--before")
     return shlex.join([*words, "--measure", names_of(measures, ",")])
 
 
-def _times(instants: Instants) -> str:
+def times_text(instants: Instants) -> str:
     times = instants.exactly()
     texts = [
         "inf" if nearest == math.inf else exact_text(time).removesuffix(".0")

@@ -46,7 +46,7 @@ def demands_of(
     groups: dict[tuple[str, Fraction | float | None], dict[str, Requirement]] = {}
     for top, requirement in requirements.items():
         time = requirement.time
-        if time is None and asked is None and _is_timeless(model, top):
+        if time is None and asked is None and is_timeless(model, top):
             time = Fraction(0)
         groups.setdefault((requirement.measure, time), {})[top] = requirement
     before = before or model.before_ticks
@@ -73,6 +73,6 @@ def _keys(times: Instants) -> list[tuple[float, Fraction]]:
     ]
 
 
-def _is_timeless(model: Model, top: str) -> bool:
+def is_timeless(model: Model, top: str) -> bool:
     system, _ = relevant(model.system, [model.select_one(top)])
     return len(telling_times(system, first_failure=False)) == 1

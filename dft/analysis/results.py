@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-from dft.analysis.markov_chains import Compilation
 from dft.arrays import Floats
 from dft.cheapest import Cheapest, cheapest_points
 from dft.display import Displayable
@@ -13,8 +12,6 @@ from dft.notes import Note
 from dft.verdicts import Judgement, Verdict
 
 TOGETHER = "all parts together"
-LEADING = 15  # Of the cut sets, events and causes, a report shows this many.
-SMALL_CHAIN = 25  # It draws chains of up to this many states.
 FEW_TOPS = 8  # More than these are ranked in one table …
 LEADING_SEQUENCES = 3  # … and of so many sequences, only the most frequent get tables of their own.
 
@@ -277,18 +274,3 @@ class Highlight:
     true: frozenset[int]
     top: str
     is_cut_set: bool
-
-
-@dataclass(frozen=True)
-class Study:
-    """All that a report shows. A note stands for what could not be worked out."""
-
-    time: float  # Of all that is shown at one time.
-    results: Solution
-    on_tree: Mapping[int, float]  # Each node's probability, if they could be had.
-    curves: Solution | None
-    cut_sets: CutSets | Note
-    importance: Importance | Note
-    causes: Solution
-    chains: Compilation | Note
-    overview: Solution | None = None  # Of many sequences. All the rest is then for the leading ones.

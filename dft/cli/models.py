@@ -166,14 +166,43 @@ def draw(
 @options.on_model
 @options.times
 @options.before
+@click.option(
+    "--measure", multiple=True, metavar="A,B", help="As for solve.  [default: those that suit each top]"
+)
+@options.tolerance
+@click.option("--title", metavar="TEXT", help="The report's title.  [default: the top's label]")
+@click.option("--author", metavar="TEXT", help="Who answers for it.")
+@click.option("--revision", metavar="TEXT", help="Its revision, such as B.")
+@click.option("--date", metavar="TEXT", help="Its date.  [default: that of SOURCE_DATE_EPOCH, or today]")
 @options.limits
-def report(job: Job, times: tuple[str, ...], before: bool) -> None:
-    """Write one self-contained HTML file with the trees and the main results, as -o FILE.html."""
+def report(
+    job: Job,
+    times: tuple[str, ...],
+    before: bool,
+    measure: tuple[str, ...],
+    tolerance: float | None,
+    title: str | None,
+    author: str | None,
+    revision: str | None,
+    date: str | None,
+) -> None:
+    """Write one self-contained HTML file with the answer, the trees and the data, as -o FILE.html."""
     if job.output is None:
         raise dft.UsageError("name the report's file with -o, such as -o report.html")
     with console.showing_progress():
         dft.report(
-            job.model, job.output, ",".join(times) or None, top=job.top, limits=job.limits, before=before
+            job.model,
+            job.output,
+            ",".join(times) or None,
+            top=job.top,
+            limits=job.limits,
+            before=before,
+            measures=measure,
+            tolerance=tolerance,
+            title=title,
+            author=author,
+            revision=revision,
+            date=date,
         )
 
 

@@ -51,6 +51,7 @@ class Trial:
     method: str = "auto"
     own_streams: bool = False
     has_given_times: bool = False
+    budget: int | None = None  # Of transitions. With a precision, no lot of runs is begun beyond it.
 
     def __post_init__(self) -> None:
         if (self.runs is not None and self.runs < 1) or self.max_steps < 1:
@@ -221,6 +222,8 @@ def _tally(piece: Piece[Any], trial: Trial) -> Counted:
                 precise_at = min(precise_at, done)
                 if done >= _PATIENCE * precise_at or not piece.doubts(total):
                     break
+            if trial.budget is not None and total.steps + total.runs > trial.budget:
+                break
             is_fruitless = math.isinf(reached) and done >= _FRUITLESS_LOTS
             if (
                 piece.branches

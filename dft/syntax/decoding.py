@@ -1,6 +1,7 @@
 """Turns the bytes that people's editors save into a `Source`, for every format."""
 
 import codecs
+import hashlib
 import re
 import unicodedata
 from dataclasses import replace
@@ -43,6 +44,15 @@ def read_stream(stream: BinaryIO, name: str, encoding: str | None = None, path: 
 
 
 def decode(data: bytes, name: str, encoding: str | None = None, path: Path | None = None) -> Source:
+    source = _decoded(data, name, encoding, path)
+    return replace(source, digest=digest_of(data), named_encoding=encoding or "")
+
+
+def digest_of(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+def _decoded(data: bytes, name: str, encoding: str | None, path: Path | None) -> Source:
     _check_size(len(data), name)
     refuse_known_binary(data, name)
     known = encoding or marked_encoding(data)

@@ -53,6 +53,8 @@ class Source:
     guessed_encoding: str = ""
     folder: Folder | None = None
     dialect: str = ""  # Of Galileo, if the user has named one.
+    digest: str = ""  # SHA-256 of the bytes that it was read from.
+    named_encoding: str = ""  # If the user has named one.
     is_table: ClassVar[bool] = False
 
     @cached_property

@@ -7,6 +7,7 @@ from pathlib import Path, PurePath
 from dft import limits
 from dft.errors import Diagnostic, LimitError, ModelError, listing, plural
 from dft.notes import Code
+from dft.syntax.decoding import digest_of
 from dft.syntax.document import Document
 from dft.syntax.problems import Problem
 from dft.syntax.source import Findings, Place, Span, in_file_order
@@ -51,7 +52,13 @@ def read_table(
         start += len(layouts[-1].text)
     text = "".join(layout.text for layout in layouts)
     source = TableSource(
-        name, text, path, guessed_encoding, sections=tuple(sections), separator=sheets[0].separator
+        name,
+        text,
+        path,
+        guessed_encoding,
+        digest=digest_of(data),
+        sections=tuple(sections),
+        separator=sheets[0].separator,
     )
     document = Document(source, [], [], [])
     for (sheet, headings), layout in zip(tables, layouts, strict=True):
