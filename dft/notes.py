@@ -65,5 +65,5 @@ class Note(str):
 
 
 WITHOUT_TICKS = Note(
-    Code.JUMPS, "at finite times, frequency leaves out what happens at the very instant of a tick"
+    Code.JUMPS, "at finite times, frequency leaves out what happens at a scheduled test, renewal or switch"
 )

@@ -193,7 +193,7 @@ def test_a_whole_array_of_tops_keeps_its_names():
 def test_a_state_can_be_the_top_but_a_piece_cannot():
     model = dft.loads("event A, B (hidden = 2e-3)\ncommon G (beta = 0.2) for A, B\ntop T = A.hidden and B")
     close(top(dft.convert(model, "dft", top="A.hidden"), 250).probability, [-math.expm1(-0.5)])
-    with pytest.raises(dft.ModelError, match="the piece 'G' as a top"):
+    with pytest.raises(dft.ModelError, match="the sub-event 'G' as a top"):
         dft.convert(model, "dft", top="G")
 
 

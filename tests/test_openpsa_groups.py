@@ -192,11 +192,11 @@ def test_a_bad_group_is_refused(message):
 
 def test_too_many_pieces_are_refused_before_they_are_made():
     members = ["A", "B", *(f"M{number}" for number in range(60))]
-    with pytest.raises(dft.LimitError, match="pieces of 'Pumps'"):
+    with pytest.raises(dft.LimitError, match="sub-events of 'Pumps'"):
         dft.loads(tree(group("MGL", members, factors(*[0.5] * 61), DISTRIBUTIONS["exponential"][0])))
 
 
 def test_galileo_refuses_a_share_of_a_growing_probability():
     model = dft.loads(tree(group("beta-factor", "AB", factors(0.2), DISTRIBUTIONS["exponential"][0])))
-    with pytest.raises(dft.ModelError, match="common-cause piece 'Pumps'"):
+    with pytest.raises(dft.ModelError, match="common-cause event 'Pumps'"):
         dft.convert(model, "galileo")

@@ -73,7 +73,7 @@ def test_explain_names_parts_methods_and_reasons_and_solves_nothing(dftc, monkey
         4,
     )
     assert parts["Cooling"]["rejected"][0]["method"] == "closed form"
-    assert "integral" in mttf["method"] and "several independent parts" in mttf["rejected"][0]["message"]
+    assert "integral" in mttf["method"] and "several independent modules" in mttf["rejected"][0]["message"]
     for style in ([], ["--csv"]):
         assert "Cooling" in dftc("solve", PLANT, "--explain", *style).out
 

@@ -21,7 +21,7 @@ def test_pieces_say_what_they_are_and_which_tests_find_them():
         pieces = [figure for figure in figures if figure.name == name and figure.symbol == "event"]
         return [(one.label, [line[4:] for line in one.caption if line.startswith("[")]) for one in pieces]
 
-    assert shown("Valve[1]") == [("Shutdown valve (own piece)", ["Closed", "Stroke"])]
+    assert shown("Valve[1]") == [("Shutdown valve (own sub-event)", ["Closed", "Stroke"])]
     assert shown("Valve[1] (never found)") == [("Shutdown valve", [])]
     assert shown("Valves (found by Closed)") == [("common cause", ["Closed"])] * 2
     assert "Stroke: inspects every 2190 h, coverage 0.6" in dot

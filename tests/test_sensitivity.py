@@ -168,5 +168,5 @@ def test_a_jump_from_zero_has_no_derivative():
 def test_what_the_slopes_leave_out_is_said():
     text = "param P = 730; event A (hidden = 1e-5, mttr = 24); inspection I (every = P) for A; top T = A"
     said = [[note.message for note in slopes(text, time, "average")[1].notes] for time in (8760, math.inf)]
-    assert [any("may move ticks" in message for message in own) for own in said] == [True, False]
+    assert [any("may move scheduled times" in message for message in own) for own in said] == [True, False]
     assert "no parameter stands for the numbers of A" in said[0]

@@ -198,7 +198,7 @@ def test_a_loop_through_a_delay_and_a_renewal_is_an_error(measure, monkeypatch):
 @pytest.mark.parametrize("tie", ["renewal", "inspection"])
 def test_too_many_ticks_are_refused_at_once(tie):
     model = dft.loads(f"event A (hidden = 1, repair = 1); {tie} R (every = 1e-300) for A; top T = A")
-    with pytest.raises(dft.LimitError, match="'R' ticks more than"):
+    with pytest.raises(dft.LimitError, match="'R' is due more than"):
         dft.simulate(model, 1, jobs=1)
 
 

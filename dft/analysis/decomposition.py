@@ -259,7 +259,9 @@ class SystemCurves:
                 rising += happens[[(change > 0).any() for change in changes]].any(axis=0)
                 falling += happens[[(change < 0).any() for change in changes]].any(axis=0)
         if ((jumping > 1) & (self._negates | ((rising > 0) & (falling > 0)))).any():
-            raise NoExactMethodError("the ticks of several parts may change the top on one instant", SIMULATE)
+            raise NoExactMethodError(
+                "the schedules of several modules may change the top on one instant", SIMULATE
+            )
         return self.jumps(instants)
 
     def rises(self, circuit: Circuit, rows: Sequence[Floats], columns: int) -> dict[int, Floats]:

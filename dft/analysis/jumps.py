@@ -17,5 +17,8 @@ def differ(after: Floats, before: Floats | float) -> Bools:
 def jump_note(times: Floats, is_certain: bool = True) -> Note:
     listed = listing((f"{time:.12g}" for time in dict.fromkeys(times.tolist())), 3)
     verb = "jump" if is_certain else "may jump"
-    message = f"a tick falls on t = {listed}, and values {verb} there: these are the ones just after it"
+    message = (
+        f"a scheduled test, renewal or switch falls on t = {listed}, and values {verb} there: "
+        "these are the ones just after it"
+    )
     return Note(Code.JUMPS, message, "--before gives those just before")

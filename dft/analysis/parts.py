@@ -42,7 +42,7 @@ class PartMethod(StrEnum):
 
     CLOSED_FORM = "closed form"
     RATES = "Markov chain"
-    TIMETABLE = "Markov chain with a timetable"
+    TIMETABLE = "Markov chain with a schedule"
     REGENERATIVE = "Markov regenerative process"
     RENEWED_BY_CALENDAR = "one period between calendar renewals"
     RENEWED_AT_RANDOM = "one period between random renewals"

@@ -79,7 +79,7 @@ class Snapshot:
         cycles = not time.finite[0] and any(part.method in PERIODIC for part in decomposition.parts)
         self.is_mean = average and (cycles or 0 < time.times[0] < math.inf)
         if cycles and not average:
-            message = "this model follows a timetable, so it has no one long-run state"
+            message = "this model follows a schedule, so it has no one long-run state"
             raise NoExactMethodError(message, "give a finite time, or add --average")
         self.likely: Likely | None = None
         try:

@@ -62,7 +62,7 @@ def check_program(
 
     if not draft.terminals and not members.initiators and not program.unreadable:
         end = len(source.text.rstrip())
-        hint = "add a terminal, like: top T = A or B"
+        hint = "add a top event, like: top T = A or B"
         findings.error(Problem.NO_TOP, Place(source, Span(end, end)), "the model has no top", hint)
     for name, block in blocks.by_name.items():
         if block not in members.used and block.reader.source is source and not findings.errors:

@@ -19,7 +19,7 @@ from dft.syntax.source import AlreadyReported, Mistake, decimal_comma_hint
 from dft.syntax.statements import Statement
 
 GATES = ("any", "all", "spare", "pand", "por", "cutsets", "delay")
-TOO_MANY_INPUTS = f"the gates and ties have more than the limit of {limits.GATE_INPUTS:,} inputs"
+TOO_MANY_INPUTS = f"the gates and dependencies have more than the limit of {limits.GATE_INPUTS:,} inputs"
 _PLAIN = {"or": Op.OR, "and": Op.AND, "xor": Op.XOR, "any": Op.OR, "all": Op.AND}
 
 

@@ -200,7 +200,7 @@ class Draft:
                 self.items[number] = Item(piece.name, behaviour or piece.event)
             else:
                 if piece.name != piece.group and piece.name in self.origins:
-                    message = f"'{piece.name}' is also the name of a piece"
+                    message = f"'{piece.name}' is also the name of a sub-event"
                     self.findings.error(
                         Problem.DECLARED_TWICE, self.origins[piece.name].place, message, "rename it"
                     )

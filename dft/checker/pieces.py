@@ -101,9 +101,7 @@ def ties_over(
             case Renewal():
                 more = sorted({number for item in tie.items for number in of_item.get(item, ())})
                 if more and tie.restart:
-                    message = (
-                        f"'{tie.name}' restarts, so it cannot also serve the piece '{pieces[more[0]].name}'"
-                    )
+                    message = f"'{tie.name}' restarts, so it cannot also serve the sub-event '{pieces[more[0]].name}'"
                     findings.error(Problem.CANNOT_SPLIT, place, message, "leave out 'restart'")
                 found.append((tie._replace(items=(*tie.items, *more)), place))
             case Trigger() | Restriction():  # A restriction reads the event, and so all its pieces.
@@ -119,9 +117,9 @@ def _inspecting(
     if not more or not (check.false_alarm or check.restart):
         return [check._replace(items=(*check.items, *more))]
     if check.keeps_calendar:  # A false alarm is about the event, and must not come once more for each piece.
-        return [check, check._replace(items=more, name=f"{check.name} (pieces)", false_alarm=ZERO)]
+        return [check, check._replace(items=more, name=f"{check.name} (sub-events)", false_alarm=ZERO)]
     what = "restarts" if check.restart else "has false alarms and a random period"
-    message = f"'{check.name}' {what}, so it cannot also serve the piece '{pieces[more[0]].name}'"
+    message = f"'{check.name}' {what}, so it cannot also serve the sub-event '{pieces[more[0]].name}'"
     findings.error(Problem.CANNOT_SPLIT, place, message, "give it a fixed period that keeps the calendar")
     return [check]
 
@@ -171,7 +169,7 @@ class _Splitter:
                         if events > limits.EVENTS
                         else f"{limits.GATE_INPUTS:,} inputs"
                     )
-                    message = f"the pieces of '{group.name}' take the model over the limit of {limit}"
+                    message = f"the sub-events of '{group.name}' take the model over the limit of {limit}"
                     raise over_limit(place, message, "use beta, or fewer factors or members")
         for item, (name, place) in self.partial.items():
             events += len(self.tests[item])
@@ -181,7 +179,7 @@ class _Splitter:
                     f"the coverage of '{name}' takes the model over the limit of {limits.EVENTS:,} events",
                 )
             if attribute := _beyond_a_piece(self._event(item), ("hidden",)):
-                message = f"the coverage of '{name}' splits '{self.items[item].name}', but a piece cannot carry {attribute}"
+                message = f"the coverage of '{name}' splits '{self.items[item].name}', but a sub-event cannot carry {attribute}"
                 hint = "write what the test finds and what it does not as two events under an 'or'"
                 self.findings.error(Problem.CANNOT_SPLIT, place, message, hint)
 
@@ -284,7 +282,7 @@ class _Splitter:
             event = self._event(item)
             if attribute := _beyond_a_piece(event, group.on):
                 hint = "write the common cause as an event of its own, under an 'or' or in a trigger"
-                yield f"'{group.name}' splits '{name}', but a piece cannot carry {attribute}", hint
+                yield f"'{group.name}' splits '{name}', but a sub-event cannot carry {attribute}", hint
             for number in (*group.on, "repair"):
                 if not self._are_equal(_number(first, number), _number(event, number)):
                     pair = f"'{self.items[group.items[0]].name}' and '{name}'"

@@ -88,7 +88,7 @@ class _Size:
             (self.events, limits.EVENTS, "events"),
             (self.copies, limits.COPIES, "copies of blocks"),
             (self.statements, limits.COPIED_STATEMENTS, "statements in copies and arrays"),
-            (self.inputs, limits.GATE_INPUTS, "inputs of gates and ties"),
+            (self.inputs, limits.GATE_INPUTS, "inputs of gates and dependencies"),
         ):
             if count > limit:
                 place = reader.place(declared.range.span if declared.range else declared.name.span)

@@ -10,7 +10,10 @@ from dft.cli.options import Count, Job
 from dft.measures import MEASURES, names_of
 
 _measures = click.option(
-    "--measure", multiple=True, metavar="A,B", help=f"Any of {names_of(MEASURES)}.  [default: probability]"
+    "--measure",
+    multiple=True,
+    metavar="A,B",
+    help=f"Any of {names_of(MEASURES)}. {options.FIELD_NAMES}  [default: probability]",
 )
 
 

@@ -36,7 +36,7 @@ def _on_missing_tests(model: dft.Model) -> list[str]:
     if not names:
         return []
     return [
-        f"the 'miss' of {listing(names, 3)} is tossed anew at each test, so a later test finds what one missed; "
+        f"the 'miss' of {listing(names, 3)} is drawn anew at each test, so a later test finds what one missed; "
         "for failures that a test can never find (proof-test coverage), write coverage = … instead"
     ]
 
@@ -76,7 +76,9 @@ def compile_(
         job.write(chain.export(form))
         if form != "mtx" and chain.start.max() < 1:
             console.note(
-                ["the coins at time 0 make this a Markov automaton, which Storm reads but PRISM does not"]
+                [
+                    "the probabilities at time 0 make this a Markov automaton, which Storm reads but PRISM does not"
+                ]
             )
     elif form == "states":
         job.write("\n".join(equations.state_table(chain).text() for chain in result.chains), as_file=False)

@@ -124,7 +124,12 @@ FILE = click.Path(path_type=Path)
 times = click.option(
     "-t", "--times", multiple=True, metavar="TIMES", help="Like 100,500,inf or 0:1000:50 (start, end, step)."
 )
-before = click.option("--before", is_flag=True, help="Take values just before the ticks that fall on a time.")
+FIELD_NAMES = "PFDavg is average, PFH is average_frequency, and MDT is downtime."
+before = click.option(
+    "--before",
+    is_flag=True,
+    help="Take values just before a scheduled test, renewal or switch, not just after.",
+)
 average = click.option(
     "--average", is_flag=True, help="Take every probability as its mean from 0 to the time."
 )

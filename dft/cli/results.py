@@ -27,7 +27,7 @@ _require = click.option("--require", is_flag=True, help="Exit with status 4 unle
     "--measure",
     multiple=True,
     metavar="A,B",
-    help=f"Any of {names_of(MEASURES)}.  [default: probability,bounds]",
+    help=f"Any of {names_of(MEASURES)}. {options.FIELD_NAMES}  [default: probability,bounds]",
 )
 @click.option("--given", metavar="TOP", type=composed, help="Divide: the probability given that TOP is true.")
 @click.option("--states", is_flag=True, help="Also give the probability of each state.")
@@ -107,7 +107,7 @@ def solve(
     "--measure",
     multiple=True,
     metavar="A,B",
-    help=f"Any of {names_of(SIMULATED)}.  [default: unreliability]",
+    help=f"Any of {names_of(SIMULATED)}. {options.FIELD_NAMES}  [default: unreliability]",
 )
 @click.option(
     "--runs",

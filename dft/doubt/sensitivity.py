@@ -168,7 +168,9 @@ class _Study:
             reason = self.refusals.get(name, "it jumps there")
             message = f"{self.columns.described(column)} has no derivative by {name}: {reason}"
             notes.append(
-                Note(Code.LEFT_OUT, message, "ask for a time between ticks or for inf, or use solve --sweep")
+                Note(
+                    Code.LEFT_OUT, message, "ask for a time off the schedule or for inf, or use solve --sweep"
+                )
             )
         for name, row, column in self._firsts(has_kink):
             left, right = (value[row, column] + side * kink[row, column] / 2 for side in (-1, 1))
@@ -176,12 +178,12 @@ class _Study:
                 f"{self.columns.described(column)} has a kink at this {name}, with slopes of {left:.4g} below and "
                 f"{right:.4g} above; their mean is given"
             )
-            notes.append(Note(Code.JUMPS, message, "ask for a time between ticks, or for inf"))
+            notes.append(Note(Code.JUMPS, message, "ask for a time off the schedule, or for inf"))
         periods = [name for name in self.names if name in guarded_by(self.model.guards, Range.STRUCTURE)]
         if periods and beats_of(self.model.system) and self._has_finite_times:
             message = (
-                f"{listing(periods, 4)} may move ticks against the time asked for, and then the slope holds only "
-                "for changes that move none of them past it"
+                f"{listing(periods, 4)} may move scheduled times against the time asked for, and then the slope "
+                "holds only for changes that move none of them past it"
             )
             notes.append(
                 Note(Code.JUMPS, message, "for the effect of a period, ask for inf or use solve --sweep")

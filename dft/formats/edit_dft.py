@@ -217,7 +217,7 @@ class _Editor:
             for way in self._ways(name[: dot.start()], self.statements):
                 if isinstance(way[-1].statement, statements.Component) and name not in self.model.events:
                     return ".".join([*(hop.text for hop in way), name_text(name[dot.end() :])])
-        raise self._refusal(name, f"the piece '{name}' as a top", "choose an event or a gate")
+        raise self._refusal(name, f"the sub-event '{name}' as a top", "choose an event or a gate")
 
     def _use(self, use: statements.Use, declared: tree.Declared) -> str:
         last = declared.label_span or (declared.range.brackets if declared.range else declared.name.span)

@@ -110,7 +110,7 @@ class Excerpt:
                     events[item] = event
                 case UserChain() if self.model.format == "openpsa":
                     hint = "a share of a probability that changes with time is no share of a rate"
-                    self.refuse(name, f"the common-cause piece '{name}'", hint)
+                    self.refuse(name, f"the common-cause event '{name}'", hint)
                     continue
                 case Mode() | UserChain():
                     self.refuse(name, f"the {'mode' if isinstance(event, Mode) else 'chain'} '{name}'")

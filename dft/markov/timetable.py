@@ -22,7 +22,7 @@ def common_period(periods: Iterable[Fraction]) -> Fraction:
 
 def too_many_ticks() -> LimitError:
     return LimitError(
-        f"the ticks must be followed one by one here, and there are over {limits.CALENDAR_TICKS:,}",
+        f"the scheduled times must be followed one by one here, and there are over {limits.CALENDAR_TICKS:,}",
         "ask for earlier times, or use dftc simulate",
     )
 

@@ -142,7 +142,7 @@ class Backlog:
         names = self.layout.names
         table = self.schedule.timetable
         if self.schedule.unsupported or self.schedule.restarting or self.schedule.obstacle:
-            return "some of its times are neither exponential nor on a timetable"
+            return "some of its times are neither exponential nor on a schedule"
         for tie, items in self.layout.system.ties:
             match tie:
                 case Link():
@@ -167,7 +167,7 @@ class Backlog:
         if (load := self.load + self.alarm_load) >= 1:
             return f"failures can bring {load:.2g} times the work that one fitter could do"
         if table and (table.period is None or not self._chance_of_rest(float(table.period))):
-            return "it is hardly ever at rest as its timetable begins anew"
+            return "it is hardly ever at rest as its schedule begins anew"
         return ""
 
     def _why_unforeseen(self, trigger: Trigger) -> str:
@@ -180,7 +180,7 @@ class Backlog:
         for item in sorted(system.items_below([trigger.condition])):
             name = self.layout.names[item]
             if self._triggered[item] and self.layout.components[item].timers:
-                return f"the timetable of '{name}' sets off a trigger"
+                return f"the schedule of '{name}' sets off a trigger"
             if self._triggered[item] and not is_plain and self.works[item].busy.any():
                 return f"the repair of '{name}' can set off a trigger"
         return ""

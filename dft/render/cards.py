@@ -100,7 +100,7 @@ class Deck:
                 and any(b in self._bonds for b in self._bonds_at.get(node, ()))
             ):
                 items.add(item)
-                self.add(node, "Under no top, but tied to these trees")
+                self.add(node, "Under no top, but coupled to these trees")
         self._follow_bonds()
         self._add_tags()
 
@@ -110,7 +110,7 @@ class Deck:
             watched = {node for bond in bonds for node in (*bond.members, bond.source) if node is not None}
             for node in sorted(watched, reverse=True):  # The highest first, since it may hold the others.
                 if node not in self.cards:
-                    self.add(node, "Under no top, but tied to these trees")
+                    self.add(node, "Under no top, but coupled to these trees")
 
     def _note_bonds(self, node: int) -> None:
         for bond in self._bonds_at.get(node, ()):

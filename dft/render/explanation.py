@@ -57,7 +57,7 @@ def _part_table(step: PlannedStep) -> Table:
     if len(rows) > _PARTS_SHOWN:
         rest = sum(len(names) for names in list(alike.values())[_PARTS_SHOWN:])
         rows[_PARTS_SHOWN:] = [[f"and {rest:,} more; --json lists them", None, None, None, None]]
-    return Table(["part", "events", "states", "method", ""], rows)
+    return Table(["module", "events", "states", "method", ""], rows)
 
 
 def _size(part: PlannedPart) -> str:

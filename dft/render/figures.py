@@ -217,7 +217,7 @@ def _piece_kinds(model: Model) -> dict[int, str]:
     kinds = {}
     for index, item in enumerate(system.items):
         if item.name in gates:
-            kinds[index] = "own piece"
+            kinds[index] = "own sub-event"
         elif index >= len(model.unsplit.system.items) and model.origins[item.name] in groups:
             kinds[index] = "common cause"
     return kinds

@@ -5,6 +5,7 @@ from typing import assert_never
 
 from dft.analysis.markov_chains import Compilation
 from dft.analysis.results import (
+    TOGETHER,
     CutSets,
     Explanation,
     Importance,
@@ -147,13 +148,13 @@ def _swept_costs(sweep: Sweep | SimulatedSweep) -> Iterator[Table]:
 def method_table(methods: Iterable[Method]) -> Table:
     rows = [
         [
-            listing(with_ranges(method.parts), 6),
+            "whole tree" if method.parts == (TOGETHER,) else listing(with_ranges(method.parts), 6),
             method.method + (f" on {method.states:,} states" if method.states else ""),
             ", ".join(method.measures),
         ]
         for method in methods
     ]
-    return Table(["part", "method", "for"], rows, "Methods")
+    return Table(["module", "method", "for"], rows, "Methods")
 
 
 def _solution_extras(solution: Solution) -> list[Table]:

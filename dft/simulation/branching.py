@@ -302,7 +302,7 @@ class _Walk:
     def _too_many_steps(self) -> LimitError:
         survey = self.survey
         is_window = survey.kind in (Kind.LONG_RUN, Kind.MEAN_TIME)
-        why = ", by when the slowest parts have settled" if is_window else ""
+        why = ", by when the slowest components have settled" if is_window else ""
         return LimitError(
             f"a run would take more than the limit of {10 * self.lot.most_steps:,} steps to reach "
             f"t = {survey.times[-1]:g}{why}",

@@ -22,7 +22,7 @@ def check_ticks(system: System, times: Floats) -> None:
             periods += [(name, beat.period) for beat in behaviour.beats.values()]
     for name, period in periods:
         if period and exact(latest) > limits.SIMULATED_TICKS * period:
-            message = f"'{name}' ticks more than {limits.SIMULATED_TICKS:,} times by t = {latest:g}"
+            message = f"'{name}' is due more than {limits.SIMULATED_TICKS:,} times by t = {latest:g}"
             raise LimitError(message, "check its period, or use dftc solve")
 
 
@@ -33,7 +33,7 @@ def notes_on_ticks(system: System, times: Floats) -> Iterator[Note]:
             continue
         for time in times.tolist():
             if exact(time) >= beat.first and (exact(time) - beat.first) % beat.period == 0:
-                message = f"t = {time:g} falls on a tick of '{service.name}', where a value may jump"
+                message = f"'{service.name}' is due at t = {time:g}, where a value may jump"
                 yield Note(Code.JUMPS, message, "--before takes the value just before it")
                 return
 

@@ -21,7 +21,9 @@ class RenewedCurve(Curve):
         self.counts = covering.counts
         self.patterns = all_patterns(len(covering.roots))
         if self.counts and (opening.has_jumps or later.has_jumps):
-            raise NoExactMethodError("a renewal's condition may change at its very tick", SIMULATE)
+            raise NoExactMethodError(
+                "a renewal's condition may change at the very instant when it is due", SIMULATE
+            )
         # For each mark that a tick makes, the outcome before the tick.
         self.by_tick: dict[Mark, int] = {}
         if flows and self.counts:
@@ -62,7 +64,7 @@ def first_failure(can_end: tuple[Bools, Bools], ends: tuple[Floats, Floats], las
     if not may_outlast:
         return Passage.certain(float(lasts[0]))
     if not may_fail_later and may_fail_first:
-        raise NoExactMethodError("the part can fail only before its first renewal", SIMULATE)
+        raise NoExactMethodError("the module can fail only before its first renewal", SIMULATE)
     if not may_fail_later:
         return IMPOSSIBLE
     if ends[1][1] < RELIABLE or not np.isfinite(mean := lasts[0] + ends[0][0] * lasts[1] / ends[1][1]):

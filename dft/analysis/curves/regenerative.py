@@ -35,7 +35,7 @@ def why_too_many(name: str, states: int) -> LimitError | None:
     if states < DENSE_STATES:
         return None
     return LimitError(
-        f"the chain of '{name}' has timers that are not exponential, and more than the limit of "
+        f"the chain of '{name}' has times that are not exponential, and more than the limit of "
         f"{DENSE_STATES - 1:,} states for those",
         SIMULATE,
     )
@@ -169,7 +169,7 @@ class RegenerativeCurve(ChainCurve):
     def _atoms(self) -> Atoms:
         if self._kernel.size > MOST_ENTRIES:
             raise LimitError(
-                f"the timers of '{self.space.part.name}' begin anew or rest in {self._kernel.size:,} states, "
+                f"the chain of '{self.space.part.name}' has {self._kernel.size:,} regeneration states, "
                 f"over the limit of {MOST_ENTRIES} for finite times",
                 f"ask for -t inf, or {SIMULATE}",
             )

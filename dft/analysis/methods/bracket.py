@@ -314,7 +314,7 @@ class FailuresBracket(AverageFrequencyBracket):
 class _InOneChain(Bracket):
     """For where the ticks of several parts change a top in opposite ways on one instant."""
 
-    name = "guaranteed interval from the most probable states of one chain for all parts"
+    name = "guaranteed interval from the most probable states of one chain for all modules"
 
     @cached_property
     def decomposition(self) -> Decomposition:

@@ -76,12 +76,12 @@ class CausesByIntegral(_Causes):
             len(parts) == 1 and len(parts[0].part.system.items) > 1 and parts[0].method not in RENEWED
         )
         if not self.task.reductions.split or is_one_chain:
-            return NoExactMethodError("there is only one part, whose chain tells the causes")
+            return NoExactMethodError("there is only one module, whose chain tells the causes")
         if refusal := self.decomposition.refusal(self.horizon._replace(finite=True)):
             return refusal
         if self._ticks_may_tie():
             return NoExactMethodError(
-                "the ticks of several parts may change the top on one instant", SIMULATE
+                "the schedules of several modules may change the top on one instant", SIMULATE
             )
         return None
 

@@ -31,7 +31,7 @@ def long_run_frequency(curves: SystemCurves) -> Floats:
 
 
 class Failures(TopMethod):
-    name = "integral of the rate at which it turns true, with what the ticks add"
+    name = "integral of the rate at which it turns true, plus the jumps at scheduled times"
     measures = (FAILURES, AVERAGE_FREQUENCY)
 
     @cached_property
@@ -120,8 +120,8 @@ class _InOneChain(TopMethod):
 
 
 class FailuresInOneChain(_InOneChain, Failures):
-    name = "the same integral over one chain for all parts"
+    name = "the same integral over one chain for all modules"
 
 
 class DowntimeInOneChain(_InOneChain, Downtime):
-    name = "long-run probability over long-run frequency, in one chain for all parts"
+    name = "long-run probability over long-run frequency, in one chain for all modules"

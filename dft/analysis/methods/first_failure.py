@@ -12,7 +12,7 @@ from dft.notes import Code, Note
 
 
 class Unreliability(TopMethod):
-    name = "parts that stop at the first failure, through a decision diagram"
+    name = "modules that stop at the first failure, through a decision diagram"
     measures = (UNRELIABILITY,)
 
     def answer(self, times: Instants, values: Values) -> Answer:
@@ -23,7 +23,7 @@ class Unreliability(TopMethod):
 
 
 class Density(TopMethod):
-    name = "the rates of change of parts that stop at the first failure"
+    name = "the rates of change of modules that stop at the first failure"
     measures = (DENSITY,)
 
     @property

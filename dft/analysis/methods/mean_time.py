@@ -54,19 +54,19 @@ class _MeanTime(TopMethod):
 
 
 class MeanTimeOfOnePart(_MeanTime):
-    name = "mean times in the states of one part"
+    name = "mean times in the states of one module"
     horizon = Horizon(finite=False, long_run=True)
 
     def refusal(self) -> DftError | None:
         split = self.decomposition.split
         root = split.skeleton[split.roots[0]]
         if root.op is not Op.LEAF:
-            return NoExactMethodError("the top stands on several independent parts")
+            return NoExactMethodError("the top stands on several independent modules")
         part = self.decomposition.parts[root.item]
         if refusal := super().refusal():
             return refusal
         if part.method is PartMethod.TIMETABLE:
-            return NoExactMethodError("the part follows a timetable")
+            return NoExactMethodError("the module follows a schedule")
         if part.method is PartMethod.CLOSED_FORM and not isinstance(part.curve(ONE_POINT), TwoStates):
             return NoExactMethodError("the lifetime is not exponential")
         return None
@@ -78,7 +78,7 @@ class MeanTimeOfOnePart(_MeanTime):
 
 
 class MeanTimeOfOneChain(MeanTimeOfOnePart):
-    name = "mean times in the states of one chain for all parts"
+    name = "mean times in the states of one chain for all modules"
 
     @cached_property
     def decomposition(self) -> Decomposition:

@@ -40,7 +40,7 @@ class _Momentary(TopMethod):
 
 
 class Probability(_Momentary):
-    name = "the parts' probabilities, through a decision diagram"
+    name = "the modules' probabilities, through a decision diagram"
     measures = (PROBABILITY,)
 
     def answer(self, times: Instants, values: Values) -> Answer:
@@ -64,7 +64,7 @@ class Average(_Momentary):
 class Frequency(_Momentary):
     """In the long run it counts what happens at ticks too. At a finite time no rate can."""
 
-    name = "the parts' rates of change, through a decision diagram"
+    name = "the modules' rates of change, through a decision diagram"
     measures = (FREQUENCY,)
 
     def answer(self, times: Instants, values: Values) -> Answer:

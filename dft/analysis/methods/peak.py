@@ -47,7 +47,10 @@ class Peak(TopMethod):
             return refusal
         for part in self.decomposition.parts:
             if part.method is PartMethod.REGENERATIVE:  # Its states alone do not tell that it has settled.
-                message = f"there is no exact method for the peak over all time with the timers of '{part.part.name}'"
+                message = (
+                    "there is no exact method for the peak over all time "
+                    f"with the times of '{part.part.name}' that are not exponential"
+                )
                 return NoExactMethodError(message, "ask for a finite time")
         return None
 

@@ -155,7 +155,9 @@ class Explorer:
         for timer in () if self.epochs else self.schedule.unsupported:
             if speeds[clocks.racing + timer].any():
                 beside = (
-                    "in a part that keeps a calendar" if self.schedule.timetable else "in a part this large"
+                    "in a module that keeps a calendar"
+                    if self.schedule.timetable
+                    else "in a module this large"
                 )
                 self.obstacle = no_method_for(self.layout, clocks.timers[timer], beside)
                 break

@@ -67,7 +67,7 @@ def schedule_of(layout: Layout, timers: list[PlacedTimer]) -> Schedule:
             other = layout.names[timers[min(beats)].component]
             obstacle = NoExactMethodError(
                 f"the restarting period of '{service.name}' and the fixed times of '{other}' act on "
-                f"one part, for which there is no exact method",
+                f"one module, for which there is no exact method",
                 f"{SIMULATE}",
             )
             return Schedule(obstacle=obstacle)

@@ -90,7 +90,7 @@ class EveryBranch:
         if further.size:
             count = batch.origin.size
             needed = 8.0 * (count + further.size) * (batch.state.shape[0] * batch.state.itemsize + 16)
-            self.limits.check_memory(needed, "one step with all its coins", "use dftc simulate")
+            self.limits.check_memory(needed, "one step with all its random outcomes", "use dftc simulate")
             batch = Batch.join([batch, batch.pick(chosen[further])])
             chosen[further] = np.arange(count, count + further.size)
         batch.weight[chosen] = np.maximum(batch.weight[chosen] * odds.chances[branch, position], TINY)

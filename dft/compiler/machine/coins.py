@@ -79,7 +79,7 @@ class RestrictedCoins:
             if count == limits.COIN_SETS:
                 names = listing((f"'{self.layout.names[item]}'" for item in items), 5)
                 raise LimitError(
-                    f"finding which of the coins of {names} may come up together at time 0 "
+                    f"finding which of {names} may be failed together at time 0 "
                     f"takes more than the limit of {limits.COIN_SETS:,} tries",
                     "put fewer events with a probability under these sequences and mutexes",
                 )

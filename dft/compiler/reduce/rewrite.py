@@ -138,7 +138,7 @@ def _with_ors(
     for index, trigger in enumerate(system.triggers):
         coin = built.constant(True)
         if trigger.probability != 1 and not moved.isdisjoint(trigger.items):
-            items.append(Item(f"coin of trigger {index + 1}", Event(probability=trigger.probability)))
+            items.append(Item(f"chance of trigger {index + 1}", Event(probability=trigger.probability)))
             coin = built.add(Node(Op.LEAF, item=len(items) - 1))
         for item in moved.intersection(trigger.items):
             causes.setdefault(item, []).append((trigger.condition, coin))

@@ -66,11 +66,11 @@ def resolved(line: Line, jumps: Sequence[Beat], panel: Panel) -> Line:
         if len(line.x) <= _FEW_TIMES:
             return line._replace(form=Form.JOINED, kind=_at_marks(line.kind))
         if coverage is not Coverage.EVERY_TICK:
-            panel.remark("The line joins sampled times; ripples between ticks are not resolved.")
+            panel.remark("The line joins sampled times; ripples between scheduled times are not resolved.")
             line = line._replace(kind=line.kind.replace("exact", "sampled"))
         return line if len(line.x) <= _MOST_POINTS else _thinned(line)
     if coverage is Coverage.ALIASED:
-        panel.remark("Ticks fall between these times, so the curve between them is not shown.")
+        panel.remark("Scheduled jumps fall between these times, so the curve there is not shown.")
         step = -(-len(line.x) // _MOST_MARKS)
         if step > 1:
             panel.remark(f"One in {step:,} of the {len(line.x):,} times is marked.")
@@ -79,14 +79,14 @@ def resolved(line: Line, jumps: Sequence[Beat], panel: Panel) -> Line:
         )
     if coverage is Coverage.EVERY_TICK:
         panel.remark(
-            "Too many ticks to draw: each strip spans the least and greatest value at all its ticks, "
+            "Too many jumps to draw: each strip spans the least and greatest value at all its jumps, "
             "and at sampled times between them."
         )
         name = "envelope"
     else:
         panel.remark(
-            "Too many ticks to draw: each strip spans the least and greatest value found at and between "
-            "some of its ticks: those next to its edges and to slower ticks."
+            "Too many jumps to draw: each strip spans the least and greatest value found at and between "
+            "some of its jumps: those next to its edges and to rarer jumps."
         )
         name = "sampled envelope"
     return _enveloped(line, strip_edges(jumps, end), joined("" if line.kind == "exact" else line.kind, name))
