@@ -47,6 +47,36 @@ def test_the_coin_of_prob_is_tossed_once():
     assert solved(text, "probability").probability == close([0.4 / 4])
 
 
+@pytest.mark.parametrize(
+    ("text", "measure", "time", "published"),
+    [
+        (
+            '"T" csp "A" "B"; "I" 2insp2 "T" "A" "B"; "A" lambda=0.1 dorm=1; "B" lambda=0.1 dorm=1;',
+            "probability",
+            math.inf,
+            446 / 53361,
+        ),
+        ('"I" 2insp2 "T"; "T" lambda=0.1 prob=0.4;', "unreliability", math.inf, 0.4),
+        (
+            '"T" and "A" "B"; "A" lambda=1 repair=1; "B" lambda=10 res=0.9 repair=1;',
+            "probability",
+            math.inf,
+            0.25,
+        ),
+        (
+            '"T" and "A" "B"; "I" insp3 "T" "A" "B"; "A" lambda=1; "B" lambda=1;',
+            "unreliability",
+            5,
+            0.9754975012608097,
+        ),
+    ],
+    ids=["repair-spare", "repair-prob", "repair-res", "repair-exact"],
+)
+def test_values_that_dftcalc_publishes(text, measure, time, published):
+    """They stand under these ids in test/tests.txt of utwente-fmt/dftcalc."""
+    assert getattr(solved(f'toplevel "T"; {text}', measure, time), measure) == close([published])
+
+
 def test_a_repair_unit_repairs_one_at_a_time():
     assert solved(CREW, "probability").probability == close([0.5 / (1 + 1 + 0.5)])
 
