@@ -1,16 +1,22 @@
 """Runs what the README and the docs show, page by page, in a folder that holds only the examples.
 
-A `dft` block that starts with `# NAME.dft` is saved under that name for the page's commands. A `console`
-block holds commands with their output, and an `sh` block commands that must succeed. The README's `bash`
-blocks install dftc and run these tests, so .ci/run runs them instead.
+The tutorial and the recipes get an empty folder, as after a fresh install.
+
+A `dft` block that starts with `# NAME.dft` is saved under that name for the page's commands, and so is a `csv`,
+`xml` or `text` block after a line that ends in "`NAME`:". A `console` block holds commands with their output,
+and an `sh` block commands that must succeed. `bash` blocks install dftc and run these tests, so they are not
+run here; .ci/run runs the README's.
 """
 
+import io
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
 import tomllib
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -19,9 +25,15 @@ from helpers import EXAMPLES, PLANT, ROOT, close, top
 
 import dft
 from dft import limits
+from dft.cli.main import run
 from dft.embed.fences import expand
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+DATA_FILE = re.compile(r"`(\w+\.\w+)`:\n\n```(?:csv|xml|text)\n(.*?)```", re.DOTALL)
+# A command in which the shell has only quotes to read, but for what becomes of its output.
+PLAIN_COMMAND = re.compile(
+    r"""dftc (?P<arguments>(?:[\w ,.:=/+-]|'[^']*'|"[\w ,.=]*")+?)(?: \| head -(?P<lines>\d+)| > (?P<file>[\w.]+))?"""
+)
 
 
 def blocks(page):
@@ -41,22 +53,43 @@ def shell(command):
     )
 
 
+def execute(command):
+    """The exit status, and all that a terminal would show. Starting a process costs more than most commands."""
+    plain = PLAIN_COMMAND.fullmatch(command)
+    if not plain:
+        done = shell(command)
+        return done.returncode, done.stdout
+    terminal = io.StringIO()
+    results = io.StringIO() if plain["lines"] or plain["file"] else terminal
+    with redirect_stdout(results), redirect_stderr(terminal):
+        status = run(shlex.split(plain["arguments"]))
+    if plain["file"]:
+        Path(plain["file"]).write_text(results.getvalue(), encoding="utf-8")
+    elif plain["lines"]:
+        terminal.writelines(results.getvalue().splitlines(keepends=True)[: int(plain["lines"])])
+    return status, terminal.getvalue()
+
+
 def rounded(output):
     """The last digits of a full float depend on the processor."""
     return re.sub(r"\d+\.\d{12,}(e-?\d+)?", lambda number: f"{float(number[0]):.9g}", output)
 
 
 def succeeds(command):
-    done = shell(command)
-    assert done.returncode == 0, f"{command}\n{done.stdout}"
+    status, shown = execute(command)
+    assert status == 0, f"{command}\n{shown}"
 
 
 @pytest.mark.skipif(not shutil.which("bash"), reason="the commands are for a POSIX shell")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_page_runs_as_shown(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for folder in (EXAMPLES, ROOT / "benchmarks"):
-        shutil.copytree(folder, folder.name)
+    if not page.stem.startswith(("tutorial", "recipe-")):
+        for folder in (EXAMPLES, ROOT / "benchmarks"):
+            shutil.copytree(folder, folder.name)
+    data_files = dict(DATA_FILE.findall(page.read_text(encoding="utf-8")))
+    for name, text in data_files.items():
+        Path(name).write_text(text, encoding="utf-8")
     for language, options, text in blocks(page):
         if language == "dft" and (named := re.match(r"# (\w+\.dft)\n", text)):
             Path(named[1]).write_text(text, encoding="utf-8")
@@ -66,7 +99,12 @@ def test_page_runs_as_shown(page, tmp_path, monkeypatch):
             assert tuple(dft.solve(model, 100).tops) == model.tops
         elif language == "console":
             for command, output in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", text, re.MULTILINE):
-                assert rounded(shell(command).stdout) == rounded(output), command
+                _, shown = execute(command)
+                assert rounded(shown) == rounded(output), command
+        elif language in ("csv", "xml", "text"):
+            assert text in data_files.values()
+        elif language == "bash":
+            assert page.name in ("README.md", "validation.md")
         elif language == "sh":
             for command in text.splitlines():
                 succeeds(command)
@@ -82,7 +120,7 @@ def test_page_runs_as_shown(page, tmp_path, monkeypatch):
         elif page.name == "editors.md":  # These need an editor. The page says which were run.
             assert language in ("lua", "shell")
         else:
-            assert language == "dft" or (language, page.name) == ("bash", "README.md")
+            assert language == "dft"
 
 
 def test_site_builds_with_its_models_and_no_broken_link(tmp_path):
@@ -92,19 +130,27 @@ def test_site_builds_with_its_models_and_no_broken_link(tmp_path):
     assert (tmp_path / "index.html").read_text(encoding="utf-8").count("data:image/svg+xml") == 2
 
 
-def test_readme_lists_every_page_and_shows_the_plant_of_the_examples():
+def test_every_page_is_in_the_navigation_and_the_index():
+    pages = sorted(page.name for page in PAGES[1:])
+    navigation = re.findall(
+        r"- ([\w-]+\.md)$", (ROOT / "mkdocs.yml").read_text(encoding="utf-8"), re.MULTILINE
+    )
+    assert sorted(navigation) == pages
+    linked = re.findall(r"\(([\w-]+\.md)\)", (ROOT / "docs/index.md").read_text(encoding="utf-8"))
+    assert sorted({*linked, "index.md"}) == pages
+
+
+def test_readme_shows_the_plant_of_the_examples():
     def words(svg):
         return sorted("".join(text.itertext()) for text in ElementTree.fromstring(svg).findall(".//{*}text"))
 
-    listed = re.findall(r"\(docs/([\w-]+)\.md\)", PAGES[0].read_text(encoding="utf-8"))
-    assert {*listed, "index"} == {page.stem for page in PAGES[1:]}
     plant = dft.load(PLANT)
     close(top(blocks(PAGES[0])[0][2], 1000).probability, top(plant, 1000).probability)
     assert words((ROOT / "docs/plant.svg").read_bytes()) == words(dft.draw(plant).render("svg"))
 
 
-def safety_table(first_cell):
-    page = (ROOT / "docs/safety-functions.md").read_text(encoding="utf-8")
+def table_rows(name, first_cell):
+    page = (ROOT / "docs" / name).read_text(encoding="utf-8")
     return [row.strip("| ").split(" | ") for row in re.findall(rf"^\| {first_cell}.*", page, re.MULTILINE)]
 
 
@@ -125,8 +171,8 @@ def annex_b(vote, scale):
 
 
 def test_table_beside_iec_61508():
-    (text,) = (text for *_, text in blocks(ROOT / "docs/safety-functions.md") if text.startswith("# vote"))
-    rows = safety_table(r"\doo\d")
+    (text,) = (text for *_, text in blocks(ROOT / "docs/validation.md") if text.startswith("# vote"))
+    rows = table_rows("validation.md", r"\doo\d")
     assert [row[0] for row in rows] == ["1oo1", "1oo2", "2oo2", "2oo3", "1oo3"]
     for vote, _, *stated in rows:
         k, n = vote.split("oo")
@@ -142,7 +188,8 @@ def test_table_beside_iec_61508():
 def test_table_of_miss_and_coverage():
     half = 2e-6 * 8760 / 2
     first_order = [half, half + 2 * half * 0.1 / 0.9, 0.9 * half + 0.1 * 15 * half]
-    for (test, stated, _), rough in zip(safety_table("`(?:miss|coverage) = "), first_order, strict=True):
+    rows = table_rows("safety-functions.md", "`(?:miss|coverage) = ")
+    for (test, stated, _), rough in zip(rows, first_order, strict=True):
         valve = "unit h; event V (hidden = 2000 FIT, mttr = 8 h); top T = V"
         found = top(f"{valve}; inspection P (every = 1 year, {test.strip('`')}) for V", "15 year", "average")
         assert stated == f"{found.average[0]:.2e}"
