@@ -80,7 +80,7 @@ def main() -> None:
             model = dft.load(ITEM, {"lam_h": hidden, "lam_e": evident, "alpha": alpha, "beta": beta})
             cycle, unavailability = papers_way(hidden, evident, alpha, beta)
             exact = dft.solve(model, "inf", "probability,cycle")
-            runs = dft.simulate(model, 400, "average", runs=options.runs, seed=1).tops["Down"]
+            runs = dft.simulate(model, 100, "average", runs=options.runs, seed=1).tops["Down"]
             low, high = runs.average_interval[0]
             print(
                 f"{alpha:7g}{beta:7g}{cycle:8.2f}{exact.events['Item'].cycle:9.2f}{unavailability:11.3e}"
