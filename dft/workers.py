@@ -25,10 +25,12 @@ def in_order(
     count: int | Callable[[], int],
     jobs: int | None,
     scheduler: str | None,
+    start_cost: float = 1.0,
 ) -> Generator[Result, None, None]:
     """Yield the results in the order of the tasks, whoever computes them.
 
-    `count` is about how many there are, or tells how many now seem to be needed.
+    `count` is about how many there are, or tells how many now seem to be needed. `start_cost` says how many
+    times the usual it takes a worker to get ready.
     """
     if jobs is not None and jobs < 1:
         raise UsageError("the number of jobs must be at least 1")
@@ -40,7 +42,7 @@ def in_order(
             yield work(task)
             left = (count() if callable(count) else count) - done
             seconds_left = (time.monotonic() - began) / done * left
-            if width > 1 and left > 1 and seconds_left > _WORTH_STARTING:
+            if width > 1 and left > 1 and seconds_left > start_cost * _WORTH_STARTING:
                 break
         else:
             return

@@ -85,7 +85,7 @@ def test_large_chain_is_cut_to_a_neighbourhood_and_says_so():
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        (["solve", PLANT, "-t", "1000"], ["Upper bound", "probability"]),
+        (["solve", PLANT, "-t", "1000"], ["min and max bounds", "probability"]),
         (["solve", EXAMPLES / "proof_test.dft", "-t", "2year", "--top", "OneOfOne"], ["t (h)"]),
         (
             [

@@ -131,4 +131,6 @@ def _unexpected(error: Exception, wants_json: bool) -> int:
 def main() -> NoReturn:
     gc.freeze()  # What the imports made stays, so the collector need not walk it again.
     console.survive_any_console()
-    sys.exit(run())
+    status = run()
+    gc.freeze()  # Nor need it on the way out.
+    sys.exit(status)

@@ -30,6 +30,7 @@ _FEWEST_SAMPLES = 10
 _FEW_SAMPLES = 1_000  # The default where each is solved by itself, and the most for a plot's curves.
 _DRAWS_AT_ONCE = 2_000_000
 _SLOW_SAMPLES_AT_ONCE = 16
+_START_COST = 5  # Each worker must load SciPy's statistics, and plan anew.
 _UNSEEN = 3  # With fewer, the interval of a lognormal with an error factor of 10 covers under 95%.
 _LEADING_SHARE = 0.3  # Of the variance. With more in one sample, the tail has not been seen enough.
 _HEAVY_TAIL = 0.6  # Hill's index. From 0.5 on, a tail that went on so would have no variance.
@@ -98,8 +99,11 @@ def _summarised(sampled: SampledModel, sampler: Sampler, sampling: Sampling) -> 
     middle = design.ends[len(design.ends) // 2]
     tasks = _tasks(sampled, sampler, middle)
     sampler.use(sampled)
+    design.prepare()
     try:
-        with closing(in_order(sampler, tasks, len(tasks), sampling.jobs, sampling.scheduler)) as batches:
+        with closing(
+            in_order(sampler, tasks, len(tasks), sampling.jobs, sampling.scheduler, _START_COST)
+        ) as batches:
             for task, batch in zip(tasks, batches, strict=True):
                 rows[task.start : task.stop] = batch.rows
                 if batch.sums is not None:

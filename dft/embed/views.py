@@ -19,7 +19,10 @@ _LEAST_SIZE = 5.5  # Smaller print cannot be read.
 _TOO_WIDE = Note(
     Code.HARD_TO_READ, "the picture is too wide to read in a column of text", "split it with --pages"
 )
-_JUST_BEFORE = Note(Code.MEANING, "where a tick falls on a time, the values are those just before it")
+_JUST_BEFORE = Note(
+    Code.MEANING,
+    "where a scheduled test, renewal or switch falls on a time, the values are those just before it",
+)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """Every figure at every time, the curves, and the costs."""
 
-import re
 from collections.abc import Iterator, Sequence
 
 from dft.analysis.results import Solution
@@ -53,13 +52,7 @@ def has_one_plot(context: Context) -> bool:
 
 def plots(curves: Sequence[Solution | Simulation], prefix: str) -> Iterator[Drawing]:
     for count, curve in enumerate(curves):
-        svg = plot(curve, "svg")
-        if not any(
-            "ticks" in top.lower() for top in curve.tops
-        ):  # The word is then ours. Its stand-in is as wide.
-            for ours, theirs in ((rb"ticks", b"jumps"), (rb"Ticks", b"Jumps")):
-                svg = re.sub(rb"\b%s\b(?=[^<>]*</text>)" % ours, theirs, svg)
-        yield Drawing(embedded(svg, f"{prefix}-{count}"), look="plot")
+        yield Drawing(embedded(plot(curve, "svg"), f"{prefix}-{count}"), look="plot")
 
 
 def by_figure(context: Context, caption: str, figures: Sequence[Series], owner: str = "") -> Grid:
