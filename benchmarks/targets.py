@@ -204,5 +204,7 @@ def main(names: list[str]) -> None:
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--one"]:
         run_one(sys.argv[2])
+    elif not TARGETS.keys() >= set(sys.argv[1:]):
+        sys.exit(f"give any of: {' '.join(TARGETS)}")
     else:
         main(sys.argv[1:])
