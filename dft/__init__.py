@@ -22,25 +22,10 @@ from dft.analysis.results import (
     Sweep,
     TopCutSets,
 )
-from dft.api import (
-    compile,
-    convert,
-    cutsets,
-    draw,
-    explain,
-    importance,
-    load,
-    loads,
-    plot,
-    plot_times,
-    report,
-    sensitivity,
-    simulate,
-    simulate_sweep,
-    solve,
-    sweep,
-    uncertainty,
-)
+from dft.api.exact import compile, cutsets, explain, importance, solve, sweep
+from dft.api.models import convert, load, loads
+from dft.api.pictures import draw, plot, plot_times, report
+from dft.api.sampled import sensitivity, simulate, simulate_sweep, uncertainty
 from dft.cheapest import Cheapest
 from dft.doubt.results import Sensitivity, Slope, Spread, Uncertainty
 from dft.errors import DftError, Diagnostic, LimitError, ModelError, NoExactMethodError, UsageError

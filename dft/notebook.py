@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from dft.analysis.markov_chains import Compilation, MarkovChain
 from dft.analysis.results import Method
-from dft.api import draw
+from dft.api.pictures import draw
 from dft.display import Bundle, Displayable
 from dft.errors import DftError, plural, printable
 from dft.model.model import Model

@@ -153,8 +153,9 @@ def test_overflow_on_the_way_is_refused_as_when_the_value_is_set(rate):
 
 def test_range_reads_the_model_once(dftc, monkeypatch):
     reads = []
-    read = dft.api.read
-    monkeypatch.setattr(dft.api, "read", lambda *given: reads.append(given) or read(*given))
+    read = dft.api.exact.read
+    for module in (dft.api.models, dft.api.exact):
+        monkeypatch.setattr(module, "read", lambda *given: reads.append(given) or read(*given))
     text = "param lam = 1\nevent A, B (fail = lam)\ntop T = A and B"
     done = dftc("solve", "-", "--measure", "mttf", "--sweep", "lam=log:1e-4:1:5", "--json", model=text)
     close([point["tops"]["T"]["mttf"] for point in done.json["sweep"]], [15000, 1500, 150, 15, 1.5])
