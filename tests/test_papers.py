@@ -1,4 +1,4 @@
-"""The examples against the five papers' printed figures. docs/examples.md explains the misprints."""
+"""The examples against the five papers' printed figures. docs/validation.md explains the misprints."""
 
 import math
 import runpy

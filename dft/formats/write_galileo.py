@@ -120,7 +120,8 @@ def _identifier(name: str) -> str:
 
 def _kind(excerpt: Excerpt, gate: int) -> str:
     node = excerpt.system.nodes[gate]
-    if not node.inputs:
+    is_of_renewal = any(renewal.condition == gate for renewal in excerpt.system.renewals)  # Refused by name.
+    if not node.inputs and not (is_of_renewal and not node.name):
         excerpt.refuse_gate(gate, "'true' or 'false'")
     match node.op:
         case Op.AND | Op.OR | Op.PAND | Op.POR:

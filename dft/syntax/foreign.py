@@ -10,7 +10,7 @@ from dft.syntax.statements import KEYWORDS
 
 _READABLE = "dftc reads its own language, Galileo, Storm's JSON and Open-PSA XML"
 _CONVERT = f"{_READABLE}; convert the model to one of them"
-_RETYPE = f"{_READABLE}; write each row as a statement, such as: event A (fail = 1e-3)"
+_INCLUDE = 'a model takes its events from a .csv or .xlsx table by a line such as: include "parts.csv"'
 _UNPACK = "unpack it, and name the model that is inside"
 
 _SAPHIRE = "a SAPHIRE file"
@@ -23,9 +23,9 @@ _ZIP = "a ZIP archive"
 _COMPRESSED = "a compressed file"
 _BINARY = "a binary file"
 _HINTS = {
-    _EXCEL: _RETYPE,
-    _SPREADSHEET: _RETYPE,
-    _TABLE: _RETYPE,
+    _EXCEL: _INCLUDE,
+    _SPREADSHEET: _INCLUDE,
+    _TABLE: _INCLUDE,
     _ZIP: _UNPACK,
     _COMPRESSED: _UNPACK,
     _BINARY: f"{_READABLE}; if it is text after all, name its encoding with --encoding",
@@ -130,7 +130,7 @@ def _is_table(text: str) -> bool:
 
 
 def _refusal(name: str, kind: str) -> ModelError:
-    message = f"this looks like {kind}, which dftc does not read"
+    message = f"this looks like {kind}, which dftc does not read as a model"
     return ModelError(
         [Diagnostic("error", message, name, 1, 1, hint=_HINTS.get(kind, _CONVERT), code=Problem.FOREIGN_FILE)]
     )
