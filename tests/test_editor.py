@@ -82,6 +82,21 @@ async def fixed(editor, name):
 
 
 @in_session
+@pytest.mark.parametrize("is_watched", [False, True])
+async def test_a_table_that_changes_on_disk_is_read_again(editor, is_watched):
+    editor.save("rows.csv", "name,fail\nA,1\n")
+    editor.type("disk.dft", 'include "rows.csv"\ntop T = A or B\n')
+    assert [text for _, text in await editor.problems("disk.dft", until=bool)] == ["B"]
+    editor.save("rows.csv", "name,fail\nA,1\nB,2\n")
+    if is_watched:
+        change = types.FileEvent(editor.uri("rows.csv"), types.FileChangeType.Changed)
+        editor.client.workspace_did_change_watched_files(types.DidChangeWatchedFilesParams([change]))
+    else:
+        editor.client.text_document_did_save(types.DidSaveTextDocumentParams(editor.document("disk.dft")))
+    assert await editor.problems("disk.dft", until=lambda found: not found) == []
+
+
+@in_session
 async def test_errors_follow_the_typing_and_a_quick_fix_mends_them(plant):
     for wrong, right in (
         ("`P-1 B`", "`P-1 A`"),

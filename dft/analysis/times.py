@@ -79,7 +79,12 @@ def _written(text: str, model: Model) -> Time:
             f"'{name}' is a parameter of this model, and so no unit", "give the time in another unit"
         )
     if word and unit is None:
-        raise UsageError(f"'{text}' has a unit, but the model has none", "add a line to it: unit h")
+        hint = (
+            "add a line to it: unit h"
+            if model.format == "dft"
+            else "give a bare number, in the unit of its rates"
+        )
+        raise UsageError(f"'{text}' has a unit, but the model has none", hint)
     if abs(float(digits)) > 1e150:
         raise UsageError(f"the time '{text}' is too large", "for the long run write inf")
     time = from_text(digits if float(digits) else "0") / from_text(divisor or "1")

@@ -91,12 +91,25 @@ def _closed(params: types.DidCloseTextDocumentParams) -> None:
     publisher.schedule()
 
 
-@server.feature(types.TEXT_DOCUMENT_DID_SAVE)
-@server.feature(types.WORKSPACE_DID_CHANGE_WATCHED_FILES)
-@server.feature(types.WORKSPACE_DID_CHANGE_WORKSPACE_FOLDERS)
-def _changed_on_disk(_: object) -> None:
+def _look_at_disk() -> None:
     _find_folders()
     publisher.schedule()
+
+
+# pygls cannot register one function for several notifications.
+@server.feature(types.TEXT_DOCUMENT_DID_SAVE)
+def _saved(_: types.DidSaveTextDocumentParams) -> None:
+    _look_at_disk()
+
+
+@server.feature(types.WORKSPACE_DID_CHANGE_WATCHED_FILES)
+def _files_changed(_: types.DidChangeWatchedFilesParams) -> None:
+    _look_at_disk()
+
+
+@server.feature(types.WORKSPACE_DID_CHANGE_WORKSPACE_FOLDERS)
+def _folders_changed(_: types.DidChangeWorkspaceFoldersParams) -> None:
+    _look_at_disk()
 
 
 @server.feature(types.TEXT_DOCUMENT_DEFINITION)

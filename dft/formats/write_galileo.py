@@ -120,8 +120,10 @@ def _identifier(name: str) -> str:
 
 def _kind(excerpt: Excerpt, gate: int) -> str:
     node = excerpt.system.nodes[gate]
-    is_of_renewal = any(renewal.condition == gate for renewal in excerpt.system.renewals)  # Refused by name.
-    if not node.inputs and not (is_of_renewal and not node.name):
+    conditions = (
+        tie.condition for tie in excerpt.ties if isinstance(tie, Renewal)
+    )  # These are refused by name.
+    if not node.inputs and (node.name or gate not in conditions):
         excerpt.refuse_gate(gate, "'true' or 'false'")
     match node.op:
         case Op.AND | Op.OR | Op.PAND | Op.POR:
