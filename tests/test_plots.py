@@ -137,3 +137,12 @@ def test_leading_ones_say_of_how_many():
 def test_cut_sets_without_a_time_are_refused():
     with pytest.raises(dft.UsageError, match="no cut set with a probability"):
         svg(dft.cutsets(dft.loads(TESTED)))
+
+
+def test_a_sequence_gets_no_sil_bands():
+    model = dft.loads(f"{TESTED}initiator Leak {{ A -> Fire; not A -> Safe }}")
+    for found in (
+        dft.solve(model, [5, 15], "average"),
+        dft.simulate(model, [5, 15], "average", runs=50, jobs=1),
+    ):
+        assert {top for (top, _), panel in panels_of(found).items() if panel.bands} == {"Down"}

@@ -31,7 +31,9 @@ def simulate_and_judge(model: Model, tops: Sequence[str], trial: Trial) -> Simul
                 requirement=judgement.verdict if judgement else Verdict.UNDECIDED,
                 requirement_details=judgement,
             )
-    return replace(found, tops=estimates, notes=tuple(dict.fromkeys(notes)))
+    return replace(
+        found, tops=estimates, notes=tuple(dict.fromkeys(notes)), sequences=frozenset(model.sequences)
+    )
 
 
 def _judgements(

@@ -179,6 +179,8 @@ class Plan:
 
     def solutions_from(self, answers: Sequence[Answer], values: Values, times: Instants) -> list[Solution]:
         found = solutions_of(answers, values.count, self.tops, self.request, times, self.model.unit)
+        if self.outcomes.sequences:
+            found = [replace(solution, sequences=frozenset(self.outcomes.sequences)) for solution in found]
         return [replace(solution, jumps=self.jumps) for solution in found] if self.jumps[""] else found
 
     @cached_property

@@ -75,6 +75,8 @@ class Uncertainty(ByOutput[Spread], Displayable):
     curves: "Uncertainty | None" = field(default=None, repr=False, metadata={"json": False})
     # For plots: where each top's curves may jump. Those of all else have the empty name.
     jumps: Mapping[str, tuple[Beat, ...]] = field(default_factory=dict, repr=False, metadata={"json": False})
+    # The tops that belong to event trees, and so are no safety functions.
+    sequences: frozenset[str] = field(default=frozenset(), repr=False, metadata={"json": False})
 
 
 @dataclass(frozen=True, kw_only=True)

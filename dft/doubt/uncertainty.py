@@ -134,6 +134,7 @@ def _summarised(sampled: SampledModel, sampler: Sampler, sampling: Sampling) -> 
         unit=sampled.model.unit,
         samples=design.samples,
         seed=design.seed,
+        sequences=frozenset(sampled.model.sequences),
     )
 
 

@@ -102,6 +102,7 @@ class Evolver:
         # A few base steps cannot reach far states, so those times go by the series alone.
         counts[counts < 4 * self.size] = 0
         left = np.where(counts < 2.0**53, times - counts * step, 0.0)
+        is_squared = counts > 0
         mass, level, power = mass.copy(), 0, np.empty(0)
         while counts.any():
             power = self._power(level, power, step)
@@ -110,7 +111,10 @@ class Evolver:
             mass[..., odd, :] = mass[..., odd, :] @ power
             counts, level = halves, level + 1
             progress.report("squaring", level)
-        return self._by_series(mass, left * self.pace)
+        for rows in (is_squared, ~is_squared):  # The former need only a few terms more.
+            if rows.any():
+                mass[..., rows, :] = self._by_series(mass[..., rows, :], left[rows] * self.pace)
+        return mass
 
     def over(self, time: float, integrals: int = 0) -> list[Floats]:
         """The transition matrix P over a time; then, as far as asked, the integrals of P(s) and of s P(s)."""

@@ -68,6 +68,8 @@ class Simulation(Displayable):
     jumps: Mapping[str, tuple[Beat, ...]] = field(default_factory=dict, repr=False, metadata={"json": False})
     # With `for_plot`: what jumps at ticks, from runs of its own on a grid that has both sides of them.
     curves: "Simulation | None" = field(default=None, repr=False, metadata={"json": False})
+    # The tops that belong to event trees, and so are no safety functions.
+    sequences: frozenset[str] = field(default=frozenset(), repr=False, metadata={"json": False})
 
 
 @dataclass(frozen=True)

@@ -23,9 +23,9 @@ def curve_figure(result: Curved, exact: Solution | None) -> Figure:
         raise UsageError("there is no curve to plot: ask for finite times, or sweep a parameter")
     if len(panels) > MOST_PANELS:
         raise UsageError(f"that would be {len(panels)} plots in one", "choose fewer with --top or --measure")
-    across = 1 if len(panels) == 1 else 3 if len(panels) % 3 == 0 else 2
+    across = min(2, len(panels))  # With more, the text is too small on a page.
     down = -(-len(panels) // across)
-    figure = Figure(figsize=(6.6 if across == 1 else 5.6 * across, 3.5 * down), layout="constrained")
+    figure = Figure(figsize=(6.6 if across == 1 else 4.9 * across, 3.5 * down), layout="constrained")
     below = [draw(figure.add_subplot(down, across, at), panel) for at, panel in enumerate(panels, 1)]
     figure.set_figheight(sum(3.5 + max(below[at : at + across]) for at in range(0, len(panels), across)))
     return figure
@@ -53,7 +53,7 @@ def _add_limits(panels: Panels, solution: Solution | Simulation) -> None:
             continue
         judgement = values.requirement_details
         is_required = judgement is not None and judgement.measure == measure
-        if getattr(values, "sequence_frequency", None) is None:  # A sequence is no safety function.
+        if top not in solution.sequences:
             panel.bands = safety_bands(measure, solution.unit, is_required)
         if judgement and is_required:
             panel.requirements.append(judgement)

@@ -120,7 +120,7 @@ def _over_time(result: Uncertainty, key: Key, title: str) -> Panel:
     )
     measure = _measure_of(key)
     panel = Panel(title, measure, axis_name("t", result.unit), result.unit)
-    if key.section == "tops":
+    if key.section == "tops" and key.owner not in result.sequences:
         panel.bands = safety_bands(measure, result.unit)
     lines = (
         Line("mean", times, mean, np.stack([low, high], axis=1), "5% to 95%, estimated"),

@@ -40,7 +40,8 @@ def logarithmic_range(panel: Panel) -> tuple[float, float] | None:
     low = max(min([*lows, *limits]) / (1.5 if panel.is_swept else 3), high * 10.0**-_MOST_DECADES)
     if has_bands:  # Whole bands, so that each can be named.
         high = max(high, panel.bands[0].low)
-        return 10.0 ** math.floor(math.log10(low)), 10.0 ** math.ceil(math.log10(high * 1.2))
+        ceiling = 10.0 ** math.ceil(math.log10(high * 1.2))
+        return 10.0 ** math.floor(math.log10(low)), min(ceiling, 1.5) if high <= 1 else ceiling
     return low, high * 1.5
 
 
