@@ -76,29 +76,39 @@ def test_coverage_is_flattened_or_refused(tmp_path):
 
 def test_galileo_refuses_a_common_cause_among_spares():
     text = "event A, B (fail = 1e-3, dormancy = 0)\ncommon G (beta = 0.1) for A, B\ntop T = spare(A, B)"
-    with pytest.raises(dft.ModelError, match="'A' and 'B' share 'G'"):
+    with pytest.raises(dft.ModelError, match="'G' is in two inputs of one spare gate, 'A' and 'B'"):
         dft.convert(dft.loads(text), "galileo")
 
 
-OVERLAPPING = """toplevel T; T wsp L R; L or A Both; R or B Both; Both or C D;
+OVERLAPPING = """toplevel T; T and G H; G wsp P L; H wsp Q R; L or A Both; R or B Both; Both or C D;
+P prob=1 dorm=1; Q prob=1 dorm=1;
 A lambda=2e-3 dorm=0; B lambda=2e-3 dorm=0; C lambda=1e-3 dorm=1; D lambda=0 dorm=1;"""
+IN_ONE_GATE = """toplevel T; T wsp L R; L or A C; R or B C; A lambda=2e-3 dorm=0; B lambda=2e-3 dorm=0; C lambda=1e-3 dorm=1;"""
 
 
 def test_spare_modules_may_overlap_in_hot_events():
-    gates = {"T": ("spare", "LR"), "L": ("or", "AC"), "R": ("or", "BC")}
-    events = {"A": ("2e-3", "0"), "B": ("2e-3", "0"), "C": ("1e-3", "1")}
-    nodes = [{"id": n, "name": n, "type": kind, "children": list(of)} for n, (kind, of) in gates.items()]
-    nodes += [{"id": n, "name": n, "type": "be", "rate": r, "dorm": d} for n, (r, d) in events.items()]
-    as_json = json.dumps({"toplevel": "T", "nodes": [{"data": node} for node in nodes]})
-    for text in (OVERLAPPING, as_json, dft.convert(dft.loads(OVERLAPPING), "dft")):
-        close(chance(text), 1 - math.exp(-0.25) * 1.5 * math.exp(-0.5))
+    """Both gates are on their spares from the start."""
+    for text in (OVERLAPPING, dft.convert(dft.loads(OVERLAPPING), "dft")):
+        close(chance(text), 1 - math.exp(-0.25) * (1 - math.expm1(-0.5) ** 2))
     with pytest.raises(dft.ModelError, match="in two inputs"):
         dft.loads(OVERLAPPING.replace("1e-3 dorm=1", "1e-3 dorm=0.5"))
 
 
+def test_inputs_of_one_gate_overlap_only_outside_storms_dialect():
+    gates = {"T": ("spare", "LR"), "L": ("or", "AC"), "R": ("or", "BC")}
+    events = {"A": ("2e-3", "0"), "B": ("2e-3", "0"), "C": ("1e-3", "1")}
+    nodes = [{"id": n, "name": n, "type": kind, "children": list(of)} for n, (kind, of) in gates.items()]
+    nodes += [{"id": n, "name": n, "type": "be", "rate": r, "dorm": d} for n, (r, d) in events.items()]
+    for text in (IN_ONE_GATE, json.dumps({"toplevel": "T", "nodes": [{"data": node} for node in nodes]})):
+        with pytest.raises(dft.ModelError, match="two inputs of one spare gate"):
+            dft.loads(text)
+    ours = dft.convert(dft.loads(IN_ONE_GATE, dialect="dftcalc"), "dft")
+    close(chance(ours), 1 - math.exp(-0.25) * 1.5 * math.exp(-0.5))
+
+
 def test_modules_that_touch_the_top_stay_active():
-    text = OVERLAPPING.replace("toplevel T;", "toplevel U; U or T C;")
-    close(chance(text), 1 - math.exp(-0.25) * (1 - math.expm1(-0.5) ** 2))
+    text = OVERLAPPING.replace("toplevel T;", "toplevel U; U or T C;").replace("prob=1", "lambda=2e-3")
+    close(chance(text), 1 - math.exp(-0.25) * (1 - math.expm1(-0.5) ** 4))
 
 
 def test_includes_are_written_out(tmp_path):

@@ -7,7 +7,7 @@ from dft.checker.draft import Draft
 from dft.errors import listing
 from dft.formats.description import Element
 from dft.model.behaviour import Event, dormancy_of
-from dft.model.modules import Membership, members_below, spare_inputs
+from dft.model.modules import Membership, behind_aliases, members_below, spare_inputs
 from dft.model.system import Op, System
 from dft.syntax.problems import Problem
 
@@ -20,6 +20,7 @@ def membership(
         hot = _always_hot(system)
         wide |= {root: _members(system, _joined(system, root, hot)) for root in refused}
     narrow = members_below(system)
+    _refuse_overlaps_in_one_gate(draft, system, narrow)
     assumed = []
     changed = []
     for root, members in narrow.items():
@@ -57,6 +58,26 @@ def membership(
         draft.findings.warn(Problem.DIALECT, draft.origins[changed[0]].place, message, hint)
     warn_of_warm_inputs(elements, draft, system, wide)
     return wide
+
+
+def _refuse_overlaps_in_one_gate(draft: Draft, system: System, modules: Membership) -> None:
+    """By Storm's rule such inputs are one module, which would be its own spare."""
+    for gate in (node for node in system.nodes if node.op is Op.SPARE):
+        owners: dict[int, int] = {}
+        for root in (behind_aliases(system.nodes, child) for child in gate.inputs):
+            if shared := [
+                member for member in sorted(modules[root]) if owners.setdefault(member, root) != root
+            ]:
+                names = (system.describe(node) for node in (shared[0], owners[shared[0]], root))
+                draft.findings.error(
+                    Problem.SPARE_CONFLICT,
+                    draft.origins[gate.name].place,
+                    "'{}' is in two inputs of one spare gate, '{}' and '{}', which Storm refuses".format(
+                        *names
+                    ),
+                    "with dorm=1 they may share it under --dialect dftcalc, and in dftc's own language",
+                )
+                break
 
 
 def warn_of_warm_inputs(
