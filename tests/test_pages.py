@@ -251,3 +251,10 @@ def test_chain_shades_are_not_red_and_each_lies_behind_its_own_top():
     bands = set(re.findall(r'BGCOLOR="#(\w{6})">.*?<B>(\w+)</B>', dot))
     assert "striped" not in dot and sorted(name for _, name in bands) == ["Degraded", "Working"]
     assert all(int(shade[:2], 16) <= int(shade[4:], 16) for shade, _ in bands)
+
+
+def test_an_event_tree_names_no_page_that_it_is_on_and_says_why_it_has_no_numbers():
+    path = ", ".join(f"F[{n}]" for n in range(20))
+    (page, *_) = pages_of(f"event F[0..19] (fail = 1)\ninitiator I {{\n{path} -> Out\n}}")
+    assert "same numbers, below" in said([page]) and "come from above" in said([page])
+    assert "they need -t" in said([page])

@@ -11,8 +11,9 @@ import pytest
 from report_pages import HOSTILE, Report
 
 import dft
-from dft.render.report import numbers, uncertainty, words
-from dft.study import gather
+from dft.render.report import hours, numbers, uncertainty, words
+from dft.render.report.assumptions import assumptions
+from dft.study import gather, spread
 
 TESTED = """unit h
 event V "Valve" (hidden = 2000 FIT, repair = instant, source = "Handbook, p. 7")
@@ -195,3 +196,97 @@ def test_our_terms_are_translated_and_users_names_are_not():
     message = "a tick of 'part' in parts.csv joins two parts and tie"
     expected = "a scheduled instant of 'part' in parts.csv joins two modules and tie"
     assert words.in_field_words(message, {"tie"}) == expected
+
+
+DOUBTED = TESTED.replace("LIMIT", "0.1").replace("repair = instant", "repair = instant, error_factor = 3")
+
+
+def samples_in(report):
+    return int(re.search(r"solved at (\S+) samples", report.text["uncertainty"])[1].replace(",", ""))
+
+
+def test_dearer_samples_are_fewer(monkeypatch):
+    monkeypatch.setattr(spread, "_BUDGET", 100_000)
+    few = report_of(DOUBTED, 10 * 8760, measures="average")
+    assert 64 <= samples_in(few) < samples_in(report_of(DOUBTED, 8760, measures="average")) < 10_000
+    assert f"--samples {10 * samples_in(few)}" in few.verbatim["uncertainty"][0]
+    monkeypatch.setattr(spread, "_BUDGET", 10)
+    assert "64 samples would take long" in report_of(DOUBTED, measures="average").text["left-out"]
+    assert samples_in(report_of(DOUBTED, measures="average", samples=20)) == 20
+
+
+def test_no_samples_is_a_choice_that_repeats():
+    report = report_of(DOUBTED, measures="average", samples=0)
+    assert not report.rows["uncertainty"] and "No samples were asked for" in report.text["left-out"]
+    assert "--samples 0" in report.verbatim["repeat"][0] and "samples=0" in report.verbatim["repeat"][1]
+    with pytest.raises(dft.UsageError, match="at least 10"):
+        report_of(DOUBTED, samples=3)
+
+
+@pytest.mark.parametrize(
+    ("text", "true", "false"),
+    [
+        (
+            "(hidden = 1, repair = 1)\ninspection I (every = 1, coverage = 0.5) for A",
+            "only what was found",
+            "A repair leaves",
+        ),
+        ("(fail = 1, repair = 1)\ncommon C (beta = 0.1) for A", "repaired as one", "no common-cause group"),
+        ("(fail = 1 + repairs, repair = 1, restorations = 1)", "does not leave it as new", "at every age."),
+        ("(fail = 1, repair = instant, coverage = 0.5)", "is unsafe", "exponential time"),
+        ("(fail = 1)\nlink A[1] (load = 2) when not A[2]", "load factor", "negations"),
+    ],
+)
+def test_assumptions_are_true_of_the_model(text, true, false):
+    said = " ".join(assumptions(dft.loads(f"event A[1..2] {text}\ntop T = all(A)"), False))
+    assert true in said and false not in said
+
+
+def test_averaged_rankings_have_their_own_definitions_and_a_test_has_two_sides():
+    report = report_of(TESTED.replace("LIMIT", "0.1"), measures="probability")
+    assert all("and then averaged" in report.text[section] for section in ("cut-sets", "importance"))
+    assert "mean [Birnbaum × P(event)]" in report.text["method"]
+    values = {
+        row["Time"]: row["Value"] for row in report.rows["summary"] if row.get("Figure") == "Probability"
+    }
+    assert float(values["just before t = 17,520 h"]) == pytest.approx(-math.expm1(-2e-6 * 8760), rel=1e-3)
+    assert values["just after t = 17,520 h"] == "0"
+
+
+def test_a_sequence_is_no_safety_function_and_a_constant_has_no_histogram(monkeypatch):
+    plotted = []
+    monkeypatch.setattr(uncertainty, "plot", lambda result, format: plotted.append(result) or b"<svg></svg>")
+    text = """unit year
+    event V (hidden = 0.1, repair = instant, error_factor = 2)
+    event W (probability = 0.5)
+    inspection Proof (every = 1) for V
+    initiator Leak (frequency = 0.01) { V -> Fire, not V -> Safe }
+    initiator Burst (frequency = 0.01) { W -> Wet, not W -> Dry }"""
+    report = report_of(text.replace(", not", "\nnot"), 1, samples=16)
+    assert not re.search("PFDavg|PFH|SIL", " ".join(report.text.values()))
+    assert [[key.owner for key, _ in result.each()] for result in plotted] == [["Fire"], ["Safe"]]
+    before = list(report.row("summary", "Fire").values())[1]
+    assert float(before) == pytest.approx(-0.01 * math.expm1(-0.1), rel=1e-3)
+
+
+def test_under_a_frequency_the_causes_lead_and_all_is_also_by_the_hour():
+    text = """unit year
+    event Brief (fail = 9e-8 / h, mttr = 8 h)
+    event Lasting (fail = 1e-8 / h)
+    top T (below = 1e-6 / h, measure = average_frequency, at = 1) = Brief or Lasting"""
+    report = report_of(text, measures="probability")
+    sections = list(report.text)
+    assert sections.index("causes") < sections.index("cut-sets")
+    assert report.row("causes", "Brief")["Share"] == "90.0%"
+    assert all("not by frequency" in report.text[section] for section in ("cut-sets", "importance"))
+    requirement = report.row("summary", "T")
+    assert "(1e-6 per h)" in requirement["Requirement"]
+    assert re.fullmatch(r"\S+ per year \S+ per h", requirement["Value"])
+    assert report.row("data", "Brief")["MTTR"].startswith("8 h")
+    assert "9e-8 /h" in report.row("data", "Brief")["Failure rate"]
+    assert report.row("data", "Lasting")["MTTR"] == "never repaired"
+
+
+def test_times_are_readable():
+    times = [(1 / 8760, "year"), (28_800, "s"), (30, "min"), (0.5, "h"), (1 / 17_520, "year"), (0.5, None)]
+    assert [hours.readable(*time) for time in times] == ["1 h", "8 h", "30 min", "0.5 h", "30 min", "0.5"]

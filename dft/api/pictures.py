@@ -6,6 +6,7 @@ import datetime
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
+from numbers import Integral
 from typing import Literal, overload
 
 from dft.analysis.compilation import compile_chains
@@ -186,10 +187,15 @@ def _pages(
     else:
         for initiator in initiators:
             try:
-                values |= timeless_probabilities(model, [path.node for path in initiator.paths], library)
+                own = timeless_probabilities(model, [path.node for path in initiator.paths], library)
             except (LimitError, NoExactMethodError) as error:
                 message = f"the numbers of '{initiator.name}' are left out: {error.message}"
                 notes.append(Note(Code.LEFT_OUT, message, error.hint))
+                continue
+            values |= own
+            if not own and not model.unquantified:
+                message = f"the numbers of '{initiator.name}' change with time, so they need -t"
+                notes.append(Note(Code.LEFT_OUT, message))
     highlight = None if cutset is None else highlight_of(model, tops, cutset, at, library)
     time = None if at is None else float(at.times[0])
     before = at is not None and at.before and not model.before_ticks
@@ -231,13 +237,16 @@ def report(
     author: str | None = None,
     revision: str | None = None,
     date: str | datetime.date | None = None,
+    samples: int | None = None,
 ) -> None:
     """Write one self-contained HTML file: the answer, the trees, the data, the method, and how to repeat it.
 
     A figure with no exact answer is a guaranteed interval, or else an estimate. Without a `date`, it is that
-    of SOURCE_DATE_EPOCH, or today's.
+    of SOURCE_DATE_EPOCH, or today's. `samples` is for uncertain data: 0 takes none, and the default is as many
+    as some seconds' work pays for.
     """
     from dft.analysis.commands import times_text
+    from dft.doubt.uncertainty import FEWEST_SAMPLES
     from dft.render.pages import paged_nodes
     from dft.render.report.cover import Cover, date_text
     from dft.render.report.document import report_html
@@ -246,6 +255,10 @@ def report(
 
     check_destination(path, model.paths)
     check_tolerance(tolerance)
+    if samples is not None and (not isinstance(samples, Integral) or (samples and samples < FEWEST_SAMPLES)):
+        raise UsageError(
+            f"the samples must be a whole number of at least {FEWEST_SAMPLES}", "give 0 for none"
+        )
     cover = Cover(title or "", author or "", str(revision or ""), date_text(date))
     asked = measures_named(measures, MEASURES, "measure")
     names = [measure.name for measure in asked]
@@ -254,7 +267,11 @@ def report(
     request = replace(request, tolerance=tolerance)
     given_times = times if times is None or isinstance(times, str) else times_text(request.times)
     options: dict[str, object] = {"top": list(request.tops), "before": before, "measures": ",".join(names)}
-    options |= {"tolerance": tolerance and float(tolerance), **cover._asdict()}
+    options |= {
+        "tolerance": tolerance and float(tolerance),
+        "samples": samples and int(samples),
+        **cover._asdict(),
+    }
     repetition = Commands(model, request).repetition(given_times, options)
-    study = study_of(model, request, asked, paged_nodes(model, request.tops))
+    study = study_of(model, request, asked, paged_nodes(model, request.tops), samples)
     write_file(path, report_html(model, study, cover, repetition), model.paths)

@@ -176,6 +176,12 @@ def draw(
 @click.option("--author", metavar="TEXT", help="Who answers for it.")
 @click.option("--revision", metavar="TEXT", help="Its revision, such as B.")
 @click.option("--date", metavar="TEXT", help="Its date.  [default: that of SOURCE_DATE_EPOCH, or today]")
+@click.option(
+    "--samples",
+    type=options.Count(0),
+    metavar="N",
+    help="Of uncertain data; 0 for none.  [default: by their cost]",
+)
 @options.limits
 def report(
     job: Job,
@@ -187,6 +193,7 @@ def report(
     author: str | None,
     revision: str | None,
     date: str | None,
+    samples: int | None,
 ) -> None:
     """Write one self-contained HTML file with the answer, the trees and the data, as -o FILE.html."""
     if job.output is None:
@@ -205,6 +212,7 @@ def report(
             author=author,
             revision=revision,
             date=date,
+            samples=samples,
         )
 
 

@@ -14,6 +14,7 @@ from dft.analysis.request import Request
 from dft.arrays import Bools, Floats
 from dft.doubt.columns import Columns
 from dft.doubt.design import Design
+from dft.doubt.effort import affordable
 from dft.doubt.refusal import without_exact_answer
 from dft.doubt.results import QUANTILES, Key, Spread, Uncertainty
 from dft.doubt.sampling import Reader, SampledModel, Sampler, about_zero
@@ -26,7 +27,7 @@ from dft.notes import Code, Note
 from dft.workers import in_order
 
 DEFAULT_SAMPLES = 10_000
-_FEWEST_SAMPLES = 10
+FEWEST_SAMPLES = 10
 _FEW_SAMPLES = 1_000  # The default where each is solved by itself, and the most for a plot's curves.
 _DRAWS_AT_ONCE = 2_000_000
 _SLOW_SAMPLES_AT_ONCE = 16
@@ -42,10 +43,11 @@ class Sampling:
     seed: int | None = None
     jobs: int | None = None
     scheduler: str | None = None
+    budget: int | None = None  # Of work. It lowers the default number of samples.
 
     def __post_init__(self) -> None:
-        if self.samples is not None and self.samples < _FEWEST_SAMPLES:
-            raise UsageError(f"an interval needs at least {_FEWEST_SAMPLES} samples")
+        if self.samples is not None and self.samples < FEWEST_SAMPLES:
+            raise UsageError(f"an interval needs at least {FEWEST_SAMPLES} samples")
         if self.seed is not None and self.seed < 0:
             raise UsageError("the seed cannot be negative")
 
@@ -63,6 +65,8 @@ def uncertainty(
         raise without_exact_answer(error, "each sample", model, request, sampled.draws) from None
     is_slow = bool(sampled.structural) or sampled.plan.points_at_once == 1
     samples = sampling.samples or (_FEW_SAMPLES if is_slow else DEFAULT_SAMPLES)
+    if sampling.budget and not sampling.samples:
+        samples = affordable(sampled, sampling.budget, samples)
     seed = secrets.randbelow(2**32) if sampling.seed is None else sampling.seed
     sampler = Sampler(
         reread, model.overrides, request, Design(samples, len(sampled.draws), seed), Columns(at_means)
@@ -77,7 +81,7 @@ def uncertainty(
         return found
     measures = [measure for measure in request.measures if measure.needs_times]
     columns = Columns(sampled.plan_at_means.evaluate(Values({}), dense, measures))
-    fitting = max(_FEWEST_SAMPLES, limits.SAMPLED_VALUES // max(1, columns.count))
+    fitting = max(FEWEST_SAMPLES, limits.SAMPLED_VALUES // max(1, columns.count))
     few = replace(
         sampler.design, samples=min(samples, fitting, _FEW_SAMPLES // 4 if is_slow else _FEW_SAMPLES)
     )

@@ -229,10 +229,13 @@ class EventPanel:
         return page_of[self.grid, row // self.grid.rows_a_page, self.strip]
 
     def _paint_neighbours(self, canvas: Canvas, left: float, y: float, page_of: PageOf) -> None:
+        own = page_of[self.grid, self.run, self.strip]
         if page := page_of.get((self.grid, self.run, self.strip - 1)):
-            link(canvas, left, y, f"← these paths come from page {page}", page)
+            place = "above" if page == own else f"page {page}"
+            link(canvas, left, y, f"← these paths come from {place}", page)
         if page := page_of.get((self.grid, self.run, self.strip + 1)):
-            words = f"these paths go on, under the same numbers, on page {page} →"
+            place = "below" if page == own else f"on page {page}"
+            words = f"these paths go on, under the same numbers, {place} →"
             link(canvas, left + ROOM - width_of(words), y, words, page)
 
 

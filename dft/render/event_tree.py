@@ -150,6 +150,8 @@ class EventTree:
             )
         elif self._probabilities:
             lines.append("each path's own numbers, at any time")
+        elif not (self.model.unquantified or self.notes):
+            lines.append("its numbers need a time: give -t")
         return [*lines, *self.notes]
 
 

@@ -32,8 +32,10 @@ class Commands:
         return self._joined(name, [*words, *more])
 
     def repetition(self, times: str | None, options: Mapping[str, Any]) -> Repetition:
-        """`options` has arguments of `dft.report`. Those that are empty are left out."""
+        """`options` has arguments of `dft.report`. Those that are empty are left out, but no samples is a choice."""
         given = {name: value for name, value in options.items() if value}
+        if options.get("samples") == 0:
+            given["samples"] = 0
         words = [] if times is None else ["-t", times]
         for name, value in given.items():
             flag = _FLAGS.get(name, f"--{name}")

@@ -1,5 +1,6 @@
 """A study from its first figure to its last picture."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,18 +9,34 @@ from dft.analysis.demands import is_timeless
 from dft.analysis.request import Request
 from dft.analysis.results import merged_methods
 from dft.analysis.selection import Selection
-from dft.measures import AVERAGE, COST, LIMITED, MTTF, PROBABILITY, Measure
+from dft.markov.instants import Instants
+from dft.measures import (
+    AVERAGE,
+    AVERAGE_FREQUENCY,
+    CAUSES,
+    COST,
+    FAILURES,
+    FREQUENCY,
+    LIMITED,
+    MTTF,
+    PROBABILITY,
+    Measure,
+)
 from dft.model.model import Model
 from dft.notes import Code
 from dft.study.blame import blame_of, subjects_of
 from dft.study.figures import figures_of, frequencies_of, has_calendar, judgements_of, outcomes_from
-from dft.study.finder import MANY_EVENTS, Finder
+from dft.study.finder import MANY_EVENTS, Finder, Found
 from dft.study.pictures import before_tests, curves_of, small_chains, tree_values
-from dft.study.results import Omission, Study
+from dft.study.results import BeforeTest, Omission, Study
 from dft.study.spread import uncertainties_of
 
+_COUNTING = (AVERAGE_FREQUENCY, FREQUENCY, FAILURES)
 
-def study_of(model: Model, request: Request, asked: Sequence[Measure], drawn: Sequence[int]) -> Study:
+
+def study_of(
+    model: Model, request: Request, asked: Sequence[Measure], drawn: Sequence[int], samples: int | None = None
+) -> Study:
     """With no measure `asked` for, each top gets the usual ones. `drawn` has the nodes that the trees show."""
     finder = Finder(model, request)
     times = request.times
@@ -32,6 +49,8 @@ def study_of(model: Model, request: Request, asked: Sequence[Measure], drawn: Se
     judgements = judgements_of(finder, found)
     frequencies = frequencies_of(Selection(model, request.tops), found.series)
     outcomes = outcomes_from(finder, frequencies, found)
+    is_after_test = not times.before and before_tests(model, time).before
+    before_test = _before_test(finder, time, main, found) if is_after_test else BeforeTest()
     left = found.omissions
     if changing and not asked and (sequences := [top for top in changing if top in model.sequences]):
         command = finder.commands.line("solve", sequences[:1], times, "--measure", "unreliability,mttf")
@@ -40,6 +59,10 @@ def study_of(model: Model, request: Request, asked: Sequence[Measure], drawn: Se
 
     subjects = subjects_of(finder, found.series, outcomes, time, left)
     leading = {name: _leading_measure(model, name, asked) for name in subjects}
+    by_frequency = tuple(
+        top for top in changing if leading.get(top) in _COUNTING and top not in model.sequences
+    )
+    _add_causes(finder, by_frequency, found)
     curves = [
         curve
         for top in subjects
@@ -47,7 +70,9 @@ def study_of(model: Model, request: Request, asked: Sequence[Measure], drawn: Se
         for curve in curves_of(finder, top, asked, found.series, judgements.get(top), left)
     ]
     blames = [blame_of(finder, name, time, leading[name] is AVERAGE, left) for name in subjects]
-    spreads = list(uncertainties_of(finder, leading, time, found.methods, left)) if model.draws else []
+    spreads = (
+        list(uncertainties_of(finder, leading, time, found.methods, samples, left)) if model.draws else []
+    )
     with_chains = [top for top in changing if top not in model.sequences]
     return Study(
         names=request.tops,
@@ -55,7 +80,7 @@ def study_of(model: Model, request: Request, asked: Sequence[Measure], drawn: Se
         times=times.times,
         main=main,
         before=times.before,
-        is_after_test=not times.before and before_tests(model, time).before,
+        is_after_test=is_after_test,
         is_timeless=not changing and not any(one.measure is COST for one in found.series),
         is_time_chosen=any(note.code is Code.TIMES_CHOSEN for note in request.notes),
         figures=found.series,
@@ -71,7 +96,34 @@ def study_of(model: Model, request: Request, asked: Sequence[Measure], drawn: Se
         fallbacks=tuple(dict.fromkeys(found.fallbacks)),
         notes=tuple(dict.fromkeys(found.notes)),
         omissions=tuple(dict.fromkeys(left)),
+        before_test=before_test,
+        by_frequency=by_frequency,
     )
+
+
+def _before_test(finder: Finder, time: Instants, main: int, found: Found) -> BeforeTest:
+    """Just after it a probability may be 0, which tells nothing of the risk."""
+    tops = [one.owner for one in found.series if one.measure is PROBABILITY]
+    if not tops:
+        return BeforeTest()
+    earlier = finder.find(PROBABILITY, tops, time.just_before(), True)
+    found.add_remarks(earlier)
+    later = {one.owner: one.figure(main).value for one in found.series if one.measure is PROBABILITY}
+    if all(math.isclose(one.values[0], later[one.owner], rel_tol=1e-9) for one in earlier.series):
+        return BeforeTest()
+    frequencies = frequencies_of(Selection(finder.model, finder.request.tops), earlier.series)
+    return BeforeTest(earlier.series, outcomes_from(finder, frequencies, Found()))
+
+
+def _add_causes(finder: Finder, tops: Sequence[str], found: Found) -> None:
+    """They are the only ranking that bears on a frequency, so they are estimated if need be."""
+    known = {one.owner for one in found.series if one.measure is CAUSES}
+    for top in tops:
+        if top not in known:
+            found.omissions[:] = [
+                one for one in found.omissions if (one.measure, one.owners) != (CAUSES, (top,))
+            ]
+            found.add(finder.find(CAUSES, [top], finder.request.times, False))
 
 
 def _leading_measure(model: Model, name: str, asked: Sequence[Measure]) -> Measure:

@@ -72,7 +72,8 @@ def curves_of(
                 left.append(Omission("curves", "The curve of ", refusal.message, command, measure, (top,)))
         if series:
             curves = _plottable(top, grid, series, judgement, finder.model.unit)
-            yield replace(curves, jumps=jumps_by_top(finder.model.system, roots))
+            jumps = jumps_by_top(finder.model.system, roots)
+            yield replace(curves, jumps=jumps, sequences=frozenset(finder.model.sequences))
 
 
 def _curve(finder: Finder, figure: Series, grid: Instants) -> list[Series]:

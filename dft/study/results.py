@@ -66,6 +66,18 @@ class Blame(NamedTuple):
     before: bool  # What is no mean is taken just before the time.
 
 
+class Sampled(NamedTuple):
+    result: Uncertainty
+    command: str  # It takes more samples.
+
+
+class BeforeTest(NamedTuple):
+    """Just before a test that falls on the main time. Each series has that one time."""
+
+    probabilities: Sequence[Series] = ()
+    outcomes: Sequence[Series] = ()
+
+
 class TreeValues(NamedTuple):
     values: Mapping[int, float]
     time: float | None  # None if they never change.
@@ -96,12 +108,14 @@ class Study:
     curves: Sequence[Solution | Simulation]  # Each has one top.
     on_trees: TreeValues
     blames: Sequence[Blame]
-    uncertainties: Sequence[Uncertainty]
+    uncertainties: Sequence[Sampled]
     chains: Sequence[MarkovChain]
     methods: Sequence[Method]
     fallbacks: Sequence[Fallback]
     notes: Sequence[Note]
     omissions: Sequence[Omission]
+    before_test: BeforeTest
+    by_frequency: tuple[str, ...]  # The tops whose leading figure counts occurrences, and is no probability.
 
     @property
     def time(self) -> float:

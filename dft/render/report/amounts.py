@@ -5,12 +5,12 @@ import re
 from dft.checker.numbers import SECONDS
 from dft.formats.uncertain import error_factor_of
 from dft.formats.words import law_text, number_text
-from dft.model.behaviour import INSTANT, Fixed, Law, plain_rate
+from dft.model.behaviour import INSTANT, Erlang, Fixed, Law, plain_rate
 from dft.model.draws import Draw, Family, parameters_in
 from dft.model.model import Model
 from dft.model.terms import Formula, plain
 from dft.render.report.blocks import Cell
-from dft.render.report.numbers import duration
+from dft.render.report.hours import converted, hourly, readable
 
 _DIGITS = 10
 _DRAW_WORDS = {
@@ -54,7 +54,7 @@ class Amounts:
         return f"{short(value)}{self._per}"
 
     def time(self, value: float | Formula) -> str:
-        return duration(plain(value), self.unit)
+        return readable(plain(value), self.unit, _DIGITS)
 
     def failure(self, law: Law | None) -> Cell:
         rate = plain_rate(law)
@@ -63,6 +63,7 @@ class Amounts:
         remarks = [self._origin(rate)]
         if self._has_fit and self.unit:
             remarks.insert(0, f"{plain(rate) * 1e9 * SECONDS['h'] / SECONDS[self.unit]:,.10g} FIT")
+        remarks.insert(0, hourly(plain(rate), self.unit))
         return Cell(self.rate(rate), ", ".join(filter(None, remarks)), plain(rate))
 
     def repair(self, law: Law | None) -> Cell:
@@ -70,8 +71,20 @@ class Amounts:
         if not rate or not plain(rate):
             return self._other(law)
         mean = 1 / plain(rate)
-        remarks = filter(None, [self.rate(float(number_text(rate, 6))), self._origin(rate)])
-        return Cell(self.time(float(number_text(mean, 6))), ", ".join(remarks), mean)
+        shown = hourly(plain(rate), self.unit, digits=6) or self.rate(float(number_text(rate, 6)))
+        return Cell(readable(mean, self.unit), ", ".join(filter(None, [shown, self._origin(rate)])), mean)
+
+    def transition(self, rate: float | Formula) -> Cell:
+        return Cell(self.rate(rate), hourly(plain(rate), self.unit), plain(rate)) if rate else Cell("")
+
+    def period(self, law: Law | None) -> str:
+        """Empty unless another unit than the model's reads better."""
+        rate = plain_rate(law)
+        if isinstance(law, Fixed) and (text := converted(float(law.duration), self.unit)):
+            return f"every {text}"
+        if rate and (text := converted(1 / plain(rate), self.unit)):
+            return f"every {text} on average"
+        return ""
 
     def _other(self, law: Law | None) -> Cell:
         if law is None:
@@ -82,9 +95,14 @@ class Amounts:
             return Cell(self.time(law.duration), "fixed", float(law.duration))
         remarks = [
             f"law of the time, in {self.unit}" if self.unit else "law of the time",
+            self._phase_rate(law),
             self._origin(*vars(law).values()),
         ]
         return Cell(law_text(law, 7), ", ".join(filter(None, remarks)))
+
+    def _phase_rate(self, law: Law) -> str:
+        text = hourly(plain(law.rate), self.unit) if isinstance(law, Erlang) else ""
+        return text and f"each phase at {text}"
 
     def _origin(self, *values: float | Formula) -> str:
         """An error factor is a draw with no name that the user knows, so its law is given."""

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from functools import partial
 
 from dft.analysis.results import CutSets, EventImportance, Importance, TopCutSets
-from dft.errors import plural
+from dft.errors import listing, plural
 from dft.measures import CAUSES
 from dft.model.system import AT_START
 from dft.notes import Code
@@ -21,16 +21,28 @@ _ON_PIECES = (
     "here for its failing alone, in a way that every test finds; a group's name for the common failure of its members; "
     "and brackets for the hidden failures that only some tests find, or none."
 )
+_ON_MEAN_SETS = (
+    "In an averaged table, that joint probability is worked out at each time and then averaged. It is not the product "
+    "of the events' mean probabilities: for two events that are tested together it is about a third larger."
+)
+_ON_MEAN_IMPORTANCE = (
+    "In an averaged table, products are taken at each time and then averaged, and each ratio is one of such means. "
+    "So the columns cannot be worked out from each other: Criticality is not the printed Birnbaum times the printed "
+    "Probability over the top's mean. “Definitions” has the formulas."
+)
 _ROUGH_DIGITS = 2
 
 
 def cut_sets(context: Context) -> Iterator[Block]:
     results = [blame.cut_sets for blame in context.study.blames if blame.cut_sets]
     if results:
+        yield from _not_by_frequency(context)
         yield Paragraph(
             "A cut set's probability is that all its events are present together. Its share is that, divided by "
             "the total. Cut sets overlap, so shares may add up to more than 100%. No cut-off changes any figure."
         )
+        if any(result.average for result in results):
+            yield Paragraph(_ON_MEAN_SETS)
         if context.model.unsplit and len(context.model.system.items) > len(
             context.model.unsplit.system.items
         ):
@@ -40,6 +52,19 @@ def cut_sets(context: Context) -> Iterator[Block]:
             yield Heading(context.title(name))
             yield from _sets(context, sets, result)
         yield from context.remarks(note for note in result.notes if note.code is not Code.LEFT_OUT)
+
+
+def _not_by_frequency(context: Context) -> Iterator[Block]:
+    study = context.study
+    if study.by_frequency:
+        text = (
+            f"This section ranks by probability (unavailability), not by frequency, so it does not tell what drives the "
+            f"frequency of {listing(study.by_frequency)}: a failure that is soon repaired ranks low here, "
+            "however often it occurs."
+        )
+        if any(one.measure is CAUSES and one.owner in study.by_frequency for one in study.figures):
+            text += " For that, see “Causes of first failure”."
+        yield Paragraph(text, "warning")
 
 
 def _sets(context: Context, sets: TopCutSets, result: CutSets) -> Iterator[Block]:
@@ -85,13 +110,18 @@ def _basis(context: Context, result: CutSets | Importance, kind: str) -> str:
     if context.study.is_timeless or result.time is None:
         return f" ({kind})"
     if result.average:
-        return f", by mean probabilities {over(result.time, result.unit)} ({kind})"
+        return f", averaged over time {over(result.time, result.unit)} ({kind})"
     before = any(blame.before for blame in context.study.blames)  # All are at the same time.
     return f", {when(result.time, result.unit, before)} ({kind})"
 
 
 def importance(context: Context) -> Iterator[Block]:
-    for result in (blame.importance for blame in context.study.blames if blame.importance):
+    results = [blame.importance for blame in context.study.blames if blame.importance]
+    if results:
+        yield from _not_by_frequency(context)
+    if any(result.average for result in results):
+        yield Paragraph(_ON_MEAN_IMPORTANCE)
+    for result in results:
         for name, events in {**(result.outcomes or {}), **result.tops}.items():
             yield Heading(context.title(name))
             yield from _ranking(context, name, events, result)
@@ -168,6 +198,13 @@ def causes(context: Context) -> Iterator[Block]:
             together = sum(figures[event].value for event in rest)
             rows.append([Cell(f"{len(rest):,} others"), number(together), share(together / total)])
         yield Heading(context.title(top))
+        if top in study.by_frequency:
+            yield Paragraph(
+                "Of this report's rankings, this is the one that bears on the frequency. It blames the event that fails "
+                "last, and counts only the first occurrence of the top event. So its shares are close to those of the "
+                "frequency while a second occurrence is unlikely, and may differ otherwise. The probability of a first "
+                f"one is {rounded(total, 2)}."
+            )
         time = over(study.time, context.model.unit)
         caption = f"The event whose failure first completes the top event, {time} ({KINDS[series[0].kind]})"
         yield grid(caption, ["Event", "Probability", "Share"], rows)

@@ -8,8 +8,8 @@ from dft.model.model import Model
 from dft.notes import Note
 from dft.render.report.blocks import Cell, Paragraph
 from dft.render.report.numbers import duration, over, when
-from dft.render.report.words import in_field_words
-from dft.study.results import Repetition, Series, Study
+from dft.render.report.words import figure_name, in_field_words, subject_of
+from dft.study.results import Fallback, Omission, Repetition, Series, Study
 
 _OVER_A_SPAN = ("average", "average_frequency", "failures", "peak", "unreliability", "costs")
 
@@ -37,6 +37,22 @@ class Context:
     def sequences(self) -> set[str]:
         return set(self.model.sequences)
 
+    @cached_property
+    def has_sequences(self) -> bool:
+        return not self.sequences.isdisjoint(self.study.tops)
+
+    @cached_property
+    def own_words(self) -> set[str]:
+        """These are not put into the field's words."""
+        return {*self.model.origins, *(("the average", "average_frequency") if self.has_sequences else ())}
+
+    def name_of(self, key: str, owner: str) -> str:
+        return figure_name(key, owner in self.sequences)
+
+    def subject(self, entry: Omission | Fallback) -> str:
+        functions = set(self.study.tops) - self.sequences
+        return subject_of(entry, not functions.issuperset(entry.owners))
+
     def named(self, name: str) -> Cell:
         return Cell(name, self.model.label(name), look="name")
 
@@ -55,9 +71,13 @@ class Context:
             return f"just after t = {duration(time, unit)}"
         return when(time, unit, self.study.before)
 
+    @property
+    def before_test(self) -> str:
+        return when(self.study.time, self.model.unit, True)
+
     def sentence(self, message: str) -> str:
         """Of a message from the solver, which may begin with a name."""
-        text = in_field_words(message, self.model.origins)
+        text = in_field_words(message, self.own_words)
         first = text.partition(" ")[0]
         if first.isalpha() and first != "t" and first not in self.model.origins:
             text = text[0].upper() + text[1:]

@@ -1,5 +1,6 @@
 """The input data: basic events as they were written, what acts on them, and the parameters."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import assert_never
@@ -15,6 +16,7 @@ from dft.render.figures import is_drawn
 from dft.render.report.amounts import Amounts, draw_text, short
 from dft.render.report.blocks import Block, Cell, Paragraph, grid
 from dft.render.report.context import Context
+from dft.render.report.hours import converted, hourly
 from dft.render.ties import tie_words
 
 _GROUP_METHODS = {
@@ -34,8 +36,8 @@ def blocks(context: Context) -> Iterator[Block]:
     items = (model.formulas or system).items
     acting: dict[int, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
     rows = []
-    for kind, name, words, members, names in _influences(model):
-        rows.append([Cell(kind), context.named(name), Cell(words), Cell(", ".join(with_ranges(names)))])
+    for kind, name, words, members, names in _influences(model, amounts):
+        rows.append([Cell(kind), context.named(name), words, Cell(", ".join(with_ranges(names)))])
         for member in members:
             acting[member][kind].append(name)
     if not model.unit and not context.study.is_timeless:
@@ -79,7 +81,7 @@ def _events(
             amounts.failure(stage.fail),
             amounts.failure(event.hidden),
             chance,
-            amounts.repair(stage.repair),
+            _repair(context, amounts, event, "Renewal" in acting[index]),
         ]
         rows.append(
             [context.named(name), *laws, Cell("\n".join(lines), look="lines"), Cell(model.source(name))]
@@ -94,6 +96,14 @@ def _events(
     yield grid(f"Basic events ({len(rows):,})", header, rows)
     if lacking := sum(not row[-1].text for row in rows):
         yield Paragraph(f"No source is given for {lacking:,} of the {len(rows):,} basic events.", "note")
+
+
+def _repair(context: Context, amounts: Amounts, event: Event, is_renewed: bool) -> Cell:
+    if event.repairable:
+        return amounts.repair(event.stages[0].repair)
+    if context.study.is_timeless:
+        return Cell("")
+    return Cell("never repaired", "only renewed" if is_renewed else "", math.inf)
 
 
 def _details(event: Event, is_spare: bool, amounts: Amounts) -> Iterator[str]:
@@ -133,7 +143,7 @@ def _modes_and_chains(context: Context, amounts: Amounts, items: Sequence[Item])
             ]
             dormancy = Cell("" if plain(behaviour.dormancy) == 1 else short(behaviour.dormancy))
             for start, end, *rates in behaviour.edges:
-                shown = [Cell(amounts.rate(rate), number=plain(rate)) if rate else Cell("") for rate in rates]
+                shown = [amounts.transition(rate) for rate in rates]
                 edges.append([context.named(name), states[start], states[end], *shown, dormancy, source])
     if modes:
         yield grid("Operating modes", ["Mode", "Mean time off", "Mean time on", "Starts", "Source"], modes)
@@ -142,7 +152,7 @@ def _modes_and_chains(context: Context, amounts: Amounts, items: Sequence[Item])
         yield grid("Components given as Markov chains", header, edges)
 
 
-def _influences(model: Model) -> Iterator[tuple[str, str, str, Sequence[int], list[str]]]:
+def _influences(model: Model, amounts: Amounts) -> Iterator[tuple[str, str, Cell, Sequence[int], list[str]]]:
     """Each one's kind, name and data, with the items that it acts on and the names that it lists."""
     system = model.system
     for tie, items in system.ties:
@@ -151,10 +161,11 @@ def _influences(model: Model) -> Iterator[tuple[str, str, str, Sequence[int], li
             if isinstance(tie, Restriction):
                 names = [system.describe(member) for member in tie.members]
             kind, words = _described(model, system, tie)
-            yield kind, "" if isinstance(tie, Link) else tie.name, words, items, names
+            period = amounts.period(tie.every) if isinstance(tie, Inspection | Renewal) else ""
+            yield kind, "" if isinstance(tie, Link) else tie.name, Cell(words, period), items, names
     for group in model.unsplit.groups if model.unsplit else ():
         names = [system.items[item].name for item in group.items]
-        yield _COMMON, group.name, _group_text(group), group.items, names
+        yield _COMMON, group.name, Cell(_group_text(group)), group.items, names
 
 
 def _described(model: Model, system: System, tie: Tie) -> tuple[str, str]:
@@ -199,7 +210,8 @@ def _costs(context: Context, model: Model, amounts: Amounts) -> Iterator[Block]:
         )
         amount = amounts.rate(cost.amount) if cost.is_rate else short(cost.amount)
         due = f"while {occasions}" if cost.is_rate else f"at each occurrence of {occasions}"
-        rows.append([context.named(cost.name), Cell(amount, number=plain(cost.amount)), Cell(due)])
+        again = hourly(plain(cost.amount), model.unit) if cost.is_rate else ""
+        rows.append([context.named(cost.name), Cell(amount, again, plain(cost.amount)), Cell(due)])
     if rows:
         yield grid("Cost data", ["Cost", "Amount", "Due"], rows)
 
@@ -211,9 +223,12 @@ def _parameters(model: Model) -> Iterator[Block]:
         units: dict[float, str] = {0: "", 1: f"{model.unit}", -1: f"per {model.unit}"}
         unit = units.get(power, f"{model.unit}^{power:g}")
         law = draw_text(model.draws[name]) if name in model.draws else ""
+        again = (
+            hourly(value, model.unit) if power == -1 else converted(value, model.unit) if power == 1 else ""
+        )
         remark = "set for this report" if name in model.overrides else ""
         rows.append(
-            [Cell(name, look="name"), Cell(short(value), number=value), Cell(unit), Cell(law), Cell(remark)]
+            [Cell(name, look="name"), Cell(short(value), again, value), Cell(unit), Cell(law), Cell(remark)]
         )
     if rows:
         yield grid("Parameters", ["Parameter", "Value", "Unit", "Distribution", "Remark"], rows)

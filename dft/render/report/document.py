@@ -26,7 +26,6 @@ from dft.render.report import (
 from dft.render.report.blocks import Block, Links
 from dft.render.report.context import Context
 from dft.render.report.cover import Cover
-from dft.render.report.words import subject_of
 from dft.study.results import Repetition, Study
 from dft.version import __version__
 
@@ -85,9 +84,13 @@ def report_html(model: Model, study: Study, cover: Cover, repeated: Repetition) 
 
 def _sections(context: Context) -> Iterator[Section]:
     """One with nothing to show is dropped, unless something was left out of it."""
-    for anchor, title, make in _SECTIONS:
+    sections = list(_SECTIONS)
+    if context.study.by_frequency:  # Then the causes are the ranking that answers the question.
+        anchors = [anchor for anchor, _, _ in sections]
+        sections.insert(anchors.index("cut-sets"), sections.pop(anchors.index("causes")))
+    for anchor, title, make in sections:
         blocks = list(make(context))
-        if left := [subject_of(one) for one in context.study.omissions if one.section == anchor]:
+        if left := [context.subject(one) for one in context.study.omissions if one.section == anchor]:
             blocks.append(
                 Links([("left-out", f"Left out here: {'; '.join(left[:3])}{'; …' if left[3:] else ''}")])
             )

@@ -65,7 +65,7 @@ def blocks(context: Context) -> Iterator[Block]:
 
 
 def _column_name(series: Series, unit: str | None) -> str:
-    name = "Mean probability" if series.measure is AVERAGE else figure_name(series.key)
+    name = figure_name(series.key, of_sequence=True)
     return titled(f"{series.owner}: {name}", unit_of(series.key, unit))
 
 
@@ -97,6 +97,12 @@ def _cells(context: Context, series: Sequence[Series | None], digits: int) -> li
     return [*cells, Cell(", ".join(kind.text for kind in kinds) or "no figure")]
 
 
+def _before_test(figures: Sequence[Series], owner: str, digits: int) -> Cell:
+    """The column is dropped if no test falls on the time."""
+    own = (figure_cell(one.figure(0), digits) for one in figures if one.owner == owner)
+    return next(own, Cell(""))
+
+
 def _headings(context: Context, at_a_time: str, mean: str) -> list[str]:
     time = context.study.time
     return [
@@ -119,11 +125,13 @@ def _outcomes(context: Context, digits: int) -> Grid:
     rows = [
         [
             Cell(name, look="name"),
+            _before_test(study.before_test.outcomes, name, digits),
             *_cells(context, [known.get((name, measure)) for measure in (PROBABILITY, AVERAGE)], digits),
         ]
         for name in sorted(sizes, key=lambda name: -sizes[name])
     ]
-    return grid("Outcomes", ["Outcome", *_frequency_headings(context), "Kind"], rows)
+    earlier = f"{titled('Frequency', per(context.model.unit))}\n{context.before_test}"
+    return grid("Outcomes", ["Outcome", earlier, *_frequency_headings(context), "Kind"], rows)
 
 
 def _sequences(context: Context, caption: str, tops: Sequence[str], digits: int) -> Grid:
@@ -132,6 +140,11 @@ def _sequences(context: Context, caption: str, tops: Sequence[str], digits: int)
     rows = []
     for top in tops:
         series = [own.get((top, measure)) for own in known for measure in (PROBABILITY, AVERAGE)]
-        rows.append([context.named(top), *_cells(context, series, digits)])
+        earlier = _before_test(study.before_test.probabilities, top, digits)
+        rows.append([context.named(top), earlier, *_cells(context, series, digits)])
     chances = _headings(context, "Probability", "Mean probability")
-    return grid(caption, ["Sequence", *chances, *_frequency_headings(context), "Kind"], rows)
+    return grid(
+        caption,
+        ["Sequence", f"Probability\n{context.before_test}", *chances, *_frequency_headings(context), "Kind"],
+        rows,
+    )

@@ -9,7 +9,7 @@ from dft.render.chain import draw_chains
 from dft.render.report.blocks import Block, Cell, Drawing, Heading, Paragraph, Terms, embedded, grid
 from dft.render.report.context import Context
 from dft.render.report.numbers import kind_cell
-from dft.render.report.words import FIGURES, in_field_words, measure_name, subject_of
+from dft.render.report.words import FIGURES, OF_SEQUENCES, in_field_words, measure_name
 
 _KINDS = (
     (
@@ -39,6 +39,17 @@ _IMPORTANCE = (
     ("RAW", "Risk achievement worth: P(top | event) / P(top)."),
     ("RRW", "Risk reduction worth: P(top) / P(top | no event)."),
 )
+_MEAN_IMPORTANCE = (
+    (
+        "Criticality, averaged",
+        "mean [Birnbaum × P(event)] / mean P(top), with the product taken at each time.",
+    ),
+    ("Fussell-Vesely, averaged", "mean P(some minimal cut set with the event) / mean P(top)."),
+    ("Birnbaum, averaged", "mean P(top | event) − mean P(top | no event)."),
+    ("Diagnostic, averaged", "mean P(event and top) / mean P(top)."),
+    ("RAW, averaged", "Risk achievement worth: mean P(top | event) / mean P(top)."),
+    ("RRW, averaged", "Risk reduction worth: mean P(top) / mean P(top | no event)."),
+)
 
 
 def blocks(context: Context) -> Iterator[Block]:
@@ -52,7 +63,7 @@ def blocks(context: Context) -> Iterator[Block]:
     if study.fallbacks:
         rows = [
             [
-                Cell(subject_of(one)),
+                Cell(context.subject(one)),
                 kind_cell(one.kind),
                 Cell(" ".join(map(context.sentence, one.reasons)), one.command, look="command"),
             ]
@@ -69,20 +80,28 @@ def blocks(context: Context) -> Iterator[Block]:
             embedded(draw_chains([chain], None, None, ()).render("svg"), f"chain{count}"), look="chain"
         )
     yield Heading("Definitions")
-    keys = {one.key for figures in context.figures.values() for one in figures}
+    shown = [one for figures in context.figures.values() for one in figures]
+    renamed = {one.key for one in shown if one.owner in context.sequences and one.key in OF_SEQUENCES}
+    keys = {one.key for one in shown if one.owner not in context.sequences or one.key not in OF_SEQUENCES}
     keys |= {one.key for one in study.figures if one.measure is not CAUSES and one.key in ("costs", "cycle")}
     terms = [FIGURES[key] for key in FIGURES if key in keys]
+    terms += [OF_SEQUENCES[key] for key in OF_SEQUENCES if key in renamed]
     if study.judgements:
         terms.append(_VERDICTS)
-    if any(blame.importance for blame in study.blames):
+    kinds = {blame.importance.average for blame in study.blames if blame.importance}
+    if study.is_timeless and kinds:
+        kinds = {False}
+    if False in kinds:
         terms += _IMPORTANCE
+    if True in kinds:
+        terms += _MEAN_IMPORTANCE
     yield Terms(terms)
 
 
 def _methods(context: Context) -> Iterator[Block]:
     """Modules that differ only in size share a row."""
-    names = context.model.origins
-    titles = {measure.name: measure_name(measure) for measure in MEASURES}
+    names = context.own_words
+    titles = {measure.name: measure_name(measure, context.has_sequences) for measure in MEASURES}
     alike: dict[tuple[str, tuple[str, ...]], tuple[dict[str, None], list[int]]] = {}
     for method in context.study.methods:
         modules, sizes = alike.setdefault((method.method, method.measures), ({}, []))

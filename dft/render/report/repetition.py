@@ -36,7 +36,11 @@ def texts(context: Context) -> Iterator[Block]:
     for source in _files(context):
         yield Heading(source.name)
         if source.is_table:
-            yield Paragraph("The cells of this table, with a bar between them.", "note")
+            yield Paragraph(
+                "This table is shown as its cells, with a bar between them, and not as the file's own text. "
+                "The SHA-256 above is that of the file, and cannot be had from this listing.",
+                "note",
+            )
         text = source.text.replace("\t", " | ") if source.is_table else source.text.expandtabs(4)
         lines = text.split("\n")
         yield Verbatim(lines, "source long" if len(lines) > _LONG else "source")

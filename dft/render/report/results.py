@@ -7,14 +7,16 @@ from dft.measures import COST, CYCLE, OUTPUTS
 from dft.render.plots import plot
 from dft.render.report.blocks import Block, Cell, Drawing, Grid, Heading, Paragraph, embedded, grid
 from dft.render.report.context import Context
+from dft.render.report.hours import with_hours
 from dft.render.report.numbers import FULL_DIGITS, duration, figure_cell, kind_cell, share
-from dft.render.report.words import KINDS, figure_name, per, titled, unit_of
+from dft.render.report.words import KINDS, per, titled, unit_of
 from dft.simulation.results import Simulation
 from dft.study.results import ALL_COSTS, Series
 from dft.verdicts import Kind
 
 _COLUMNS = 6  # Of numbers, that fit across A4.
 _INTERVAL_COLUMNS = 4
+_PANELS_A_ROW = 2
 
 
 def blocks(context: Context) -> Iterator[Block]:
@@ -34,7 +36,7 @@ def blocks(context: Context) -> Iterator[Block]:
         yield Heading(context.title(top))
         if len(study.times) > 1:
             timed = [one for one in figures if one.times is not None]
-            names = [titled(figure_name(one.key), unit_of(one.key, unit)) for one in timed]
+            names = [titled(context.name_of(one.key, top), unit_of(one.key, unit)) for one in timed]
             yield from by_time(context, "", timed, names)
             figures = [one for one in figures if one.times is None]
         if figures:
@@ -46,8 +48,17 @@ def blocks(context: Context) -> Iterator[Block]:
 
 
 def has_one_plot(context: Context) -> bool:
-    """Then it stands in the summary."""
-    return len(context.study.curves) == 1 and len(context.study.tops) == 1
+    """Then it stands in the summary, which has room for one row of panels."""
+    study = context.study
+    if len(study.curves) != 1 or len(study.tops) != 1:
+        return False
+    (own,) = study.curves[0].tops.values()
+    drawn = [
+        key
+        for key in OUTPUTS
+        if any(getattr(own, name, None) is not None for name in (key, f"{key}_bracket"))
+    ]
+    return len(drawn) <= _PANELS_A_ROW
 
 
 def plots(curves: Sequence[Solution | Simulation], prefix: str) -> Iterator[Drawing]:
@@ -63,14 +74,19 @@ def by_figure(context: Context, caption: str, figures: Sequence[Series], owner: 
         rows.append(
             [
                 context.named(one.owner) if owner else Cell(""),
-                Cell(figure_name(one.key)),
+                Cell(context.name_of(one.key, one.owner)),
                 Cell("" if one.times is None else context.moment(one.key, figure.time)),
-                figure_cell(figure, FULL_DIGITS),
+                _value(context, one, context.study.main),
                 Cell(unit_of(one.key, context.model.unit)),
                 kind_cell(one.kind, one.is_doubtful),
             ]
         )
     return grid(caption, [owner, "Figure", "Time", "Value", "Unit", "Kind"], rows)
+
+
+def _value(context: Context, series: Series, position: int) -> Cell:
+    figure = series.figure(position)
+    return with_hours(figure_cell(figure, FULL_DIGITS), series.key, figure, context.model.unit)
 
 
 def by_time(
@@ -86,7 +102,7 @@ def by_time(
         rows = [
             [
                 Cell(duration(time, None), number=time),
-                *(figure_cell(one.figure(at), FULL_DIGITS) for one in shown),
+                *(_value(context, one, at) for one in shown),
             ]
             for at, time in enumerate(context.study.times.tolist())
         ]

@@ -1,16 +1,17 @@
 """The answer: each requirement with its verdict, and each top's figures."""
 
+import math
 from collections.abc import Iterator
 
-from dft.checker.numbers import SECONDS
 from dft.errors import plural
 from dft.formats.words import number_text
 from dft.notes import Code
 from dft.render.report import event_trees, results
 from dft.render.report.blocks import Block, Cell, Links, Paragraph, grid
 from dft.render.report.context import Context
-from dft.render.report.numbers import duration, figure_cell, kind_cell, rounded
-from dft.render.report.words import figure_name, unit_of
+from dft.render.report.hours import FREQUENCIES, hourly, with_hours
+from dft.render.report.numbers import duration, figure_cell, kind_cell
+from dft.render.report.words import unit_of
 from dft.study.results import ALL_COSTS, Series
 from dft.verdicts import Figure, Kind, Verdict, band_of, bands_for
 
@@ -34,7 +35,7 @@ def blocks(context: Context) -> Iterator[Block]:
     yield from context.remarks(note for note in study.notes if note.code is Code.IMPOSSIBLE)
     tops = [top for top in study.tops if top not in context.sequences]
     header = ["Top event", "Figure", "Time", "Value", "Unit", "Kind", "IEC 61508 band"]
-    own = {top: [_row(context, one) for one in _headline(context.figures[top])] for top in tops}
+    own = {top: list(_rows(context, top)) for top in tops}
     rows = [row for listed in own.values() for row in listed]
     if len(tops) > 1 and len(rows) <= len(tops):
         yield grid("Figures", header, rows)
@@ -43,7 +44,7 @@ def blocks(context: Context) -> Iterator[Block]:
             yield grid(context.title(top), header[1:], [row[1:] for row in own[top]])
     for total in (one for one in study.figures if one.owner == ALL_COSTS and one.key == "costs"):
         yield grid("All costs", header[1:], [_row(context, total)[1:]])
-    judged = [one.measure for one in study.judgements.values() if one]
+    judged = [one.measure for top, one in study.judgements.items() if one and top not in context.sequences]
     if any(row[-1].text for row in rows) or set(judged) & set(_BANDED):
         yield Paragraph(_ON_BANDS, "note")
     if any(top not in context.sequences and not context.figures[top] for top in study.tops):
@@ -58,13 +59,25 @@ def _headline(figures: list[Series]) -> list[Series]:
     return sorted(shown, key=lambda one: _ORDER.index(one.key) if one.key in _ORDER else len(_ORDER))
 
 
-def _row(context: Context, series: Series) -> list[Cell]:
-    figure = series.figure(context.study.main)
+def _rows(context: Context, top: str) -> Iterator[list[Cell]]:
+    study = context.study
+    earlier = [one for one in study.before_test.probabilities if one.owner == top]
+    for series in _headline(context.figures[top]):
+        if earlier and series.key == "probability":
+            figure = earlier[0].figure(0)
+            if not math.isclose(figure.value, series.figure(study.main).value, rel_tol=1e-9):
+                yield _row(context, earlier[0], is_before_test=True)
+        yield _row(context, series)
+
+
+def _row(context: Context, series: Series, is_before_test: bool = False) -> list[Cell]:
+    figure = series.figure(0 if is_before_test else context.study.main)
+    time = "" if series.times is None else context.moment(series.key, figure.time)
     unit = context.model.unit
     return [
         context.named(series.owner),
-        Cell(figure_name(series.key), look="strong"),
-        Cell("" if series.times is None else context.moment(series.key, figure.time)),
+        Cell(context.name_of(series.key, series.owner), look="strong"),
+        Cell(context.before_test if is_before_test else time),
         _value(series.key, figure, unit),
         Cell(unit_of(series.key, unit)),
         kind_cell(series.kind, series.is_doubtful),
@@ -77,10 +90,7 @@ def _row(context: Context, series: Series) -> list[Cell]:
 def _value(key: str, figure: Figure, unit: str | None, *limits: float) -> Cell:
     edges = [band.high for band in bands_for(key, unit)]
     cell = figure_cell(figure, limits=[*edges, *limits])._replace(look="strong")
-    if key == "average_frequency" and unit not in (None, "h"):
-        hourly = f"{rounded(figure.value * SECONDS['h'] / SECONDS[unit or 'h'])} per h"
-        return cell._replace(below="; ".join(filter(None, [cell.below, hourly])))
-    return cell
+    return with_hours(cell, key, figure, unit, [*edges, *limits])
 
 
 def _band(key: str, figure: Figure, unit: str | None) -> Cell:
@@ -106,7 +116,10 @@ def _requirements(context: Context) -> Iterator[Block]:
     for top, requirement in model.requirements_of(study.names).items():
         key = requirement.measure
         judgement = study.judgements[top]
-        limit = f"{figure_name(key)} below {number_text(requirement.limit, 12)} {unit_of(key, model.unit)}"
+        unit = unit_of(key, model.unit)
+        limit = f"{context.name_of(key, top)} below {number_text(requirement.limit, 12)} {unit}"
+        if key in FREQUENCIES and (by_the_hour := hourly(requirement.limit, model.unit, "per h")):
+            limit += f" ({by_the_hour})"
         verdict = judgement.verdict if judgement else Verdict.UNDECIDED
         found = [Cell("no figure"), Cell(""), Cell("")]
         time = "" if requirement.time is None else context.moment(key, float(requirement.time))
@@ -115,8 +128,9 @@ def _requirements(context: Context) -> Iterator[Block]:
             is_doubtful = (
                 judgement.kind is Kind.ESTIMATED and judgement.band is None and verdict is Verdict.UNDECIDED
             )
-            band = Cell("") if is_doubtful else _band(key, figure, model.unit)
-            found = [_value(key, figure, model.unit, requirement.limit), kind_cell(figure.kind), band]
+            band = Cell("") if is_doubtful or top in context.sequences else _band(key, figure, model.unit)
+            value = _value(key, figure, model.unit, requirement.limit)
+            found = [value._replace(text=f"{value.text} {unit}".strip()), kind_cell(figure.kind), band]
             time = context.moment(key, judgement.time)
             if judgement.times_judged > 1:
                 time += f", the worst of {judgement.times_judged:,} times"

@@ -31,6 +31,11 @@ FIGURES = {
     "false_share": ("Share of false alarms", "Among the restorations of one event."),
     "costs": ("Cost", "Per unit of time, as a mean from 0 to t."),
 }
+# A sequence is no safety function, so it has no PFDavg and no PFH.
+OF_SEQUENCES = {
+    "average": ("Mean probability", "The mean of the probability from 0 to t."),
+    "average_frequency": ("Mean frequency", "The mean of the frequency from 0 to t."),
+}
 _MEASURES = {
     "bounds": "Cut-set bounds",
     "causes": "Causes of first failure",
@@ -57,12 +62,12 @@ def in_field_words(text: str, names: Container[str]) -> str:
     return _TERM.sub(lambda found: found[0] if found[0] in names else _TERMS.get(found[0], found[0]), text)
 
 
-def figure_name(key: str) -> str:
-    return FIGURES[key][0]
+def figure_name(key: str, of_sequence: bool = False) -> str:
+    return (OF_SEQUENCES if of_sequence and key in OF_SEQUENCES else FIGURES)[key][0]
 
 
-def measure_name(measure: Measure) -> str:
-    return _MEASURES.get(measure.name) or figure_name(measure.outputs[0].key)
+def measure_name(measure: Measure, of_sequence: bool = False) -> str:
+    return _MEASURES.get(measure.name) or figure_name(measure.outputs[0].key, of_sequence)
 
 
 def unit_of(key: str, unit: str | None) -> str:
@@ -81,12 +86,12 @@ def titled(text: str, unit: str) -> str:
     return f"{text} ({unit})" if unit else text
 
 
-def subject_of(entry: Omission | Fallback) -> str:
+def subject_of(entry: Omission | Fallback, of_sequence: bool) -> str:
     opening = entry.what if isinstance(entry, Omission) else ""
     if entry.measure is None:
         return opening
     owners = f" of {listing(entry.owners, 6)}" if entry.owners else ""
-    name = measure_name(entry.measure)
+    name = measure_name(entry.measure, of_sequence)
     if opening and name[1:].islower():
         name = f"the {name.lower()}"
     return f"{opening}{name}{owners}"
