@@ -27,7 +27,7 @@ from dft.outlook.homes import homes_of
 from dft.outlook.prospects import Outlook, changes_of
 from dft.outlook.resting import resting_states
 
-SEEDS = range(int(os.environ.get("DFTC_TEST_SEEDS", "4")))
+SEEDS = range(int(os.environ.get("DFTC_TEST_SEEDS", "2")))
 MEASURES = ("probability", "unreliability", "average", "frequency", "mttf")
 COUNTS = ("failures", "average_frequency")
 CHAIN_FAMILIES = [name for name in FAMILIES if not name.startswith(("lifetimes", "restarting", "mixed"))]

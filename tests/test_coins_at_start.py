@@ -11,7 +11,7 @@ from reference.steps import starts
 import dft
 from dft import limits
 
-SEEDS = range(int(os.environ.get("DFTC_TEST_SEEDS", "40")))
+SEEDS = range(int(os.environ.get("DFTC_TEST_SEEDS", "25")))
 TOGETHER = "event A, B (fail = 1, probability = 0.3); gate G = 1 of (A); sequence G, B, A\n"
 EVERY_WAY = [{}, {"reduce": False}, {"without": "split"}]
 

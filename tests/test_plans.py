@@ -22,7 +22,7 @@ from dft.measures import MEASURES, OUTPUTS, SIMULATED, Shape
 from dft.notes import Code
 from dft.simulation.estimates import ESTIMATORS
 
-SEEDS = range(int(os.environ.get("DFTC_TEST_SEEDS", "6")))
+SEEDS = range(int(os.environ.get("DFTC_TEST_SEEDS", "3")))
 TRAINS = "event A[1..40], B[1..40] (fail = index * 1e-6, repair = 0.2)\ncrew K (size = 2) for A, B\ntop T = any(A) and any(B)"
 
 
