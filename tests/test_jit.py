@@ -32,6 +32,10 @@ def floats(a, b, out):
     return a == b
 
 
+def converts(a):
+    return a - float(int(a) + 1)
+
+
 def loops(numbers, out):
     """The sum of the numbers, with every kind of jump."""
     total = 0
@@ -76,6 +80,11 @@ def test_integers_follow_python():
 def test_floats_follow_python_to_the_last_bit():
     for a, b in product([*np.random.default_rng(0).normal(size=9).tolist(), 1e-300, float("nan")], repeat=2):
         assert_same(floats, a, b, np.zeros(7))
+
+
+def test_conversions_follow_python():
+    for a in (-2.5, -0.5, 0.0, 0.99, 3.0, 2.0**40 + 0.5):
+        assert_same(converts, a)
 
 
 @pytest.mark.parametrize("dtype", [np.int32, np.int64])

@@ -7,6 +7,7 @@ import click
 import dft
 from dft.cli import console, options
 from dft.cli.options import Count, Job
+from dft.cli.quick_imports import import_alone
 from dft.measures import MEASURES, names_of
 
 _measures = click.option(
@@ -43,6 +44,7 @@ def uncertainty(
 ) -> None:
     """Give each measure's spread over the uncertain parameters."""
     job.check_plot(plot)
+    import_alone("scipy.stats.qmc")  # All of `scipy.stats` takes longer than 100,000 samples.
     with console.showing_progress():
         result = dft.uncertainty(
             job.model,

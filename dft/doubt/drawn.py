@@ -26,17 +26,19 @@ _FUNCTIONS = {"exp": np.exp, "ln": np.log, "sqrt": np.sqrt}
 
 def quantile(family: Family, numbers: Sequence[Floats | float], shares: Floats) -> Floats:
     """Not a number where the law's own numbers make no law."""
-    from scipy.special import betaincinv, gammaincinv, ndtri
+    from scipy.special import betaincinv, gammaincinv
+
+    from dft.doubt.normal import normal_quantile
 
     first, second, *rest = numbers
     found: NDArray[np.floating]
     match family:
         case Family.LOGNORMAL:
             is_law = (first > 0) & (second >= 0)
-            found = first * np.exp(second * (ndtri(shares) - second / 2))
+            found = first * np.exp(second * (normal_quantile(shares) - second / 2))
         case Family.NORMAL:
             is_law = second >= 0
-            found = first + second * ndtri(shares)
+            found = first + second * normal_quantile(shares)
         case Family.UNIFORM:
             is_law = first <= second
             found = first + (second - first) * shares

@@ -18,11 +18,11 @@ from dft.doubt.dependence import guarded_by, parameters_of_system
 from dft.doubt.design import Design
 from dft.doubt.drawn import NEARER_EDGE, DrawnValues, drawn, quantile
 from dft.doubt.edges import limit_of, plans_on_edge
-from dft.doubt.shares import Bins
+from dft.doubt.shares import Bins, Scattered
 from dft.errors import DftError
 from dft.markov.instants import Instants
 from dft.measures import COST, CYCLE, Measure
-from dft.model.draws import Draw, parameters_in
+from dft.model.draws import Draw, Family, parameters_in
 from dft.model.model import Model, Overrides
 from dft.model.terms import Range, plain
 from dft.notes import Code, Note
@@ -49,6 +49,14 @@ class SampledModel:
     def plan_at_means(self) -> Plan:
         is_inside = all(guard.term.value != 1 for guard in self.guards if guard.range is Range.SHARE)
         return self.plan if is_inside else Plan(self.model, self.request)
+
+    def own_part(self, name: str, values: Floats, shares: Floats) -> Scattered:
+        """The draw, without what it takes over from other draws."""
+        draw = self.draws[name]
+        numbers = tuple(plain(number) for number in draw.numbers)
+        if not self.draws.keys().isdisjoint(parameters_in(*draw.numbers)):
+            values = quantile(draw.family, numbers, shares)
+        return Scattered(values, *_middle_and_width(draw.family, numbers))
 
 
 class Batch(NamedTuple):
@@ -95,11 +103,8 @@ class Sampler:
         if self.times is not None:
             return batch
         with np.errstate(all="ignore"):
-            own = [
-                _own_part(draw, draws[name], row, sampled.draws)
-                for (name, draw), row in zip(sampled.draws.items(), shares, strict=True)
-            ]
-            outputs = np.ascontiguousarray(about_zero(batch.rows, self.columns.point).T)
+            own = [sampled.own_part(name, draws[name], row) for name, row in zip(draws, shares, strict=True)]
+            outputs = about_zero(batch.rows, self.columns.point)
             return batch._replace(sums=Bins(self.design.samples).sums(shares, own, outputs))
 
     def _fill(self, rows: Floats, plan: Plan, values: DrawnValues, batch: Batch) -> int:
@@ -166,13 +171,10 @@ def _text(value: float, model: Model, name: str) -> str:
     return f"{value:.12g} * {model.unit}^{power:g}" if power else f"{value:.12g}"
 
 
-def _own_part(draw: Draw, values: Floats, shares: Floats, draws: Mapping[str, Draw]) -> Floats:
-    """The draw, without what it takes over from other draws, and about 1 in size."""
-    numbers = [plain(number) for number in draw.numbers]
-    if not draws.keys().isdisjoint(parameters_in(*draw.numbers)):
-        values = quantile(draw.family, numbers, shares)
-    low, middle, high = quantile(draw.family, numbers, np.array([0.01, 0.5, 0.99]))
-    return np.asarray((values - middle) / ((high - low) or 1.0))
+@lru_cache(maxsize=2**14)
+def _middle_and_width(family: Family, numbers: tuple[float, ...]) -> tuple[float, float]:
+    low, middle, high = quantile(family, numbers, np.array([0.01, 0.5, 0.99])).tolist()
+    return middle, (high - low) or 1.0
 
 
 def _draws_that_matter(model: Model, request: Request) -> dict[str, Draw]:

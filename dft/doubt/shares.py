@@ -5,14 +5,22 @@ tails. Its variance is the covariance of two such fits on independent halves, so
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from dft.arrays import Floats, Ints
+from dft.jit import compiled
 
 _CELLS = 2**14
 _LEAST_IN_A_BIN = 60  # In both halves together.
 _EVEN_BINS = 16
+
+
+class Scattered(NamedTuple):
+    values: Floats
+    middle: float
+    width: float
 
 
 class Bins:
@@ -21,17 +29,42 @@ class Bins:
         tails = [1 / even / 3**level for level in range(1, 7) if samples / even / 3**level >= _LEAST_IN_A_BIN]
         edges = np.unique([*np.arange(1, even) / even, *tails, *(1 - tail for tail in tails)])
         self.count = len(edges) + 1
-        self._of_cell: Ints = np.searchsorted(edges, (np.arange(_CELLS) + 0.5) / _CELLS)
+        self._of_cell: Ints = np.searchsorted(edges, (np.arange(_CELLS) + 0.5) / _CELLS).astype(np.int32)
 
-    def sums(self, shares: Floats, draws: Sequence[Floats], outputs: Floats) -> Floats:
-        """For each draw and bin: the count, Σx, Σx², and for each output Σy and Σxy. All are about 1 in size."""
-        found = np.empty((len(draws), 3 + 2 * len(outputs), self.count))
-        for own, row, x in zip(found, shares, draws, strict=True):
-            bins = self._of_cell[(row * _CELLS).astype(np.intp)]
-            own[0] = np.bincount(bins, minlength=self.count)
-            for sums, weights in zip(own[1:], (x, x * x, *outputs, *(x * outputs)), strict=True):
-                sums[:] = np.bincount(bins, weights, self.count)
-        return found
+    def sums(self, shares: Floats, draws: Sequence[Scattered], outputs: Floats) -> Floats:
+        """For each draw and bin: the count, Σx, Σx², and for each output Σy and Σxy. All are about 1 in size.
+
+        `outputs` has a row for each sample.
+        """
+        columns = outputs.shape[1]
+        flat = outputs.ravel()
+        found = np.zeros((len(draws), self.count, 3 + 2 * columns))
+        for own, row, (values, middle, width) in zip(found, shares, draws, strict=True):
+            compiled(add_up)(row, self._of_cell, values, middle, width, flat, columns, own.ravel())
+        return found.transpose(0, 2, 1)
+
+
+def add_up(
+    shares: Floats,
+    bin_of: Ints,
+    values: Floats,
+    middle: float,
+    width: float,
+    outputs: Floats,
+    columns: int,
+    sums: Floats,
+) -> None:
+    cells = float(len(bin_of))
+    for point in range(len(shares)):
+        x = (values[point] - middle) / width
+        at = bin_of[int(shares[point] * cells)] * (3 + 2 * columns)
+        sums[at] += 1.0
+        sums[at + 1] += x
+        sums[at + 2] += x * x
+        for column in range(columns):
+            y = outputs[point * columns + column]
+            sums[at + 3 + column] += y
+            sums[at + 3 + columns + column] += x * y
 
 
 def explained_variance(first: Floats, second: Floats) -> Floats:

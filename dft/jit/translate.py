@@ -1,8 +1,8 @@
 """Translates a function in a small part of Python to LLVM's assembly language.
 
-It knows assignments, `if`, `while`, `for` over a `range`, arithmetic, comparisons, `len`, `min`, `max`, and the
-numbers that the function's module names. A variable keeps the type of its first value. Arrays are flat, and the
-slice `array[start : start + CONSTANT]` of floats is one vector. Anything else is refused.
+It knows assignments, `if`, `while`, `for` over a `range`, arithmetic, comparisons, `len`, `min`, `max`, `int`,
+`float`, and the numbers that the function's module names. A variable keeps the type of its first value. Arrays
+are flat, and the slice `array[start : start + CONSTANT]` of floats is one vector. Anything else is refused.
 
 Unlike in Python, integers have 64 bits, and neither indices nor divisors are checked; an index must not be
 negative. Floats round as in Python: no operations are fused or reordered.
@@ -220,6 +220,10 @@ class _Writer:
                 a, b = self.value(left), self.value(right)
                 second = self.compare(node, ast.Lt() if name == "min" else ast.Gt(), b, a)
                 return self.emit(a.type, f"select {second}, {b}, {a}")
+            case ast.Call(ast.Name("int"), [source], []) if (value := self.value(source)).type == FLOAT:
+                return self.emit(INT, f"fptosi {value} to {INT}")
+            case ast.Call(ast.Name("float"), [source], []):
+                return self.emit(FLOAT, f"sitofp {self.integer(source)} to {FLOAT}")
             case ast.BinOp(left, operator, right):
                 return self.arithmetic(node, operator, self.value(left), self.value(right))
             case ast.Compare(left, [comparison], [right]):
