@@ -10,8 +10,8 @@ from dft.errors import suggestion
 from dft.formats.description import ATTRIBUTES, SPARES, TIES, Description, Element, Word
 from dft.formats.elements import build
 from dft.model.model import Model, Overrides
-from dft.resources import bundled
 from dft.syntax.complaints import describe
+from dft.syntax.parse_tables import parser_of
 from dft.syntax.problems import Problem
 from dft.syntax.source import Findings, Mistake, Source, Span
 
@@ -50,8 +50,7 @@ class _Lists(Transformer[Token, Any]):
 
 @cache
 def _parser() -> Lark:
-    grammar = (bundled("grammar") / "galileo.lark").read_text(encoding="utf-8")
-    return Lark(grammar, parser="lalr", lexer="basic", transformer=_Lists())
+    return parser_of("galileo", _Lists())
 
 
 def _statements(source: Source, findings: Findings) -> list[list[Token]]:

@@ -7,8 +7,8 @@ from typing import Any
 
 from lark import Lark, Token, Transformer
 
-from dft.resources import bundled
 from dft.syntax import tree
+from dft.syntax.parse_tables import parser_of
 from dft.syntax.precedence import Sign, group
 from dft.syntax.source import Span
 from dft.syntax.statements import KINDS, Statement
@@ -19,8 +19,7 @@ Parts = list[Any]
 
 @cache
 def lark_parser() -> Lark:
-    grammar = (bundled("grammar") / "dft.lark").read_text(encoding="utf-8")
-    return Lark(grammar, parser="lalr", transformer=_TreeBuilder())
+    return parser_of("dft", _TreeBuilder())
 
 
 def unquoted_name(text: str) -> str:

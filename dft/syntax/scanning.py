@@ -19,7 +19,7 @@ class Scanner:
             parser.terminals, key=lambda t: (-t.priority, -t.pattern.max_width, -len(t.pattern.value), t.name)
         )
         self._patterns = {terminal.name: terminal.pattern.to_regexp() for terminal in ranked}
-        self._blanks = f"(?:{'|'.join(self._patterns[name] for name in parser.ignore_tokens)})*+"
+        self._blanks = f"(?:{'|'.join(self._patterns[name] for name in parser.lexer_conf.ignore)})*+"
         self._for_choices = cache(self._compile)
         self._for_state: dict[int, re.Pattern[str]] = {}
 
