@@ -1,7 +1,6 @@
 """Writes output files whole or not at all, and never over an input."""
 
 import os
-import secrets
 import shutil
 from collections.abc import Iterable
 from pathlib import Path
@@ -40,7 +39,7 @@ def write_file(path: PathLike, content: bytes | str | Iterable[str], inputs: Ite
 
 
 def _replace(target: Path, pieces: Iterable[bytes]) -> None:
-    scratch = target.with_name(f".dftc-{secrets.token_hex(6)}.tmp")
+    scratch = target.with_name(f".dftc-{os.urandom(6).hex()}.tmp")
     try:
         with scratch.open("xb") as stream:
             stream.writelines(pieces)

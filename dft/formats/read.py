@@ -1,9 +1,9 @@
 """Tells a model's format from its content, and hands it to that format's reader."""
 
-import gc
 from collections.abc import Sequence
 from dataclasses import replace
 
+from dft.collector import collector_paused
 from dft.errors import LimitError, ModelError, UsageError, unknown_choice
 from dft.formats.description import DIALECTS
 from dft.model.model import Model, Overrides
@@ -23,20 +23,15 @@ def in_dialect(source: Source, dialect: str | None) -> Source:
 
 
 def read_model(sources: Sequence[Source], overrides: Overrides) -> Model:
-    # Reading makes many objects and no garbage, so the collector would only slow it, more so as it grows.
-    collecting = gc.isenabled()
-    gc.disable()
     try:
-        return _read(sources, overrides)
+        with collector_paused():
+            return _read(sources, overrides)
     except ModelError as error:
         raise _explained(error, sources) from None
     except LimitError:
         for source in sources:
             refuse_foreign(source.text, source.name)
         raise
-    finally:
-        if collecting:
-            gc.enable()
 
 
 def _explained(error: ModelError, sources: Sequence[Source]) -> ModelError:

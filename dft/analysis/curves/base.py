@@ -1,5 +1,7 @@
 """What every part's curve can tell, whichever method gives it."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass

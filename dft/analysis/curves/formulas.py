@@ -1,5 +1,7 @@
 """Events that stand alone, and whose curve has a formula."""
 
+from __future__ import annotations
+
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence

@@ -1,5 +1,7 @@
 """States in the middle of a step, and the two ways to treat chance: follow every branch, or draw one."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
@@ -20,12 +22,12 @@ class Batch(NamedTuple):
     )
 
     @classmethod
-    def of(cls, state: Ints, weight: Floats | None = None, product: Ints | None = None) -> "Batch":
+    def of(cls, state: Ints, weight: Floats | None = None, product: Ints | None = None) -> Batch:
         count = state.shape[1]
         return cls(state, np.arange(count), np.ones(count) if weight is None else weight, product)
 
     @classmethod
-    def join(cls, batches: Sequence["Batch"]) -> "Batch":
+    def join(cls, batches: Sequence[Batch]) -> Batch:
         filled = [batch for batch in batches if batch.origin.size] or [batches[0]]
         if len(filled) == 1:
             return filled[0]
@@ -33,24 +35,24 @@ class Batch(NamedTuple):
         product = None if products[0] is None else np.concatenate(products)
         return cls(np.concatenate(states, axis=1), np.concatenate(origins), np.concatenate(weights), product)
 
-    def pick(self, columns: Ints) -> "Batch":
+    def pick(self, columns: Ints) -> Batch:
         product = None if self.product is None else self.product[columns]
         return Batch(self.state.take(columns, axis=1), self.origin[columns], self.weight[columns], product)
 
-    def where(self, wanted: Bools | np.bool_) -> "Batch":
+    def where(self, wanted: Bools | np.bool_) -> Batch:
         return self.pick(np.flatnonzero(wanted))
 
-    def showing(self, state: Ints) -> "Batch":
+    def showing(self, state: Ints) -> Batch:
         """The same columns with other rows, and weights that later branches leave alone."""
         return Batch(
             state, self.origin, self.weight.copy(), None if self.product is None else self.product.copy()
         )
 
-    def trial(self, state: Ints) -> "Batch":
+    def trial(self, state: Ints) -> Batch:
         """The same, with origins that point into this batch. `after` leads back."""
         return self.showing(state)._replace(origin=np.arange(len(self.origin)))
 
-    def after(self, trial: "Batch") -> "Batch":
+    def after(self, trial: Batch) -> Batch:
         return trial._replace(origin=self.origin[trial.origin])
 
 
@@ -60,7 +62,7 @@ class Odds(NamedTuple):
     chances: Floats
     products: Ints
 
-    def columns(self, wanted: Ints) -> "Odds":
+    def columns(self, wanted: Ints) -> Odds:
         return Odds(self.chances[:, wanted], self.products[:, wanted])
 
 
