@@ -214,6 +214,7 @@ def test_small_model_loads_nothing_heavy():
     ).stdout.split()
     assert "numpy" in loaded and not {
         "llvmlite",
+        "numpy.ma",  # A plain `np.unique` loads it.
         "numpy.random",
         "scipy",
         "matplotlib",

@@ -60,7 +60,7 @@ class _SortedClass:
         self._type: type[np.unsignedinteger] = (
             np.uint16 if bits <= 16 else np.uint32 if bits <= 32 else np.uint64
         )
-        self._words = [np.flatnonzero(words == word) for word in np.unique(words)]
+        self._words = [np.flatnonzero(words == word) for word in sorted(set(words.tolist()))]
         shifts = np.concatenate([widths[word].sum() - np.cumsum(widths[word]) for word in self._words])
         self._shifts: Any = shifts.astype(self._type)[:, None]
         self._masks = ((1 << widths) - 1).astype(self._type)[:, None]

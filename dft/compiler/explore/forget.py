@@ -117,7 +117,7 @@ class Forgetter:
         }
         self._items = np.array([item for item, final in finals.items() if final is not None], dtype=np.intp)
         self._finals = np.array([finals[item] for item in self._items.tolist()], dtype=layout.dtype)[:, None]
-        self._kept = np.setdiff1d(np.arange(len(system.items)), self._items)
+        self._kept = np.delete(np.arange(len(system.items)), self._items)
         self._permanent = np.array(system.permanent)[:, None]
         self._inputs = [np.array(node.inputs, dtype=np.intp) for node in system.nodes]
         self._gates = [index for index, node in enumerate(system.nodes) if node.op is not Op.LEAF]
