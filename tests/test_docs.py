@@ -117,7 +117,7 @@ def test_page_runs_as_shown(page, tmp_path, monkeypatch):
             succeeds("sphinx-build -W -C -D extensions=dft.embed.sphinx . built")
         elif language == "toml":
             assert tomllib.loads(text)
-        elif page.name == "editors.md":  # These need an editor. The page says which were run.
+        elif page.name == "editors.md":  # These need an editor. Neovim has a test of its own.
             assert language in ("lua", "shell")
         else:
             assert language == "dft"
@@ -202,3 +202,18 @@ def test_stated_limits_are_the_real_ones():
     assert f"| {real.pop('FILE_BYTES') // 2**20} MB" in stated
     for value in (*real.values(), dft.Limits().states):
         assert re.search(rf"\| {value:,}[ ;]", stated)
+
+
+@pytest.mark.skipif(not shutil.which("nvim"), reason="Neovim is not installed")
+def test_neovim_shows_an_error_with_the_lines_of_the_manual(tmp_path):
+    (lines,) = (text for language, _, text in blocks(ROOT / "docs/editors.md") if language == "lua")
+    (tmp_path / "init.lua").write_text(lines)
+    (tmp_path / "model.dft").write_text("event Pump (fail = 1e-3)\ntop T = Pumb\n")
+    (tmp_path / "show.lua").write_text(
+        "vim.wait(60000, function() return #vim.diagnostic.get(0) > 0 end)\n"
+        "for _, found in ipairs(vim.diagnostic.get(0)) do print(found.lnum, found.message) end"
+    )
+    homes = " ".join(f"XDG_{kind}_HOME=." for kind in ("CACHE", "STATE", "DATA", "CONFIG"))
+    editor = "nvim --headless -n -i NONE -u init.lua model.dft -c 'luafile show.lua' -c 'qa!'"
+    shown = shell(f"cd {shlex.quote(str(tmp_path))} && {homes} {editor} < /dev/null").stdout
+    assert re.search(r"^1 .*'Pumb'", shown, re.MULTILINE), shown
