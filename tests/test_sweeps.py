@@ -160,3 +160,19 @@ def test_range_reads_the_model_once(dftc, monkeypatch):
     done = dftc("solve", "-", "--measure", "mttf", "--sweep", "lam=log:1e-4:1:5", "--json", model=text)
     close([point["tops"]["T"]["mttf"] for point in done.json["sweep"]], [15000, 1500, 150, 15, 1.5])
     assert len(reads) == 1
+
+
+def test_sweep_falls_back_on_one_chain_that_is_too_large_for_a_stack():
+    text = """param rate = 1e-5
+    event A, B (hidden = rate, fail = 3e-7, repair = 0.05)
+    common Both (beta = 0.04) for A, B
+    inspection Full (every = 100, first = 25) for A
+    inspection Partial (every = 200, first = 50, coverage = 0.9) for A
+    renewal New (every = 600, first = 150) for B
+    event S (fail = 1e-8, mttr = 20)
+    top T = (A or B) and not S"""
+    rates = [1e-5, 1e-3]
+    swept = dft.sweep(dft.loads(text), {"rate": rates}, 200, "failures", jobs=1)
+    for rate, found in zip(rates, swept.solutions, strict=True):
+        alone = dft.solve(dft.loads(text, params={"rate": rate}), 200, "failures")
+        close(found.tops["T"].failures, alone.tops["T"].failures)

@@ -10,7 +10,7 @@ import numpy as np
 
 from dft.analysis import sizes
 from dft.analysis.curves.base import Curve
-from dft.analysis.curves.chains import can_be_stacked, curve_of
+from dft.analysis.curves.chains import curve_of, points_in_a_stack
 from dft.analysis.curves.formulas import closed_form
 from dft.compiler.explore.explorer import Explorer, why_too_large
 from dft.compiler.explore.schedule import why_endless
@@ -197,7 +197,7 @@ class PartPlan:
             return 1
         if self.method is PartMethod.CLOSED_FORM or not self.explorer.varies:
             return np.inf
-        return 2_000_000 // self.space.chain.size**2 if self.states and can_be_stacked(self.space) else 1
+        return points_in_a_stack(self.space) if self.states else 1
 
     @cached_property
     def keeps_phase(self) -> bool:

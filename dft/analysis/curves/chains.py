@@ -24,24 +24,26 @@ from dft.markov.stack import Stack
 from dft.markov.stacked import STACKED_STATES, StackedChain, StackedLongRun, as_columns, transient
 from dft.markov.stiff import LEAPING_STATES
 from dft.markov.transient import Transient
-from dft.model.values import ONE_POINT, Values
+from dft.model.values import ONE_POINT, OnlyOnePoint, Values
 
 _COSTLY_STATES = 500
+_STACKED_CELLS = 2_000_000
 _TICK_COST = 3e6  # The matrices of a block cost about as much as size ** 3 / this many single ticks.
 _PLAIN_STATES = 4  # A component with no more counts nothing.
 
 
-def can_be_stacked(space: StateSpace) -> bool:
-    return space.chain.size <= STACKED_STATES and not space.rings
+def points_in_a_stack(space: StateSpace) -> int:
+    size = space.chain.size
+    return _STACKED_CELLS // size**2 if size <= STACKED_STATES and not space.rings else 1
 
 
 def curve_of(space: StateSpace, values: Values = ONE_POINT, precision: float = PRECISION) -> "ChainCurve":
     """At finite times, each row is right to within the relative `precision`."""
+    if space.varies and values.count > points_in_a_stack(space):
+        raise OnlyOnePoint  # A plan sizes its batches for its first methods, not for those it falls back on.
     if space.rings:
         from dft.analysis.curves.regenerative import RegenerativeCurve  # It builds on this module.
 
-        if space.varies:
-            values.require_one()
         return RegenerativeCurve(space.filled(values), values)
     if space.terms is None or values.count == 1:
         space = space.filled(values)
