@@ -232,3 +232,18 @@ def test_just_before_a_tick():
     text = "param r ~ uniform(1, 2); event A (hidden = r, repair = instant); inspection I (every = 1) for A; top T = A"
     found = sampled(text, 1, samples=256, before=True).tops["T"]["probability"]
     assert_allclose(found.mean, 1 - (math.exp(-1) - math.exp(-2)), rtol=5e-3)
+
+
+def test_events_that_do_not_matter_get_no_share_of_the_variance():
+    text = """event A (probability = 1e-3, error_factor = 3)
+    event B[1..300] (probability = 1e-12, error_factor = 3)
+    top T = A or any(B)"""
+    shares = dict(sampled(text, samples=10_000).tops["T"]["probability"].variance_shares)
+    assert shares.pop("A")[0] > 0.98 and max(shares.values())[0] < 0.005 and sum(shares.values())[0] < 0.02
+
+
+def test_mean_near_one_keeps_its_digits_beside_another_top():
+    text = "event F (probability = 1e-11, error_factor = 3)\ntop Ok = not F\ntop Bad = F"
+    found = sampled(text, samples=200_000).tops["Ok"]["probability"]
+    assert_allclose([1 - found.mean[0], found.sd[0]], [1e-11, 1e-8 * LOGNORMAL.std()], rtol=0.01)
+    assert found.mean_interval[0][0] <= 1 - 1e-11 <= found.mean_interval[0][1]

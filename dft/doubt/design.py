@@ -1,7 +1,8 @@
-"""Where the samples lie: one scrambled Sobol' sequence, under several independent random digital shifts.
+"""Where the samples lie: one scrambled Sobol' sequence, under independent random shifts and orders.
 
 Each shift makes every point uniform and keeps the points even. So the replicates' means are unbiased, and
-independent of each other for the given sequence.
+independent of each other for the given sequence. Some pairs of its dimensions go together, under any shift. So each
+replicate deals them out anew, or one parameter would be given a share of another's variance.
 """
 
 import warnings
@@ -44,7 +45,8 @@ class Design:
             if first < last:
                 random = np.random.default_rng([self.seed, 1, replicate])
                 shift = random.integers(_CELLS, size=(self.dimensions, 1), dtype=np.int32)
-                cells = _sequence(self)[:, first - start : last - start] ^ shift
+                cells = _sequence(self)[random.permutation(self.dimensions), first - start : last - start]
+                cells ^= shift
                 np.add(cells, 0.5, out=found[:, first - samples.start : last - samples.start])
         found /= _CELLS
         return found

@@ -80,6 +80,13 @@ def explained_variance(first: Floats, second: Floats) -> Floats:
     return np.asarray((weight * (level * other_level + slope * other_slope * spread)).sum(axis=2))
 
 
+def as_shares(estimates: Floats) -> Floats:
+    """The nearest numbers that are at least 0 and add up to at most 1 in each column, as the true ones do."""
+    falling = np.sort(estimates, axis=0)[::-1]
+    excess = (falling.cumsum(axis=0) - 1) / np.arange(1, len(falling) + 1)[:, None]
+    return np.asarray(np.maximum(estimates - excess.max(axis=0, initial=0.0), 0.0))
+
+
 def _fit(sums: Floats, centre: Floats, weight: Floats) -> tuple[Floats, Floats]:
     """In each bin: the height at its centre, less the mean of those, and the slope."""
     means = sums[:, 1:] / np.maximum(sums[:, :1], 1.0)

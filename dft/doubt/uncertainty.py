@@ -18,7 +18,7 @@ from dft.doubt.effort import affordable
 from dft.doubt.refusal import without_exact_answer
 from dft.doubt.results import QUANTILES, Key, Spread, Uncertainty
 from dft.doubt.sampling import Reader, SampledModel, Sampler, about_zero
-from dft.doubt.shares import explained_variance
+from dft.doubt.shares import as_shares, explained_variance
 from dft.errors import DftError, LimitError, NoExactMethodError, UsageError, listing
 from dft.markov.instants import Instants
 from dft.model.model import Model
@@ -33,6 +33,7 @@ _DRAWS_AT_ONCE = 2_000_000
 _SLOW_SAMPLES_AT_ONCE = 16
 _START_COST = 5  # Each worker must load SciPy's statistics, and plan anew.
 _UNSEEN = 3  # With fewer, the interval of a lognormal with an error factor of 10 covers under 95%.
+_ROUNDING = 1e-15  # Of the samples and their sum. Near 1, it can exceed the error of sampling.
 _LEADING_SHARE = 0.3  # Of the variance. With more in one sample, the tail has not been seen enough.
 _HEAVY_TAIL = 0.6  # Hill's index. From 0.5 on, a tail that went on so would have no variance.
 
@@ -95,7 +96,7 @@ def _summarised(sampled: SampledModel, sampler: Sampler, sampling: Sampling) -> 
     if design.samples * columns.count > limits.SAMPLED_VALUES:
         message = f"{design.samples:,} samples of {columns.count:,} values are over the limit of {limits.SAMPLED_VALUES:,} values"
         raise LimitError(message, "ask for fewer samples, times or tops", Code.INPUT_LIMIT)
-    rows = np.empty((design.samples, columns.count))
+    rows = np.empty((design.samples, columns.count), order="F")  # NumPy then sums each column by pairs.
     halves: list[Floats | float] = [0.0, 0.0]
     on_edge = Counter[str]()
     edge_samples = 0
@@ -129,7 +130,7 @@ def _summarised(sampled: SampledModel, sampler: Sampler, sampling: Sampling) -> 
         explained = np.zeros((0, columns.count))
         if isinstance(first, np.ndarray) and isinstance(second, np.ndarray):
             explained = explained_variance(first, second)
-        summary = _Summary(rows, columns, design, dict(zip(sampled.draws, explained, strict=False)))
+        summary = _Summary(rows, columns, design, list(sampled.draws), explained)
     times = sampled.request.times if sampler.times is None else sampler.times
     return Uncertainty(
         times=times.times,
@@ -157,7 +158,9 @@ def _tasks(sampled: SampledModel, sampler: Sampler, middle: int) -> list[range]:
 class _Summary:
     """Each array has an entry for each column."""
 
-    def __init__(self, rows: Floats, columns: Columns, design: Design, explained: dict[str, Floats]) -> None:
+    def __init__(
+        self, rows: Floats, columns: Columns, design: Design, names: list[str], explained: Floats
+    ) -> None:
         self.rows = rows
         self.columns = columns
         self.is_undefined = np.isnan(rows)
@@ -181,10 +184,9 @@ class _Summary:
         )
         variance = (self.sd / np.where(columns.point != 0, np.abs(columns.point), 1.0)) ** 2
         varies = relative > 1e-20  # Less is rounding.
-        self.shares = {
-            name: np.where(varies, np.clip(own / variance, 0.0, 1.0), np.nan)
-            for name, own in explained.items()
-        }
+        self.shares = dict(
+            zip(names, np.where(varies, as_shares(explained / variance), np.nan), strict=False)
+        )
 
     def spread(self, key: Key) -> Spread:
         numbers = self.columns.numbers
@@ -243,5 +245,6 @@ def _interval(rows: Floats, mean: Floats, design: Design) -> Floats:
     ends = [-3 / skew * (np.cbrt(1 + skew * (side * reach - skew / 6)) - 1) for side in (1, -1)]
     offsets = np.array([np.minimum(ends[0], -reach), np.maximum(ends[1], reach)]) * deviation / np.sqrt(count)
     unseen = _UNSEEN * (np.array([rows.min(axis=0), rows.max(axis=0)]) - mean) / len(rows)
+    offsets += [[-_ROUNDING], [_ROUNDING]]
     found = np.maximum(mean + offsets * np.where(mean != 0, np.abs(mean), 1.0) + unseen, 0.0)
     return np.asarray(np.where(np.isinf(mean), mean, found).T)
