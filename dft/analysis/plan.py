@@ -1,6 +1,6 @@
 """Which method answers what, and why: decided before any work, and then evaluated at any times and values."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -132,6 +132,14 @@ class Plan:
         # What must be solved is planned first, since what is optional may use its chains whatever their size.
         steps = {task: _step(task) for task in sorted(tasks, key=lambda task: task.is_optional)}
         self.steps = [steps[task] for task in tasks]
+
+    def for_measure(self, measure: Measure, tops: Iterable[str], times: Instants) -> "Plan":
+        """Another question on the same chains, with the tolerance if the measure takes one."""
+        tolerance = self.request.tolerance if measure.is_bracketed else None
+        request = replace(
+            self.request, times=times, measures=(measure,), tops=tuple(tops), tolerance=tolerance, optional={}
+        )
+        return Plan(self.model, request, self.varied, self.library)
 
     def require_methods(self) -> None:
         for step in self.steps:

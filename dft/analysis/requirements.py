@@ -69,15 +69,7 @@ def _holds(answer: Answer, top: str) -> bool:
 
 
 def _solved(demand: Demand, times: Instants, plan: Plan, values: Values) -> list[Answer]:
-    request = replace(
-        plan.request,
-        times=times,
-        measures=(demand.measure,),
-        tops=tuple(demand.tops),
-        tolerance=plan.request.tolerance if demand.measure.is_bracketed else None,
-        optional={},
-    )
-    answers = Plan(plan.model, request, plan.varied, plan.library).evaluate(values)
+    answers = plan.for_measure(demand.measure, demand.tops, times).evaluate(values)
     return [answer for answer in answers if answer.measure is demand.measure]
 
 

@@ -52,10 +52,8 @@ def _with_required(curves: list[Solution], plan: Plan, values: Values, dense: In
         tops = tuple(top for top, requirement in required.items() if requirement.measure == measure.name)
         if not tops:
             continue
-        tolerance = request.tolerance if measure.is_bracketed else None
-        own = replace(request, measures=(measure,), tops=tops, tolerance=tolerance, optional={})
         try:
-            more = Plan(plan.model, own, plan.varied, plan.library).solutions(values, dense)
+            more = plan.for_measure(measure, tops, request.times).solutions(values, dense)
         except (LimitError, NoExactMethodError):
             continue  # The plot then says that this requirement is not drawn.
         curves = [_joined(one, other) for one, other in zip(curves, more, strict=True)]

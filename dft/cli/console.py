@@ -11,7 +11,7 @@ from typing import Any
 import click
 
 from dft import progress
-from dft.errors import Diagnostic, printable
+from dft.errors import DftError, Diagnostic, printable
 
 _QUIET_START = 1.0  # Seconds before progress is shown.
 _REFRESH = 0.1
@@ -53,6 +53,13 @@ def error(message: str, hint: str = "") -> None:
 def diagnose(diagnostics: Iterable[Diagnostic]) -> None:
     for diagnostic in diagnostics:
         tell(diagnostic.shown(_painted))
+
+
+def refuse(refusal: DftError) -> None:
+    if refusal.diagnostics:
+        diagnose(refusal.diagnostics)
+    else:
+        error(str(refusal))
 
 
 def note(notes: Iterable[str]) -> None:

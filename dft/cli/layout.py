@@ -32,10 +32,7 @@ def format_(files: tuple[str, ...], check: bool, encoding: str | None) -> int:
             if _format(file, check, encoding) and check:
                 status = max(status, 1)
         except DftError as error:
-            if error.diagnostics:
-                console.diagnose(error.diagnostics)
-            else:
-                console.error(str(error))
+            console.refuse(error)
             status = max(status, error.exit_status)
     return status
 

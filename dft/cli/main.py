@@ -106,10 +106,7 @@ def run(arguments: Sequence[str] | None = None) -> int:
 
 def _refused(error: dft.DftError, wants_json: bool) -> int:
     """Standard output stays empty, so the JSON follows the text."""
-    if error.diagnostics:
-        console.diagnose(error.diagnostics)
-    else:
-        console.error(str(error))
+    console.refuse(error)
     if wants_json:
         console.tell(error_as_json(error))
     return error.exit_status

@@ -41,7 +41,7 @@ def _work(sampled: SampledModel, method: TopMethod, measure: Measure) -> float:
     if measure not in _AT_ONE_INSTANT:
         instants = _POINTS_A_PANEL * _panels(sampled, method)
     work = instants * sum(sizes) + sum(size**2 for size in sizes)
-    if sampled.structural or sampled.plan.points_at_once == 1:
+    if sampled.is_solved_one_by_one:
         work += _BY_ITSELF * len(parts)
     return work
 

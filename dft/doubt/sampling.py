@@ -50,6 +50,10 @@ class SampledModel:
         is_inside = all(guard.term.value != 1 for guard in self.guards if guard.range is Range.SHARE)
         return self.plan if is_inside else Plan(self.model, self.request)
 
+    @property
+    def is_solved_one_by_one(self) -> bool:
+        return bool(self.structural) or self.plan.points_at_once == 1
+
     def own_part(self, name: str, values: Floats, shares: Floats) -> Scattered:
         """The draw, without what it takes over from other draws."""
         draw = self.draws[name]

@@ -64,7 +64,7 @@ def uncertainty(
         at_means = sampled.plan_at_means.evaluate(Values({}))
     except (LimitError, NoExactMethodError) as error:
         raise without_exact_answer(error, "each sample", model, request, sampled.draws) from None
-    is_slow = bool(sampled.structural) or sampled.plan.points_at_once == 1
+    is_slow = sampled.is_solved_one_by_one
     samples = sampling.samples or (_FEW_SAMPLES if is_slow else DEFAULT_SAMPLES)
     if sampling.budget and not sampling.samples:
         samples = affordable(sampled, sampling.budget, samples)

@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+from dft.checker.includes import included_path
 from dft.errors import DftError
 from dft.formats.xinclude import files_named
 from dft.syntax import decoding, statements
@@ -35,4 +36,4 @@ def _included(model: Path | str, folder: Path, home: Path) -> list[Path]:
     except (DftError, OSError):
         return []
     named = [one.file.text for one in document.statements if isinstance(one, statements.Include)]
-    return [folder / name.replace("\\", "/") for name in named]
+    return [included_path(folder, name) for name in named]

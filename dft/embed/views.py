@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import dft
 from dft.embed.options import Options
 from dft.notes import Code, Note
+from dft.render.drawings import LEAST_SIZE
 from dft.render.hints import Spelling, respelled, respelled_note, respelled_picture
 from dft.render.tables import Table
 from dft.render.tidy import LABEL_SIZE
@@ -15,7 +16,6 @@ from dft.render.views import tables
 
 _Result = dft.Solution | dft.CutSets | dft.Importance | dft.Uncertainty | dft.Sensitivity
 _COLUMN = 480  # Points: about the width of the text in common themes and in LaTeX.
-_LEAST_SIZE = 5.5  # Smaller print cannot be read.
 _TOO_WIDE = Note(
     Code.HARD_TO_READ, "the picture is too wide to read in a column of text", "split it with --pages"
 )
@@ -221,4 +221,4 @@ class Views:
 def _is_too_wide(figure: Figure) -> bool:
     """A picture that fits A4 on its side may still be, since a document cannot turn it."""
     width = re.search(rb'width="(\d+)pt"', figure.images["svg"])
-    return width is not None and _LEAST_SIZE * int(width[1]) > LABEL_SIZE * _COLUMN
+    return width is not None and LEAST_SIZE * int(width[1]) > LABEL_SIZE * _COLUMN

@@ -1,9 +1,7 @@
 """The safety net: a new layout must have the syntax tree and the comments of the old one."""
 
-from dataclasses import fields, is_dataclass
-from functools import cache
-
 from dft.syntax.document import Document
+from dft.syntax.moving import field_names
 from dft.syntax.source import Span
 
 
@@ -27,14 +25,9 @@ def _tree(document: Document) -> list[object]:
         elif isinstance(node, list | tuple):
             found.append(len(node))
             waiting += node
-        elif names := _field_names(kind):
+        elif names := field_names(kind):
             found.append(kind)
             waiting += [getattr(node, name) for name in names]
         else:
             found.append(node)
     return found
-
-
-@cache
-def _field_names(kind: type) -> list[str]:
-    return [field.name for field in fields(kind)] if is_dataclass(kind) else []

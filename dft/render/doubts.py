@@ -36,6 +36,10 @@ def shown(result: Uncertainty | Sensitivity, key: Key) -> bool:
     return not any(math.isfinite(slope.derivative) for slope in mttf.values())
 
 
+def at_last_time(numbers: Numbers) -> float:
+    return float(np.ravel(numbers)[-1])
+
+
 def by_size(values: Mapping[str, Numbers]) -> list[str]:
     """The names, the largest first at whichever time it is largest."""
     return sorted(values, key=lambda name: -np.nan_to_num(np.abs(values[name])).max())

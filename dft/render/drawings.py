@@ -17,7 +17,7 @@ from dft.render.tree import draw_trees
 from dft.render.units import moment
 
 _BETWEEN_TREES = 36.0
-_LEAST_SIZE = 5.5  # Points. Smaller print cannot be read.
+LEAST_SIZE = 5.5  # Points. Smaller print cannot be read.
 
 
 def chosen(model: Model, names: Sequence[str]) -> tuple[list[Initiator], dict[str, int]]:
@@ -74,24 +74,15 @@ class TreeDrawing:
         self._captions.append(f"highlighted: {{{', '.join(highlight.events)}}}{verdict}")
 
     def picture(self) -> Picture:
-        return self._picture(self.event_trees, self.trees)
-
-    def event_tree_pictures(self) -> list[Picture]:
-        return [self._picture([tree], []) for tree in self.event_trees]
-
-    def fault_tree_picture(self) -> Picture:
-        return self._picture([], self.trees)
-
-    def _picture(self, event_trees: list[EventTree], trees: list[Figure]) -> Picture:
         sheet = Sheet()
         top = 0.0  # Fault trees hang from here.
-        for tree in reversed(event_trees):
+        for tree in reversed(self.event_trees):
             top = tree.draw_above(sheet, top - _BETWEEN_TREES)
-        notes = [note for tree in event_trees for note in tree.notes]
-        if trees:
-            draw_trees(sheet, self.model, trees, self.notes, "; ".join(self._captions))
+        notes = [note for tree in self.event_trees for note in tree.notes]
+        if self.trees:
+            draw_trees(sheet, self.model, self.trees, self.notes, "; ".join(self._captions))
             notes += self.notes
-        if (size := LABEL_SIZE * sheet.scale_on_a4) < _LEAST_SIZE:
+        if (size := LABEL_SIZE * sheet.scale_on_a4) < LEAST_SIZE:
             message = f"the picture is too large to read on A4, where its text would be {size:.2g} pt"
             notes.append(Note(Code.HARD_TO_READ, message, "split it with --pages"))
             label = stacked([styled(notes[-1], LABEL_SIZE - 1, FAINT)])

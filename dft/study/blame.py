@@ -44,7 +44,7 @@ def subjects_of(
     summed = _sizes([one for one in outcomes if set(model.select(one.owner)) <= set(model.sequences)])
     covered = {top for outcome in summed for top in model.select(outcome)}
     chances = _sizes(figures)
-    alone = {top: chances.get(top, 1.0) for top in tops if top in sequences - covered}
+    alone = {top: chances.get(top, 1.0) for top in tops if top in sequences and top not in covered}
     subjects = [top for top in tops if top not in sequences]
     for sizes in (summed, alone):
         ranked = sorted(sizes, key=lambda name: -sizes[name])

@@ -32,7 +32,7 @@ from dft.study.results import Omission, Series
 from dft.verdicts import Judgement, Kind, Verdict, judge
 
 _EXTRAS = {BOUNDS: PROBABILITY, PEAK: PROBABILITY, CAUSES: MTTF}  # Unasked, each needs the other to be exact.
-_NO_FIRST_FAILURE = "A sequence answers a demand, so it has no first failure"
+NO_FIRST_FAILURE = "A sequence answers a demand, so it has no first failure"
 
 
 def has_calendar(model: Model, top: str) -> bool:
@@ -57,16 +57,14 @@ def figures_of(finder: Finder, asked: Sequence[Measure]) -> Found:
             continue
         wanted = [top for top in tops if measure in asked or required.get(top) == measure.name]
         if measure.preserved.first_failure:
-            named = set(request.tops)  # Whoever names a sequence and such a measure means it.
-            skipped = [
-                top for top in wanted if top in sequences - named and required.get(top) != measure.name
-            ]
+            unnamed = sequences - set(request.tops)  # Whoever names a sequence and such a measure means it.
+            skipped = [top for top in wanted if top in unnamed and required.get(top) != measure.name]
             wanted = [top for top in wanted if top not in skipped]
             if skipped:
                 when = request.times if measure.needs_times else None
                 command = finder.commands.line("solve", skipped[:1], when, "--measure", measure.name)
                 found.omissions.append(
-                    Omission("results", "", _NO_FIRST_FAILURE, command, measure, tuple(skipped))
+                    Omission("results", "", NO_FIRST_FAILURE, command, measure, tuple(skipped))
                 )
         added = [top for top in tops if measure in usual[top] and top not in wanted]
         if measure is UNRELIABILITY and not request.times.finite.any():

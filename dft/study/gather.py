@@ -25,7 +25,14 @@ from dft.measures import (
 from dft.model.model import Model
 from dft.notes import Code
 from dft.study.blame import blame_of, subjects_of
-from dft.study.figures import figures_of, frequencies_of, has_calendar, judgements_of, outcomes_from
+from dft.study.figures import (
+    NO_FIRST_FAILURE,
+    figures_of,
+    frequencies_of,
+    has_calendar,
+    judgements_of,
+    outcomes_from,
+)
 from dft.study.finder import MANY_EVENTS, Finder, Found
 from dft.study.pictures import before_tests, curves_of, small_chains, tree_values
 from dft.study.results import BeforeTest, Omission, Study
@@ -45,6 +52,7 @@ def study_of(
     tops = tuple(model.select(request.tops))
     changing = [top for top in tops if not is_timeless(model, top)]
 
+    sequences = frozenset(model.sequences)
     found = figures_of(finder, asked)
     judgements = judgements_of(finder, found)
     frequencies = frequencies_of(Selection(model, request.tops), found.series)
@@ -52,16 +60,15 @@ def study_of(
     is_after_test = not times.before and before_tests(model, time).before
     before_test = _before_test(finder, time, main, found) if is_after_test else BeforeTest()
     left = found.omissions
-    if changing and not asked and (sequences := [top for top in changing if top in model.sequences]):
-        command = finder.commands.line("solve", sequences[:1], times, "--measure", "unreliability,mttf")
-        reason = "A sequence answers a demand, so it has no first failure"
-        left.append(Omission("event-trees", "The unreliability and MTTF of sequences", reason, command))
+    if changing and not asked and (timed := [top for top in changing if top in sequences]):
+        command = finder.commands.line("solve", timed[:1], times, "--measure", "unreliability,mttf")
+        left.append(
+            Omission("event-trees", "The unreliability and MTTF of sequences", NO_FIRST_FAILURE, command)
+        )
 
     subjects = subjects_of(finder, found.series, outcomes, time, left)
     leading = {name: _leading_measure(model, name, asked) for name in subjects}
-    by_frequency = tuple(
-        top for top in changing if leading.get(top) in _COUNTING and top not in model.sequences
-    )
+    by_frequency = tuple(top for top in changing if leading.get(top) in _COUNTING and top not in sequences)
     _add_causes(finder, by_frequency, found)
     curves = [
         curve
@@ -73,7 +80,7 @@ def study_of(
     spreads = (
         list(uncertainties_of(finder, leading, time, found.methods, samples, left)) if model.draws else []
     )
-    with_chains = [top for top in changing if top not in model.sequences]
+    with_chains = [top for top in changing if top not in sequences]
     return Study(
         names=request.tops,
         tops=tops,

@@ -16,10 +16,10 @@ def moved(node: Any, by: int) -> Any:
         return node
     if kind is list or kind is tuple:
         return kind([moved(part, by) for part in node])
-    names = _field_names(kind)
+    names = field_names(kind)
     return kind(*[moved(getattr(node, name), by) for name in names]) if names else node
 
 
 @cache
-def _field_names(kind: type) -> list[str]:
+def field_names(kind: type) -> list[str]:
     return [field.name for field in fields(kind)] if is_dataclass(kind) else []

@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from dft.doubt.results import Key, Numbers, Sensitivity, Slope, Spread, Uncertainty
+from dft.doubt.results import Key, Sensitivity, Slope, Spread, Uncertainty
 from dft.errors import UsageError
-from dft.render.doubts import LEADING_PARAMETERS, by_size, shown, title_of
+from dft.render.doubts import LEADING_PARAMETERS, at_last_time, by_size, shown, title_of
 from dft.render.plots.axes import BLUE, GREY, ORANGE, axis_name, plain_logarithms, shortened
 from dft.render.plots.drawing import draw
 from dft.render.plots.lines import Line, Panel
@@ -68,13 +68,9 @@ def _chosen(result: Uncertainty | Sensitivity, found: dict[Key, Any]) -> dict[Ke
     return chosen
 
 
-def _last(numbers: Numbers) -> float:
-    return float(np.ravel(numbers)[-1])
-
-
 def _histogram(axes: Axes, spread: Spread) -> None:
     samples = spread.samples.reshape(len(spread.samples), -1)[:, -1]
-    low, high = (_last(spread.quantiles[level]) for level in ("0.05", "0.95"))
+    low, high = (at_last_time(spread.quantiles[level]) for level in ("0.05", "0.95"))
     is_wide = 0 < 10 * low < high
     drawn = samples[np.isfinite(samples) & ((samples > 0) | (not is_wide))]
     ends = np.quantile(drawn, [0.001, 0.999]) if drawn.size else np.zeros(2)
@@ -90,8 +86,8 @@ def _histogram(axes: Axes, spread: Spread) -> None:
         axes.set_xscale("log")
         plain_logarithms(axes.xaxis)
     marks = [
-        ("point", _last(spread.point), GREY, "--"),
-        ("mean", _last(spread.mean), ORANGE, "-"),
+        ("point", at_last_time(spread.point), GREY, "--"),
+        ("mean", at_last_time(spread.mean), ORANGE, "-"),
         ("5%", low, BLUE, ":"),
         ("95%", high, BLUE, ":"),
     ]
@@ -133,7 +129,7 @@ def _over_time(result: Uncertainty, key: Key, title: str) -> Panel:
 
 
 def _tornado(axes: Axes, slopes: Mapping[str, Slope]) -> None:
-    elasticities = {name: _last(slope.elasticity) for name, slope in slopes.items()}
+    elasticities = {name: at_last_time(slope.elasticity) for name, slope in slopes.items()}
     names = by_size(elasticities)[:LEADING_PARAMETERS]
     values = np.array([elasticities[name] for name in names])
     places = np.arange(len(names))

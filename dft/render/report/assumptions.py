@@ -131,11 +131,4 @@ def _ages(event: Event) -> bool:
 
 def _gates_under_tops(model: Model) -> set[Op]:
     written = model.as_written
-    nodes = written.system.nodes
-    met = set(written.terminals.values())
-    waiting = list(met)
-    while waiting:
-        fresh = set(nodes[waiting.pop()].inputs) - met
-        met |= fresh
-        waiting += fresh
-    return {nodes[index].op for index in met}
+    return {written.system.nodes[index].op for index in written.system.below(written.terminals.values())}

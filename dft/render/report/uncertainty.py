@@ -42,7 +42,9 @@ def blocks(context: Context) -> Iterator[Block]:
             mean = mean._replace(below="; ".join(filter(None, [f"95%: {span(low, high, 3)}", mean.below])))
             quantiles = [cell(spread.quantiles[level]) for level in QUANTILES]
             rows.append([name, cell(spread.point), mean, *quantiles, kind_cell(Kind.ESTIMATED)])
-            own = {parameter: _last(value) for parameter, value in spread.variance_shares.items()}
+            own = {
+                parameter: doubts.at_last_time(value) for parameter, value in spread.variance_shares.items()
+            }
             for parameter in doubts.by_size(spread.variance_shares):
                 if own[parameter] >= least:
                     shares.append([name, Cell(parameter), share(own[parameter])])
@@ -89,12 +91,8 @@ def _name(context: Context, key: Key) -> Cell:
     return Cell(key.owner, f"{figure} {time}".strip(), look="name")
 
 
-def _last(numbers: Numbers) -> float:
-    return float(np.ravel(numbers)[-1])
-
-
 def _cell(context: Context, key: Key, numbers: Numbers) -> Cell:
-    value = _last(numbers)
+    value = doubts.at_last_time(numbers)
     if key.section != "tops":
         return number(value)
     figure = Figure(context.study.time, value, value, value, Kind.ESTIMATED)
